@@ -1,0 +1,292 @@
+use std::fs::{File, OpenOptions};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::time::Duration;
+
+use crate::protocol::{self, Ahead, Order, OrderKind, Reply, ReplyKind};
+use crate::{Error, Event, ModelError, Ports, Promise};
+
+/// A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
+const TURN_TIME: Duration = Duration::from_millis(20);
+/// and after this much output, so that the wrapper can hold a fast producer back.
+const TURN_BYTES: usize = 32 << 10;
+
+/// One simulation cycle, as the federation grants it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cycle {
+    pub time: f64,
+    /// Whether this is the event that the engine asked for. If not, an input came first.
+    pub due: bool,
+    /// The number of the zero-delay round at this time.
+    pub step: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Between,
+    /// Outputs are granted; the bag is still to come.
+    Collecting,
+    BagHere,
+    Received,
+    Ended,
+}
+
+/// The link to the wrapper, as the four services of Nutaro's DEVS middleware.
+///
+/// ```no_run
+/// # use devsbridge_shim::{Connection, Event, Ports};
+/// let mut federation = Connection::open(&Ports::new(&["in"], &["out"]))?;
+/// let mut next = Some(1.0);
+/// while let Some(cycle) = federation.start_cycle(next)? {
+///     if cycle.due {
+///         federation.generate_events(vec![Event::new("out", "hello")])?;
+///         next = None;
+///     }
+///     if !federation.receive_events()?.is_empty() {
+///         next = Some(cycle.time + 1.0);
+///     }
+///     federation.end_cycle()?;
+/// }
+/// # Ok::<(), devsbridge_shim::Error>(())
+/// ```
+pub struct Connection {
+    reader: BufReader<Box<dyn Read + Send>>,
+    writer: Box<dyn Write + Send>,
+    line: Vec<u8>,
+    unsent: Vec<u8>,
+    phase: Phase,
+    cycle: Option<Cycle>,
+    bag: Vec<Event>,
+    ahead: Option<Ahead>,
+    turn_ends: Duration,
+    turn_bytes: usize,
+}
+
+impl Connection {
+    /// Opens the pipes that the wrapper names in the environment.
+    pub fn open(ports: &Ports) -> Result<Self, Error> {
+        let path = |name| std::env::var_os(name).ok_or(Error::NotStartedByWrapper(name));
+        let reader = File::open(path(protocol::INPUT_VARIABLE)?)?;
+        let writer = OpenOptions::new().write(true).open(path(protocol::OUTPUT_VARIABLE)?)?;
+        Ok(Self::over(reader, writer, ports))
+    }
+
+    /// Speaks over any two streams, which lets a test play the wrapper.
+    pub fn over(
+        reader: impl Read + Send + 'static,
+        writer: impl Write + Send + 'static,
+        ports: &Ports,
+    ) -> Self {
+        let mut unsent = Vec::new();
+        let hello = Reply {
+            kind: ReplyKind::Hello,
+            inputs: Some(ports.inputs.clone()),
+            outputs: Some(ports.outputs.clone()),
+            features: Some(vec![protocol::BAGS.into(), protocol::RUN_AHEAD.into()]),
+            ..Reply::default()
+        };
+        protocol::write_line(&mut unsent, &hello);
+        Self {
+            reader: BufReader::new(Box::new(reader)),
+            writer: Box::new(writer),
+            line: Vec::new(),
+            unsent,
+            phase: Phase::Between,
+            cycle: None,
+            bag: Vec::new(),
+            ahead: None,
+            turn_ends: Duration::ZERO,
+            turn_bytes: 0,
+        }
+    }
+
+    /// Names the time of the engine's next event and waits for the next cycle. `None` ends the run.
+    pub fn start_cycle(&mut self, next_event: Option<f64>) -> Result<Option<Cycle>, Error> {
+        self.start_cycle_promising(next_event, Promise::default)
+    }
+
+    /// Like [`Self::start_cycle`]. `promise` is called only when the wrapper has to be asked.
+    #[inline]
+    pub fn start_cycle_promising(
+        &mut self,
+        next_event: Option<f64>,
+        promise: impl FnOnce() -> Promise,
+    ) -> Result<Option<Cycle>, Error> {
+        let next = next_event.map(|time| Cycle::following(self.cycle, time));
+        self.start_cycle_at(next, promise)
+    }
+
+    #[inline]
+    pub(crate) fn start_cycle_at(
+        &mut self,
+        next: Option<Cycle>,
+        promise: impl FnOnce() -> Promise,
+    ) -> Result<Option<Cycle>, Error> {
+        match self.phase {
+            Phase::Between => {}
+            Phase::Ended => return Ok(None),
+            _ => return Err(misuse("start_cycle came before end_cycle")),
+        }
+        if let Some(cycle) = next
+            && self.may_run_ahead(cycle)
+        {
+            // Outputs already made must survive a crash in the next event.
+            if !self.unsent.is_empty() {
+                self.flush()?;
+            }
+            (self.cycle, self.phase) = (next, Phase::BagHere);
+            return Ok(next);
+        }
+        self.request(next, promise())?;
+        Ok(self.cycle.filter(|_| self.phase != Phase::Ended))
+    }
+
+    /// Sends outputs of this cycle, which must be due.
+    #[inline]
+    pub fn generate_events(&mut self, events: Vec<Event>) -> Result<(), Error> {
+        events.into_iter().try_for_each(|event| self.generate(event))
+    }
+
+    /// Gives this cycle's bag of inputs, which may be empty.
+    #[inline]
+    pub fn receive_events(&mut self) -> Result<Vec<Event>, Error> {
+        if self.phase == Phase::Collecting {
+            protocol::write_line(&mut self.unsent, &Reply { kind: ReplyKind::Collected, ..Reply::default() });
+            self.await_order()?;
+        }
+        match self.phase {
+            Phase::BagHere => self.phase = Phase::Received,
+            Phase::Ended => {}
+            _ => return Err(misuse("receive_events is called once in each cycle")),
+        }
+        Ok(std::mem::take(&mut self.bag))
+    }
+
+    #[inline]
+    pub fn end_cycle(&mut self) -> Result<(), Error> {
+        match self.phase {
+            Phase::Received => self.phase = Phase::Between,
+            Phase::Ended => {}
+            _ => return Err(misuse("end_cycle came before receive_events")),
+        }
+        Ok(())
+    }
+
+    /// Tells the wrapper that the model has failed, which ends the run.
+    pub fn fail(&mut self, error: ModelError) -> Error {
+        let time = self.cycle.map(|cycle| cycle.time);
+        let reply =
+            Reply { kind: ReplyKind::Error, message: Some(error.to_string()), time, ..Reply::default() };
+        protocol::write_line(&mut self.unsent, &reply);
+        // The model's error says more than a broken pipe would.
+        let _ = self.flush();
+        Error::Model(error)
+    }
+
+    #[inline]
+    fn may_run_ahead(&self, next: Cycle) -> bool {
+        self.ahead
+            .is_some_and(|ahead| (next.time, next.step) < (ahead.time.unwrap_or(f64::INFINITY), ahead.step))
+            && next.time.is_finite()
+            && self.cycle.is_some_and(|now| next.time >= now.time)
+            && self.turn_bytes < TURN_BYTES
+            && coarse_clock() < self.turn_ends
+    }
+
+    fn request(&mut self, next: Option<Cycle>, promise: Promise) -> Result<(), Error> {
+        if next.is_some_and(|next| next.time.is_nan() || next.time == f64::NEG_INFINITY) {
+            return Err(self.fail("the time of the next event is not a number".into()));
+        }
+        let next = next.filter(|next| next.time.is_finite());
+        let reply = Reply {
+            kind: if next.is_some() { ReplyKind::TimeAdvanceRequest } else { ReplyKind::Done },
+            time: next.map(|next| next.time),
+            step: next.map(|next| next.step),
+            lookahead: promise.lookahead.map(|seconds| seconds.min(f64::MAX)),
+            quiet_until: promise.quiet_until.map(|time| time.min(f64::MAX)),
+            ..Reply::default()
+        };
+        protocol::write_line(&mut self.unsent, &reply);
+        self.await_order()
+    }
+
+    fn generate(&mut self, event: Event) -> Result<(), Error> {
+        let (Phase::Collecting | Phase::BagHere, Some(Cycle { time, step, due: true })) =
+            (self.phase, self.cycle)
+        else {
+            return Err(misuse("outputs belong to a cycle that is due, before receive_events"));
+        };
+        let value = serde_json::value::to_raw_value(&event.value).map_err(std::io::Error::from)?;
+        let reply = Reply {
+            kind: ReplyKind::OutputAvailable,
+            time: Some(time),
+            step: Some(step),
+            port: Some(event.port.into()),
+            value: Some(&value),
+            ..Reply::default()
+        };
+        protocol::write_line(&mut self.unsent, &reply);
+        if let Some(ahead) = &mut self.ahead
+            && let Some(feedback) = ahead.feedback.take()
+            && ahead.time.is_none_or(|bound| time + feedback <= bound)
+        {
+            (ahead.time, ahead.step) = (Some(time + feedback), 0);
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<(), Error> {
+        self.turn_bytes += self.unsent.len();
+        self.writer.write_all(&self.unsent)?;
+        self.unsent.clear();
+        Ok(self.writer.flush()?)
+    }
+
+    fn await_order(&mut self) -> Result<(), Error> {
+        self.flush()?;
+        self.line.clear();
+        if self.reader.read_until(b'\n', &mut self.line)? == 0 {
+            return Err(Error::Protocol("the wrapper has gone away".into()));
+        }
+        let unreadable = |error| Error::Protocol(format!("cannot read the wrapper's message: {error}"));
+        let order: Order = serde_json::from_slice(&self.line).map_err(unreadable)?;
+        let (time, step) = (order.time.unwrap_or_default(), order.step.unwrap_or_default());
+        (self.phase, self.cycle) = match order.kind {
+            OrderKind::Done => (Phase::Ended, self.cycle),
+            OrderKind::Collect => (Phase::Collecting, Some(Cycle { time, step, due: true })),
+            OrderKind::Advance => (Phase::BagHere, Some(Cycle { time, step, due: order.due == Some(true) })),
+            basic => return Err(Error::Protocol(format!("the wrapper sent {basic:?} after a Hello"))),
+        };
+        for input in order.inputs.unwrap_or_default() {
+            self.bag.push(Event::new(
+                input.port,
+                serde_json::from_str::<serde_json::Value>(input.value.get()).map_err(unreadable)?,
+            ));
+        }
+        (self.ahead, self.turn_bytes, self.turn_ends) = (order.ahead, 0, coarse_clock() + TURN_TIME);
+        Ok(())
+    }
+}
+
+impl Cycle {
+    /// The stamp of an internal event at `time`: the next round of `last`, or the first of a later time.
+    #[inline]
+    pub(crate) fn following(last: Option<Cycle>, time: f64) -> Self {
+        let step = last.filter(|last| last.time == time).map_or(0, |last| last.step.saturating_add(1));
+        Self { time, step, due: true }
+    }
+}
+
+fn misuse(rule: &str) -> Error {
+    Error::Protocol(rule.into())
+}
+
+/// Read once per event, so it has to cost far less than an event does.
+#[inline]
+fn coarse_clock() -> Duration {
+    #[cfg(target_os = "linux")]
+    let clock = nix::time::ClockId::CLOCK_MONOTONIC_COARSE;
+    #[cfg(not(target_os = "linux"))]
+    let clock = nix::time::ClockId::CLOCK_MONOTONIC;
+    clock.now().map_or(Duration::ZERO, Duration::from)
+}

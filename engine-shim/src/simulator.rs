@@ -1,0 +1,81 @@
+use serde_json::Value;
+
+use crate::{Connection, Error};
+
+/// Any error of a model. Its text ends the run and is shown with the federate and the time.
+pub type ModelError = Box<dyn std::error::Error + Send + Sync>;
+
+/// A value on a port.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    pub port: String,
+    pub value: Value,
+}
+
+impl Event {
+    pub fn new(port: impl Into<String>, value: impl Into<Value>) -> Self {
+        Self { port: port.into(), value: value.into() }
+    }
+}
+
+/// The ports of an engine. The wrapper checks the federation file against them.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Ports {
+    pub inputs: Vec<String>,
+    pub outputs: Vec<String>,
+}
+
+impl Ports {
+    pub fn new(inputs: &[&str], outputs: &[&str]) -> Self {
+        let owned = |names: &[&str]| names.iter().map(|&name| name.into()).collect();
+        Self { inputs: owned(inputs), outputs: owned(outputs) }
+    }
+}
+
+/// What an engine knows about its coming outputs. Others run further ahead the more it promises.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Promise {
+    /// The next input causes no output sooner than this many seconds after it.
+    pub lookahead: Option<f64>,
+    /// Unless an input comes, there is no output before this time.
+    pub quiet_until: Option<f64>,
+}
+
+/// A Parallel DEVS simulator, seen from outside. Times are in seconds.
+pub trait Simulator {
+    fn ports(&self) -> Ports;
+
+    /// The time of the next internal event, or `None` while idle.
+    fn next_event(&self) -> Option<f64>;
+
+    /// The outputs of that event. Called once for it, and only when it is certain.
+    fn output(&mut self, time: f64) -> Result<Vec<Event>, ModelError>;
+
+    /// One transition: internal if `due`, external if `bag` holds inputs, confluent if both.
+    fn transition(&mut self, time: f64, due: bool, bag: Vec<Event>) -> Result<(), ModelError>;
+
+    fn promise(&self) -> Promise {
+        Promise::default()
+    }
+}
+
+/// Runs a simulator as an engine until the federation ends.
+pub fn serve(simulator: impl Simulator) -> Result<(), Error> {
+    Connection::open(&simulator.ports())?.serve(simulator)
+}
+
+impl Connection {
+    /// Runs a simulator on this connection until the federation ends.
+    pub fn serve(mut self, mut simulator: impl Simulator) -> Result<(), Error> {
+        while let Some(cycle) = self.start_cycle_promising(simulator.next_event(), || simulator.promise())? {
+            if cycle.due {
+                let outputs = simulator.output(cycle.time).map_err(|error| self.fail(error))?;
+                self.generate_events(outputs)?;
+            }
+            let bag = self.receive_events()?;
+            simulator.transition(cycle.time, cycle.due, bag).map_err(|error| self.fail(error))?;
+            self.end_cycle()?;
+        }
+        Ok(())
+    }
+}

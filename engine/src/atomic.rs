@@ -1,0 +1,85 @@
+use crate::{ModelError, Time, Value};
+
+/// A port of an atomic: its position in the list of inputs, or of outputs, that its type was registered with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Port(pub u32);
+
+/// One message of a bag.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub port: Port,
+    pub value: Value,
+    /// Its place in the bag.
+    pub(crate) order: u32,
+}
+
+impl Input {
+    /// The value as a number, or an error that quotes it.
+    pub fn number(&self) -> Result<f64, ModelError> {
+        self.value.as_number().ok_or_else(|| {
+            let shown = devsbridge_text::excerpt(&serde_json::Value::from(self.value.clone()).to_string());
+            format!("it needs a number and received {shown}").into()
+        })
+    }
+}
+
+/// Collects the outputs of one event.
+#[derive(Clone, Debug, Default)]
+pub struct Outputs(pub(crate) Vec<(Port, Value)>);
+
+impl Outputs {
+    #[inline]
+    pub fn send(&mut self, port: Port, value: impl Into<Value>) {
+        self.0.push((port, value.into()));
+    }
+}
+
+/// When an atomic's next internal event is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    After(Time),
+    Never,
+    /// The event that was scheduled stays.
+    Unchanged,
+}
+
+impl Next {
+    pub const AT_ONCE: Self = Self::After(Time::ZERO);
+
+    /// `seconds` from now. A delay past the end of time never ends.
+    pub fn after_seconds(seconds: f64) -> Result<Self, ModelError> {
+        if seconds >= 0.0 {
+            Ok(Time::from_seconds(seconds).map_or(Self::Never, Self::After))
+        } else {
+            Err(format!("its time advance is {seconds}, which is not a duration").into())
+        }
+    }
+
+    /// This schedule, unless a later decision replaces it.
+    pub(crate) fn then(self, later: Self) -> Self {
+        if later == Self::Unchanged { self } else { later }
+    }
+}
+
+/// A Parallel DEVS atomic model. Each transition says when the next internal event is.
+pub trait Atomic {
+    /// The first internal event, counted from time 0.
+    fn start(&mut self) -> Result<Next, ModelError> {
+        Ok(Next::Never)
+    }
+
+    /// Called once before each internal or confluent transition.
+    fn output(&mut self, now: Time, outputs: &mut Outputs);
+
+    fn internal(&mut self, _now: Time) -> Result<Next, ModelError> {
+        Ok(Next::Never)
+    }
+
+    /// The bag is sorted by port name, then by sender, as in CD++.
+    fn external(&mut self, now: Time, bag: &[Input]) -> Result<Next, ModelError>;
+
+    fn confluent(&mut self, now: Time, bag: &[Input]) -> Result<Next, ModelError> {
+        let next = self.internal(now)?;
+        Ok(next.then(self.external(now, bag)?))
+    }
+}

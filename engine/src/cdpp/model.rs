@@ -1,0 +1,258 @@
+//! The structure of a model: components, ports and links. It needs no knowledge of the atomic types.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use devsbridge_text::{Fault, Place, Source};
+
+use super::sections::{Sections, Word};
+
+const MAX_DEPTH: usize = 500;
+/// A section may be used many times over, so a short file could otherwise fill the memory.
+const MAX_ELEMENTS: usize = 5_000_000;
+
+/// A `.ma` file, read and checked.
+#[derive(Debug)]
+pub struct ModelFile {
+    file: Place,
+    pub(crate) sections: Sections,
+    pub(crate) top: Coupled,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Coupled {
+    pub inputs: Vec<String>,
+    pub outputs: Vec<String>,
+    pub components: Vec<Component>,
+    pub links: Vec<Link>,
+    pub cellular: bool,
+    /// How far down the shallowest atomic behind each output port is.
+    depths: HashMap<String, u32>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Component {
+    pub name: String,
+    pub line: usize,
+    pub kind: Kind,
+}
+
+#[derive(Debug)]
+pub(crate) enum Kind {
+    Atomic(String),
+    Coupled(Box<Coupled>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Link {
+    pub from: End,
+    pub to: End,
+    pub line: usize,
+}
+
+/// A port of a component, or of the coupled model itself.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct End {
+    pub component: Option<usize>,
+    pub port: String,
+}
+
+impl Coupled {
+    /// Where messages from this sender come among those of one step: ports with shallower atomics behind them
+    /// first, then in the order of `components`, and the model's own inputs last.
+    pub fn rank(&self, sender: &End) -> (u32, usize) {
+        let Some(index) = sender.component else { return (u32::MAX, 0) };
+        match &self.components[index].kind {
+            Kind::Atomic(_) => (1, index),
+            Kind::Coupled(inner) => (1 + inner.depths.get(&sender.port).unwrap_or(&1), index),
+        }
+    }
+}
+
+impl ModelFile {
+    pub fn read(path: &Path) -> Result<Self, Fault> {
+        Self::parse(&Source::read(path)?)
+    }
+
+    pub fn parse(source: &Source) -> Result<Self, Fault> {
+        let sections = Sections::parse(source)?;
+        let mut reader =
+            Reader { source, sections: &sections, ancestors: vec![], created: HashSet::new(), elements: 0 };
+        let top = reader.coupled("top", 1)?;
+        Ok(Self { file: source.line(0), sections, top })
+    }
+
+    pub fn inputs(&self) -> &[String] {
+        &self.top.inputs
+    }
+
+    pub(crate) fn place(&self, line: usize) -> Place {
+        Place { line, ..self.file.clone() }
+    }
+
+    /// Where the files that the model names are.
+    pub(crate) fn folder(&self) -> &Path {
+        self.file.file.parent().unwrap_or(Path::new(""))
+    }
+}
+
+pub(crate) fn facing_away(place: &Place, owner: &str, port: &str) -> Fault {
+    let cause = format!("the port `{port}` of `{owner}` faces the other way, so this link is left out");
+    place.fault(cause).remedy("a link names the sender first, then the receiver")
+}
+
+struct Reader<'a> {
+    source: &'a Source,
+    sections: &'a Sections,
+    ancestors: Vec<&'a str>,
+    /// CD++ looks names up among all the models made so far, wherever they are.
+    created: HashSet<&'a str>,
+    elements: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn coupled(&mut self, name: &'a str, line: usize) -> Result<Coupled, Fault> {
+        let place = self.source.line(line);
+        let Some(section) = self.sections.index(name).map(|index| &self.sections.all[index]) else {
+            let remedy = match name {
+                "top" => "a model starts from a section named [top]".into(),
+                _ => format!("add that section, or write `{name}@Type` if it is an atomic"),
+            };
+            return Err(place
+                .fault(format!("the coupled model `{name}` has no section [{name}]"))
+                .remedy(remedy));
+        };
+        if self.ancestors.contains(&name) {
+            return Err(place
+                .fault(format!("`{name}` contains itself"))
+                .remedy("give the inner model another name"));
+        }
+        self.elements += 1 + section.entries.iter().map(|entry| entry.words.len()).sum::<usize>();
+        if self.ancestors.len() > MAX_DEPTH || self.elements > MAX_ELEMENTS {
+            let cause = format!(
+                "the model is past the limit of {MAX_DEPTH} levels or {MAX_ELEMENTS} components, ports and link ends"
+            );
+            return Err(place.fault(cause).remedy("divide it into several federates"));
+        }
+        self.created.insert(name);
+        let mut coupled = Coupled {
+            inputs: self.ports(name, "in"),
+            outputs: self.ports(name, "out"),
+            ..Coupled::default()
+        };
+        if let Some(kind) = self.sections.words(name, "type").first().filter(|_| !self.ancestors.is_empty()) {
+            if kind.text != "cell" && kind.text != "flat" {
+                let fault = self
+                    .source
+                    .line(kind.line)
+                    .fault(format!("`{}` is not a type of coupled model", kind.text));
+                return Err(fault.suggest(&kind.text, ["cell"]));
+            }
+            return Ok(Coupled { cellular: true, ..coupled });
+        }
+        if self.sections.words(name, "components").is_empty() {
+            let fault =
+                self.source.line(section.line).fault(format!("the coupled model `{name}` has no components"));
+            return Err(fault.remedy(format!(
+                "add `components : ...`, or write `{name}@Type` where it is used if it is an atomic"
+            )));
+        }
+        self.ancestors.push(name);
+        for word in self.sections.words(name, "components") {
+            coupled.components.push(self.component(word)?);
+        }
+        self.ancestors.pop();
+        self.links(name, &mut coupled)?;
+        Ok(coupled)
+    }
+
+    fn ports(&self, name: &str, key: &str) -> Vec<String> {
+        let mut seen = HashSet::new();
+        self.sections
+            .words(name, key)
+            .iter()
+            .filter(|word| seen.insert(&word.text))
+            .map(|word| word.text.clone())
+            .collect()
+    }
+
+    fn component(&mut self, word: &'a Word) -> Result<Component, Fault> {
+        let (name, kind) = match word.text.split_once('@') {
+            Some(("", _) | (_, "")) => {
+                let fault = self.source.line(word.line).fault(format!("`{}` is not a component", word.text));
+                return Err(fault.remedy("write name@Type with no spaces"));
+            }
+            Some((name, type_name)) => (name, Kind::Atomic(type_name.into())),
+            None => (word.text.as_str(), Kind::Coupled(Box::new(self.coupled(&word.text, word.line)?))),
+        };
+        self.created.insert(name);
+        Ok(Component { name: name.into(), line: word.line, kind })
+    }
+
+    fn links(&self, name: &str, coupled: &mut Coupled) -> Result<(), Fault> {
+        let words = self.sections.words(name, "link");
+        if words.len() % 2 == 1 {
+            let odd =
+                words.chunk_by(|a, b| a.line == b.line).find(|line| line.len() % 2 == 1).unwrap_or(words);
+            let fault = self.source.line(odd[0].line).fault("this link has an odd number of ends");
+            return Err(fault.remedy("write `link : sender receiver`, each as port or port@component"));
+        }
+        let children: HashMap<&str, usize> =
+            coupled.components.iter().map(|c| c.name.as_str()).zip(0..).collect();
+        let mut links = Vec::new();
+        for pair in words.chunks(2) {
+            let from = self.end(name, coupled, &children, &pair[0], true)?;
+            let to = self.end(name, coupled, &children, &pair[1], false)?;
+            links.extend(from.zip(to).map(|(from, to)| Link { from, to, line: pair[0].line }));
+        }
+        for link in links.iter().filter(|link| link.to.component.is_none() && link.from.component.is_some()) {
+            let depth = coupled.rank(&link.from).0;
+            coupled
+                .depths
+                .entry(link.to.port.clone())
+                .and_modify(|least| *least = depth.min(*least))
+                .or_insert(depth);
+        }
+        coupled.links = links;
+        Ok(())
+    }
+
+    /// `None` for an end that CD++ loads but cannot use.
+    fn end(
+        &self,
+        parent: &str,
+        coupled: &Coupled,
+        children: &HashMap<&str, usize>,
+        word: &Word,
+        sends: bool,
+    ) -> Result<Option<End>, Fault> {
+        let place = self.source.line(word.line);
+        let (port, owner) = word.text.split_once('@').unwrap_or((&word.text, parent));
+        let component = children.get(owner).copied().filter(|_| word.text.contains('@'));
+        let end = End { component, port: port.into() };
+        let (model, is_input) = match component.map(|index| &coupled.components[index].kind) {
+            Some(Kind::Atomic(_)) => return Ok(Some(end)),
+            Some(Kind::Coupled(inner)) => (&**inner, !sends),
+            None if owner == parent => (coupled, sends),
+            None if self.created.contains(owner.split('(').next().unwrap_or(owner)) => {
+                let cause = format!("`{owner}` is not a component of `{parent}`, so this link is left out");
+                place.fault(cause).remedy("lead it through the ports of the models in between").warn();
+                return Ok(None);
+            }
+            None => {
+                let fault = place.fault(format!("`{parent}` has no component `{owner}`"));
+                return Err(fault.suggest(owner, coupled.components.iter().map(|component| &component.name)));
+            }
+        };
+        let (right, wrong) =
+            if is_input { (&model.inputs, &model.outputs) } else { (&model.outputs, &model.inputs) };
+        if right.contains(&end.port) {
+            Ok(Some(end))
+        } else if wrong.contains(&end.port) {
+            facing_away(&place, owner, port).warn();
+            Ok(None)
+        } else {
+            Err(place.fault(format!("`{owner}` has no port `{port}`")).suggest(port, right))
+        }
+    }
+}

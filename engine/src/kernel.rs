@@ -1,0 +1,211 @@
+use std::path::Path;
+use std::sync::Arc;
+
+use devsbridge_shim::{Event, Ports, Simulator};
+use devsbridge_text::{Fault, suggestion};
+
+use crate::cdpp::ModelFile;
+use crate::flatten::{Network, OUTSIDE, flatten};
+use crate::schedule::Schedule;
+use crate::{Atomic, Input, Library, ModelError, Next, Outputs, Time, Value};
+
+struct Slot {
+    model: Box<dyn Atomic>,
+    bag: Vec<Input>,
+    due: bool,
+}
+
+/// A loaded model, ready to be served as an engine or stepped through [`Simulator`].
+///
+/// One step has two halves. First the imminent atomics give their outputs, which go along direct routes into
+/// bags. Then each atomic that is imminent or has a bag makes one transition. No other atomic is touched.
+/// Zero-delay events wait in a plain list, and only later ones pay for the heap.
+pub struct Engine {
+    network: Arc<Network>,
+    slots: Vec<Slot>,
+    schedule: Schedule,
+    /// Atomics whose event is in the next round at this time.
+    next_round: Vec<u32>,
+    /// Atomics that take part in this step.
+    active: Vec<u32>,
+    leaving: Vec<Input>,
+    scratch: Outputs,
+    now: Time,
+    /// `now` as the federation gave it, which may lie between two nanoseconds.
+    now_seconds: f64,
+}
+
+impl Engine {
+    /// Reads a `.ma` file. `seed` chooses the random streams.
+    pub fn load(path: &Path, library: &Library, seed: u64) -> Result<Self, Fault> {
+        Self::new(&ModelFile::read(path)?, library, seed)
+    }
+
+    #[doc(hidden)]
+    pub fn new(file: &ModelFile, library: &Library, seed: u64) -> Result<Self, Fault> {
+        let (network, atomics) = flatten(file, library, seed)?;
+        let mut engine = Self {
+            network: Arc::new(network),
+            schedule: Schedule::new(atomics.len()),
+            slots: atomics.into_iter().map(|model| Slot { model, bag: Vec::new(), due: false }).collect(),
+            next_round: Vec::new(),
+            active: Vec::new(),
+            leaving: Vec::new(),
+            scratch: Outputs::default(),
+            now: Time::ZERO,
+            now_seconds: 0.0,
+        };
+        for atomic in 0..engine.slots.len() as u32 {
+            let next = engine.slots[atomic as usize].model.start();
+            engine.reschedule(atomic, next, true).map_err(|error| file.place(0).fault(error.to_string()))?;
+        }
+        Ok(engine)
+    }
+
+    #[inline]
+    fn reschedule(
+        &mut self,
+        atomic: u32,
+        next: Result<Next, ModelError>,
+        was_due: bool,
+    ) -> Result<(), ModelError> {
+        match next.map_err(|error| blame(&self.network, atomic, &error))? {
+            Next::Unchanged if !was_due => {}
+            Next::Unchanged | Next::Never => self.schedule.remove(atomic),
+            Next::After(Time::ZERO) => {
+                self.schedule.remove(atomic);
+                self.next_round.push(atomic);
+            }
+            Next::After(delay) => match self.now.plus(delay) {
+                Some(time) => self.schedule.set(atomic, time),
+                None => {
+                    return Err(blame(
+                        &self.network,
+                        atomic,
+                        &"its next event is past the limit of 1e10 seconds",
+                    ));
+                }
+            },
+        }
+        Ok(())
+    }
+
+    fn take_inputs(&mut self, time: f64, bag: Vec<Event>) -> Result<(), ModelError> {
+        self.now = Time::from_seconds(time).ok_or("the bundled engine counts time up to 1e10 seconds")?;
+        for Event { port, value } in bag {
+            let inputs = &self.network.inputs;
+            let outlet = inputs.iter().position(|name| *name == port);
+            let outlet = outlet
+                .ok_or_else(|| format!("the model has no input `{port}`; {}", suggestion(&port, inputs)))?;
+            deliver(
+                &self.network,
+                outlet,
+                &value.into(),
+                &mut self.slots,
+                &mut self.active,
+                &mut self.leaving,
+            );
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn blame(network: &Network, atomic: u32, error: &dyn std::fmt::Display) -> ModelError {
+    format!("atomic `{}`: {error}", network.paths[atomic as usize]).into()
+}
+
+#[inline]
+fn deliver(
+    network: &Network,
+    outlet: usize,
+    value: &Value,
+    slots: &mut [Slot],
+    active: &mut Vec<u32>,
+    leaving: &mut Vec<Input>,
+) {
+    for route in network.routes_of(outlet) {
+        let input = Input { port: route.port, value: value.clone(), order: route.order };
+        if route.receiver == OUTSIDE {
+            leaving.push(input);
+            continue;
+        }
+        let slot = &mut slots[route.receiver as usize];
+        if !slot.due && slot.bag.is_empty() {
+            active.push(route.receiver);
+        }
+        slot.bag.push(input);
+    }
+}
+
+impl Simulator for Engine {
+    fn ports(&self) -> Ports {
+        Ports { inputs: self.network.inputs.clone(), outputs: self.network.outputs.clone() }
+    }
+
+    #[inline]
+    fn next_event(&self) -> Option<f64> {
+        if self.next_round.is_empty() && self.leaving.is_empty() {
+            self.schedule.earliest().map(Time::seconds)
+        } else {
+            Some(self.now_seconds)
+        }
+    }
+
+    fn output(&mut self, _time: f64) -> Result<Vec<Event>, ModelError> {
+        if self.next_round.is_empty() && self.leaving.is_empty() {
+            self.now = self.schedule.earliest().unwrap_or(self.now);
+            self.schedule.visit_earliest(&mut |atomic| self.active.push(atomic));
+        } else {
+            std::mem::swap(&mut self.active, &mut self.next_round);
+        }
+        for &atomic in &self.active {
+            self.slots[atomic as usize].due = true;
+        }
+        let network = &*self.network;
+        for index in 0..self.active.len() {
+            let atomic = self.active[index];
+            self.slots[atomic as usize].model.output(self.now, &mut self.scratch);
+            let outlets = network.outlets_of(atomic as usize);
+            for (port, value) in self.scratch.0.drain(..) {
+                let Some(outlet) = outlets.clone().nth(port.0 as usize) else {
+                    return Err(blame(network, atomic, &format!("it has no output number {}", port.0)));
+                };
+                deliver(network, outlet, &value, &mut self.slots, &mut self.active, &mut self.leaving);
+            }
+        }
+        if self.leaving.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.leaving.sort_by_key(|output| output.order);
+        Ok(self
+            .leaving
+            .drain(..)
+            .map(|output| Event::new(&network.outputs[output.port.0 as usize], output.value))
+            .collect())
+    }
+
+    fn transition(&mut self, time: f64, _due: bool, bag: Vec<Event>) -> Result<(), ModelError> {
+        self.now_seconds = time;
+        if !bag.is_empty() {
+            self.take_inputs(time, bag)?;
+        }
+        for index in 0..self.active.len() {
+            let atomic = self.active[index];
+            let slot = &mut self.slots[atomic as usize];
+            let due = std::mem::take(&mut slot.due);
+            if slot.bag.len() > 1 {
+                slot.bag.sort_by_key(|input| input.order);
+            }
+            let next = match (due, slot.bag.is_empty()) {
+                (true, true) => slot.model.internal(self.now),
+                (true, false) => slot.model.confluent(self.now, &slot.bag),
+                (false, _) => slot.model.external(self.now, &slot.bag),
+            };
+            slot.bag.clear();
+            self.reschedule(atomic, next, due)?;
+        }
+        self.active.clear();
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! The bundled Parallel DEVS engine. It runs CD++ model files.
+//!
+//! To add atomics of your own, implement [`Atomic`], register it in a [`Library`], and name the resulting
+//! program as a federate's `command`:
+//!
+//! ```no_run
+//! use devsbridge_engine::{Atomic, Engine, Input, Library, ModelError, Next, Outputs, Port, Time};
+//!
+//! /// Sends twice what it last received, after `preparation`.
+//! struct Doubler { preparation: Time, value: f64 }
+//!
+//! impl Atomic for Doubler {
+//!     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
+//!         outputs.send(Port(0), 2.0 * self.value);
+//!     }
+//!     fn external(&mut self, _now: Time, bag: &[Input]) -> Result<Next, ModelError> {
+//!         for input in bag {
+//!             self.value = input.number()?;
+//!         }
+//!         Ok(Next::After(self.preparation))
+//!     }
+//! }
+//!
+//! let library = Library::standard().with("Doubler", &["in"], &["out"], |parameters| {
+//!     Ok(Doubler { preparation: parameters.time("preparation")?, value: 0.0 })
+//! });
+//! devsbridge_shim::serve(Engine::load("model.ma".as_ref(), &library, 0)?)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod atomic;
+#[doc(hidden)]
+pub mod cdpp;
+mod flatten;
+mod kernel;
+mod library;
+mod parameters;
+mod schedule;
+#[doc(hidden)]
+pub mod split;
+mod time;
+mod value;
+
+pub use atomic::{Atomic, Input, Next, Outputs, Port};
+pub use devsbridge_shim::ModelError;
+pub use devsbridge_text::Fault;
+pub use kernel::Engine;
+pub use library::Library;
+pub use parameters::Parameters;
+pub use time::Time;
+pub use value::Value;

@@ -1,0 +1,63 @@
+use devsbridge_text::Fault;
+use rand::Rng;
+use rand_distr::{ChiSquared, Exp1, Poisson, StandardNormal};
+
+use crate::{ModelError, Next, Parameters};
+
+const NAMES: [&str; 5] = ["constant", "normal", "exponential", "poisson", "chi"];
+
+#[derive(Clone)]
+enum Law {
+    Constant(f64),
+    Normal { mean: f64, deviation: f64 },
+    Exponential { mean: f64 },
+    Poisson(Poisson<f64>),
+    ChiSquared(ChiSquared<f64>),
+}
+
+/// Random delays, from the stream of one instance.
+#[derive(Clone)]
+pub(super) struct Delays {
+    law: Law,
+    random: rand_pcg::Pcg64,
+}
+
+impl Delays {
+    pub fn new(parameters: &Parameters) -> Result<Self, Fault> {
+        let not_positive = |key| parameters.fault(key, "it must be above zero");
+        let law = match parameters.word("distribution")? {
+            "constant" => Law::Constant(parameters.number("value")?),
+            "normal" => {
+                Law::Normal { mean: parameters.number("mean")?, deviation: parameters.number("deviation")? }
+            }
+            "exponential" => Law::Exponential { mean: parameters.number("mean")? },
+            "poisson" => match parameters.number("mean")? {
+                0.0 => Law::Constant(0.0),
+                mean => Law::Poisson(Poisson::new(mean).map_err(|_| not_positive("mean"))?),
+            },
+            "chi" => {
+                let law = ChiSquared::new(parameters.number("degreesfreedom")?);
+                Law::ChiSquared(law.map_err(|_| not_positive("degreesfreedom"))?)
+            }
+            other => {
+                return Err(parameters
+                    .fault("distribution", &format!("`{other}` is unknown"))
+                    .suggest(other, NAMES));
+            }
+        };
+        Ok(Self { law, random: parameters.random()? })
+    }
+
+    pub fn next(&mut self) -> Result<Next, ModelError> {
+        let sample = match self.law {
+            Law::Constant(value) => value,
+            Law::Normal { mean, deviation } => {
+                mean + deviation * self.random.sample::<f64, _>(StandardNormal)
+            }
+            Law::Exponential { mean } => mean * self.random.sample::<f64, _>(Exp1),
+            Law::Poisson(law) => self.random.sample(law),
+            Law::ChiSquared(law) => self.random.sample(law),
+        };
+        Next::after_seconds(sample.abs())
+    }
+}

@@ -1,0 +1,304 @@
+//! Divides a model along its top-level components, so that the parts together behave as the whole.
+//!
+//! Each part is a top model round its components, whose sections are passed on untouched. The order within a bag
+//! is the delicate thing. CD++ and the bundled engine sort what enters a model by port name, so where several
+//! senders feed one port, the part gets one input for each, named to sort as the senders did in the whole.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::fmt::Write;
+use std::path::{Component as PathPart, Path, PathBuf};
+
+use devsbridge_text::{Fault, find_file};
+
+use crate::cdpp::{Coupled, End, Kind, Link, ModelFile};
+
+/// Top-level components that stay together.
+#[derive(Clone, Debug)]
+pub struct Group {
+    pub name: String,
+    pub components: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Part {
+    /// Fit for a federate and for a file.
+    pub name: String,
+    /// The text of its `.ma` file.
+    pub model: String,
+    /// Ranks that put its ports' lines in the whole model's order. Empty if the order of the parts does that.
+    pub output_ranks: BTreeMap<String, usize>,
+}
+
+/// A port of a part, or of the whole model.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Terminal {
+    pub part: Option<usize>,
+    pub port: String,
+}
+
+#[derive(Debug)]
+pub struct Split {
+    pub parts: Vec<Part>,
+    pub inputs: Vec<String>,
+    pub outputs: Vec<String>,
+    pub links: Vec<(Terminal, Terminal)>,
+    /// Files that the model names: where each is, and the name by which a part will look for it.
+    pub files: BTreeMap<String, PathBuf>,
+}
+
+#[derive(Default)]
+struct Draft {
+    name: String,
+    components: Vec<usize>,
+    inputs: Vec<String>,
+    outputs: Vec<String>,
+    links: Vec<String>,
+    port_names: HashSet<String>,
+}
+
+struct Splitter<'a> {
+    top: &'a Coupled,
+    drafts: Vec<Draft>,
+    part_of: Vec<usize>,
+    exits: HashMap<&'a End, Terminal>,
+    links: Vec<(Terminal, Terminal)>,
+}
+
+pub fn split(file: &ModelFile, groups: &[Group]) -> Result<Split, Fault> {
+    let top = &file.top;
+    let (drafts, part_of) = assign(file, groups)?;
+    let mut splitter = Splitter { top, drafts, part_of, exits: HashMap::new(), links: Vec::new() };
+    let mut feeding: BTreeMap<(usize, &str), Vec<&Link>> = BTreeMap::new();
+    for link in &top.links {
+        if let Some(component) = link.to.component {
+            feeding.entry((component, &link.to.port)).or_default().push(link);
+        }
+    }
+    for ((component, _), links) in feeding {
+        splitter.feed(component, links);
+    }
+    let ranks = splitter.link_outputs();
+
+    let reach: Vec<_> = splitter.drafts.iter().map(|draft| sections_used(file, draft)).collect();
+    let claimed: HashSet<usize> = reach.iter().flatten().copied().chain(file.sections.index("top")).collect();
+    // An atomic can read any section, so those that belong to no component go to every part.
+    let shared: Vec<usize> =
+        (0..file.sections.all.len()).filter(|section| !claimed.contains(section)).collect();
+    let parts = splitter.drafts.iter().zip(reach).zip(ranks).map(|((draft, mut sections), output_ranks)| {
+        sections.extend(&shared);
+        Part { name: draft.name.clone(), model: model_text(file, draft, &sections), output_ranks }
+    });
+    let (inputs, outputs) = (top.inputs.clone(), top.outputs.clone());
+    Ok(Split { parts: parts.collect(), inputs, outputs, links: splitter.links, files: named_files(file) })
+}
+
+fn assign(file: &ModelFile, groups: &[Group]) -> Result<(Vec<Draft>, Vec<usize>), Fault> {
+    let components = &file.top.components;
+    let place = file.place(components[0].line);
+    let mut group_of = HashMap::new();
+    for (group, name) in
+        groups.iter().flat_map(|group| group.components.iter().map(move |name| (group, name)))
+    {
+        if !components.iter().any(|component| component.name == name.to_lowercase()) {
+            let fault = place.fault(format!(
+                "the group `{}` names `{name}`, which is not a top-level component",
+                group.name
+            ));
+            return Err(fault.suggest(name, components.iter().map(|component| &component.name)));
+        }
+        if group_of.insert(name.to_lowercase(), &group.name).is_some() {
+            return Err(place
+                .fault(format!("`{name}` is named twice in the groups"))
+                .remedy("put it in one"));
+        }
+    }
+    let (mut drafts, mut part_of) = (Vec::<Draft>::new(), Vec::new());
+    let (mut parts, mut names) = (HashMap::new(), HashSet::new());
+    for (index, component) in components.iter().enumerate() {
+        let group = group_of.get(&component.name);
+        let wish = group.map_or(&component.name, |name| name);
+        let part = *parts.entry((group.is_some(), wish)).or_insert_with(|| {
+            let plain = wish.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
+            drafts.push(Draft { name: claim(&mut names, plain, &[String::new()]), ..Draft::default() });
+            drafts.len() - 1
+        });
+        drafts[part].components.push(index);
+        part_of.push(part);
+    }
+    Ok((drafts, part_of))
+}
+
+/// Lengthens `stem` until it is free with each of the endings, and takes those names.
+fn claim(taken: &mut HashSet<String>, mut stem: String, endings: &[String]) -> String {
+    while endings.iter().any(|ending| taken.contains(&format!("{stem}{ending}"))) {
+        stem.push('_');
+    }
+    taken.extend(endings.iter().map(|ending| format!("{stem}{ending}")));
+    stem
+}
+
+impl<'a> Splitter<'a> {
+    fn written(&self, component: usize, port: &str) -> String {
+        format!("{port}@{}", self.top.components[component].name)
+    }
+
+    fn claim_port(&mut self, component: usize, port: &str, endings: &[String]) -> String {
+        let draft = &mut self.drafts[self.part_of[component]];
+        let name = &self.top.components[component].name;
+        let stem = if draft.components.len() > 1 { format!("{name}_{port}") } else { port.into() };
+        claim(&mut draft.port_names, stem, endings)
+    }
+
+    /// The terminal through which a sender's messages reach the federation.
+    fn exit(&mut self, sender: &'a End) -> Terminal {
+        let Some(component) = sender.component else {
+            return Terminal { part: None, port: sender.port.clone() };
+        };
+        if !self.exits.contains_key(sender) {
+            let (part, port) =
+                (self.part_of[component], self.claim_port(component, &sender.port, &[String::new()]));
+            let link = format!("{} {port}", self.written(component, &sender.port));
+            self.drafts[part].links.push(link);
+            self.drafts[part].outputs.push(port.clone());
+            self.exits.insert(sender, Terminal { part: Some(part), port });
+        }
+        self.exits[sender].clone()
+    }
+
+    /// Carries over the links to one port of a component.
+    fn feed(&mut self, component: usize, mut links: Vec<&'a Link>) {
+        let (top, part) = (self.top, self.part_of[component]);
+        let rank = |link: &Link| {
+            (top.rank(&link.from), link.from.component.is_none().then(|| link.from.port.clone()))
+        };
+        links.sort_by_key(|link| rank(link));
+        let port = &links[0].to.port;
+        let receiver = self.written(component, port);
+        // Senders inside a part come first in its bags. One that must come later goes round through the federation.
+        let inside = links
+            .iter()
+            .take_while(|link| link.from.component.is_some_and(|c| self.part_of[c] == part))
+            .count();
+        for (sender, port) in
+            links[..inside].iter().filter_map(|link| link.from.component.zip(Some(&link.from.port)))
+        {
+            let link = format!("{} {receiver}", self.written(sender, port));
+            self.drafts[part].links.push(link);
+        }
+        let ranks: Vec<_> = links[inside..].chunk_by(|a, b| rank(a) == rank(b)).collect();
+        let width = ranks.len().to_string().len();
+        let ending = |place| if ranks.len() == 1 { String::new() } else { format!("_{place:0width$}") };
+        let endings: Vec<String> = (1..=ranks.len()).map(ending).collect();
+        let stem = self.claim_port(component, port, &endings);
+        for (links, ending) in ranks.into_iter().zip(endings) {
+            let entrance = Terminal { part: Some(part), port: format!("{stem}{ending}") };
+            self.drafts[part].links.push(format!("{} {receiver}", entrance.port));
+            self.drafts[part].inputs.push(entrance.port.clone());
+            for link in links {
+                let exit = self.exit(&link.from);
+                self.links.push((exit, entrance.clone()));
+            }
+        }
+    }
+
+    /// Carries over the links to the model's own outputs, and gives each part's output ranks.
+    fn link_outputs(&mut self) -> Vec<BTreeMap<String, usize>> {
+        let mut exits = Vec::new();
+        // Reversed, because CD++ serves a later link of one sender first.
+        for link in self.top.links.iter().rev().filter(|link| link.to.component.is_none()) {
+            let exit = self.exit(&link.from);
+            exits.extend(exit.part.map(|part| (self.top.rank(&link.from), part, exit.port.clone())));
+            self.links.push((exit, Terminal { part: None, port: link.to.port.clone() }));
+        }
+        exits.sort();
+        let mut ranks = vec![BTreeMap::new(); self.drafts.len()];
+        if !exits.is_sorted_by_key(|exit| exit.1) {
+            for (tied, rank) in exits.chunk_by(|a, b| a.0 == b.0).zip(1..) {
+                tied.iter().for_each(|(_, part, port)| _ = ranks[*part].insert(port.clone(), rank));
+            }
+        }
+        ranks
+    }
+}
+
+/// The sections of a part's components, and those that they name in turn, such as the rules of a cell space.
+fn sections_used(file: &ModelFile, draft: &Draft) -> BTreeSet<usize> {
+    let sections = &file.sections;
+    let mut names: Vec<&str> =
+        draft.components.iter().map(|&index| file.top.components[index].name.as_str()).collect();
+    let mut used = BTreeSet::new();
+    while let Some(name) = names.pop() {
+        if let Some(index) = sections.index(name).filter(|&index| name != "top" && used.insert(index)) {
+            let entries = sections.all[index]
+                .entries
+                .iter()
+                .filter(|entry| !["in", "out", "link"].contains(&&*entry.key));
+            names.extend(
+                entries.flat_map(|entry| &entry.words).filter_map(|word| word.text.split('@').next()),
+            );
+        }
+    }
+    used
+}
+
+fn model_text(file: &ModelFile, draft: &Draft, sections: &BTreeSet<usize>) -> String {
+    let mut text = String::from("[top]\n");
+    let mut line = |key: &str, value: &str| {
+        if !value.is_empty() {
+            let _ = writeln!(text, "{key} : {value}");
+        }
+    };
+    for component in draft.components.iter().map(|&index| &file.top.components[index]) {
+        match &component.kind {
+            Kind::Atomic(type_name) => line("components", &format!("{}@{type_name}", component.name)),
+            Kind::Coupled(_) => line("components", &component.name),
+        }
+    }
+    line("in", &draft.inputs.join(" "));
+    line("out", &draft.outputs.join(" "));
+    draft.links.iter().for_each(|link| line("link", link));
+    for entry in file.sections.index("top").iter().flat_map(|&top| &file.sections.all[top].entries) {
+        if entry.key.starts_with(char::is_alphabetic)
+            && !["components", "in", "out", "link", "select"].contains(&&*entry.key)
+        {
+            line(
+                &entry.key,
+                &entry.words.iter().map(|word| word.text.as_str()).collect::<Vec<_>>().join(" "),
+            );
+        }
+    }
+    for section in sections.iter().map(|&index| &file.sections.all[index]) {
+        let _ = write!(text, "\n[{}]\n{}", section.name, section.text);
+    }
+    text
+}
+
+/// Any word that names a file beside the model, such as a cell space's initial values, and any phase model.
+fn named_files(file: &ModelFile) -> BTreeMap<String, PathBuf> {
+    let mut names = BTreeMap::new();
+    for entry in file.sections.all.iter().flat_map(|section| &section.entries) {
+        for word in &entry.words {
+            match (entry.key.as_str(), word.text.split_once('@')) {
+                ("components", Some((_, type_name))) => {
+                    _ = names.insert(format!("{type_name}.phase"), word.line)
+                }
+                ("components" | "link" | "in" | "out" | "rule" | "neighbors", _) => {}
+                _ if word.text.contains(char::is_alphabetic) => {
+                    _ = names.insert(word.text.clone(), word.line)
+                }
+                _ => {}
+            }
+        }
+    }
+    let found = names.into_iter().filter_map(|(name, line)| {
+        let path = find_file(file.folder(), &name).filter(|_| Path::new(&name).is_relative())?;
+        if Path::new(&name).components().any(|part| part == PathPart::ParentDir) {
+            let fault =
+                file.place(line).fault(format!("`{name}` lies outside the model's folder and is not copied"));
+            fault.remedy("correct its path in the parts").warn();
+            return None;
+        }
+        Some((name, path))
+    });
+    found.collect()
+}

@@ -1,0 +1,9 @@
+//! The one place where devsbridge reads a text file, and the faults that point into one.
+//!
+//! Internal to devsbridge: nothing here is a stable interface.
+
+mod fault;
+mod source;
+
+pub use fault::{Fault, Place, excerpt, suggestion};
+pub use source::{Source, find_file};
