@@ -1,1 +1,20 @@
+//! HLA object models: reading, merging and writing them, their encodings, and the interaction-port table.
+//!
+//! Internal to devsbridge: nothing here is a stable interface.
 
+mod catalog;
+mod derive;
+mod encoding;
+mod merge;
+mod model;
+mod predefined;
+mod read;
+mod table;
+mod write;
+
+pub use catalog::{Catalog, ClassId, Message, Slot};
+pub use derive::{Derivation, LinkClasses};
+pub use encoding::{Codec, EncodingError, Form};
+pub use model::{Class, ClassKind, Edition, Member, ObjectModel};
+pub use table::{Binding, Json, Row, Table, TableError, to_json};
+pub use write::write;

@@ -1,0 +1,98 @@
+//! The classes of one federation, numbered, with a codec for each member that some federate maps.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use devsbridge_text::{Fault, Place};
+
+use crate::{Class, Codec, Json, ObjectModel};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ClassId(pub usize);
+
+/// An interaction, or an update or removal of an object.
+#[derive(Clone, Debug)]
+pub struct Message {
+    pub class: ClassId,
+    /// The object's name. `None` for an interaction.
+    pub instance: Option<String>,
+    pub removes: bool,
+    /// Each member's position in [`ObjectModel::members`], and its value.
+    pub members: Vec<(usize, Json)>,
+}
+
+impl Message {
+    pub(crate) fn member(&self, position: usize) -> Option<&Json> {
+        self.members.iter().find(|member| member.0 == position).map(|member| &member.1)
+    }
+}
+
+/// A mapped member of a class.
+#[derive(Clone, Debug)]
+pub struct Slot {
+    pub position: usize,
+    pub name: String,
+    /// With its class, for messages.
+    pub full_name: String,
+    pub codec: Arc<Codec>,
+}
+
+#[derive(Debug)]
+pub struct Catalog {
+    pub model: ObjectModel,
+    subclasses: Vec<Vec<ClassId>>,
+    codecs: HashMap<Option<String>, Arc<Codec>>,
+}
+
+impl Catalog {
+    pub fn new(model: ObjectModel) -> Self {
+        let mut subclasses = vec![Vec::new(); model.classes.len()];
+        for (index, class) in model.classes().enumerate() {
+            if let Some(parent) = model.parent(class) {
+                subclasses[parent].push(ClassId(index));
+            }
+        }
+        Self { model, subclasses, codecs: HashMap::new() }
+    }
+
+    pub fn class(&self, id: ClassId) -> &Class {
+        &self.model.classes[id.0]
+    }
+
+    /// A class and all below it.
+    pub fn family(&self, id: ClassId) -> Vec<ClassId> {
+        let mut family = vec![id];
+        family.extend(self.subclasses[id.0].iter().flat_map(|&subclass| self.family(subclass)));
+        family
+    }
+
+    /// The members that carry data. The privilege to delete an object is not one.
+    pub fn data_members(&self, id: ClassId) -> Vec<(usize, &crate::Member)> {
+        let members = self.model.members(self.class(id)).into_iter().enumerate();
+        members.filter(|(_, member)| !member.name.to_lowercase().contains("privilegetodelete")).collect()
+    }
+
+    /// Resolves a member's type. A type that is missing is a fault only here, where it is needed.
+    pub fn slot(&mut self, id: ClassId, name: &str, place: &Place) -> Result<Slot, Fault> {
+        let (class, members) = (self.class(id), self.data_members(id));
+        let exact = members.iter().rfind(|(_, member)| member.name == name);
+        let Some(&(position, member)) =
+            exact.or_else(|| members.iter().find(|(_, member)| member.name.eq_ignore_ascii_case(name)))
+        else {
+            let fault = place.fault(format!("`{}` has no {} `{name}`", class.name, class.kind.member_word()));
+            return Err(fault.suggest(name, members.iter().map(|(_, member)| &member.name)));
+        };
+        let (name, full_name, datatype) =
+            (member.name.clone(), format!("{}.{}", class.name, member.name), member.datatype.clone());
+        let codec = match self.codecs.get(&datatype) {
+            Some(codec) => codec.clone(),
+            None => Arc::new(Codec::new(&self.model, datatype.as_deref()).map_err(|(cause, remedy)| {
+                place
+                    .fault(format!("`{full_name}` ({}) cannot be mapped: {cause}", member.place))
+                    .remedy(remedy)
+            })?),
+        };
+        self.codecs.insert(datatype, codec.clone());
+        Ok(Slot { position, name, full_name, codec })
+    }
+}

@@ -1,0 +1,350 @@
+//! Resolves a named type, and all that it uses, into shapes with alignments.
+
+use std::collections::HashMap;
+
+use devsbridge_text::suggestion;
+use indexmap::IndexMap;
+
+use crate::model::{Alternative, Definition, Enumerator, NumberKind, ObjectModel};
+
+const MAX_TYPE_DEPTH: usize = 200;
+
+/// A cause and a remedy.
+type Unusable = (String, String);
+
+#[derive(Debug)]
+pub(super) struct Layout {
+    pub name: String,
+    pub shape: Shape,
+    pub alignment: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Word {
+    pub bytes: usize,
+    pub signed: bool,
+    pub big_endian: bool,
+}
+
+impl Word {
+    pub const COUNT: Self = Self { bytes: 4, signed: true, big_endian: true };
+    pub const UTF16: Self = Self { bytes: 2, signed: false, big_endian: true };
+    const ASCII: Self = Self { bytes: 1, signed: false, big_endian: true };
+}
+
+/// Other layouts are named by their position.
+#[derive(Clone, Debug)]
+pub(super) enum Shape {
+    Json,
+    Integer(Word),
+    Float(Word),
+    Boolean(Word),
+    Character(Word),
+    Enumeration(Enumeration),
+    Text(Word, Length),
+    Array(usize, Length),
+    /// Zero bytes up to a multiple of this.
+    Padding(usize),
+    Record(Vec<(String, usize)>),
+    Variant(Variant),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Length {
+    Counted {
+        least: usize,
+        most: usize,
+    },
+    Fixed(usize),
+    NullTerminated,
+    /// As many elements as there are bytes for.
+    Lengthless {
+        aligned: bool,
+    },
+}
+
+impl Length {
+    pub const ANY: Self = Self::Counted { least: 0, most: i32::MAX as usize };
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Enumeration {
+    pub word: Word,
+    pub values: IndexMap<String, i128>,
+    pub names: HashMap<i128, String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Framing {
+    Plain,
+    /// The 2025 form, with a length and alignment to 8.
+    Extendable,
+    /// RPR's form, with a length.
+    Extended,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Variant {
+    pub discriminant: (String, usize),
+    pub framing: Framing,
+    pub alternatives: Vec<(String, usize)>,
+    /// The alternative for each value of the discriminant that is listed. `None` where it holds nothing.
+    pub chosen: HashMap<i128, Option<usize>>,
+    pub otherwise: Option<usize>,
+}
+
+impl Variant {
+    pub fn alternative(&self, discriminant: i128) -> Option<&(String, usize)> {
+        self.chosen
+            .get(&discriminant)
+            .copied()
+            .unwrap_or(self.otherwise)
+            .map(|index| &self.alternatives[index])
+    }
+
+    /// Padding after the discriminant goes by all the alternatives, not by the chosen one.
+    pub fn body_alignment(&self, layouts: &[Layout]) -> usize {
+        match self.framing {
+            Framing::Extendable => 8,
+            _ => self.alternatives.iter().map(|&(_, layout)| layouts[layout].alignment).max().unwrap_or(1),
+        }
+    }
+}
+
+struct Resolver<'a> {
+    model: &'a ObjectModel,
+    layouts: Vec<Layout>,
+    positions: HashMap<&'a str, usize>,
+    users: Vec<&'a str>,
+}
+
+pub(super) fn resolve<'a>(model: &'a ObjectModel, name: &'a str) -> Result<Vec<Layout>, Unusable> {
+    let mut resolver = Resolver { model, layouts: Vec::new(), positions: HashMap::new(), users: Vec::new() };
+    resolver.layout(name)?;
+    let mut layouts = resolver.layouts;
+    // A type can contain itself through an array or a variant, so alignments are raised until they settle.
+    let mut settled = false;
+    while !settled {
+        settled = true;
+        for index in (0..layouts.len()).rev() {
+            let alignment = alignment(&layouts[index].shape, &layouts);
+            settled &= std::mem::replace(&mut layouts[index].alignment, alignment) == alignment;
+        }
+    }
+    Ok(layouts)
+}
+
+fn alignment(shape: &Shape, layouts: &[Layout]) -> usize {
+    let with_count = |element: usize, length: &Length| match length {
+        Length::Counted { .. } => element.max(4),
+        _ => element,
+    };
+    match shape {
+        Shape::Json => 4,
+        Shape::Padding(_) => 1,
+        Shape::Integer(word) | Shape::Float(word) | Shape::Boolean(word) | Shape::Character(word) => {
+            word.bytes
+        }
+        Shape::Enumeration(enumeration) => enumeration.word.bytes,
+        Shape::Text(word, length) => with_count(word.bytes, length),
+        Shape::Array(element, length) => with_count(layouts[*element].alignment, length),
+        Shape::Record(fields) => fields.iter().map(|&(_, field)| layouts[field].alignment).max().unwrap_or(1),
+        Shape::Variant(variant) => {
+            let least = if variant.framing == Framing::Plain { 1 } else { 4 };
+            layouts[variant.discriminant.1].alignment.max(variant.body_alignment(layouts)).max(least)
+        }
+    }
+}
+
+impl<'a> Resolver<'a> {
+    fn layout(&mut self, name: &'a str) -> Result<usize, Unusable> {
+        if let Some(&position) = self.positions.get(name) {
+            return Ok(position);
+        }
+        let position = self.layouts.len();
+        self.positions.insert(name, position);
+        self.layouts.push(Layout { name: name.into(), shape: Shape::Record(Vec::new()), alignment: 1 });
+        self.layouts[position].shape = self.shape(name)?;
+        Ok(position)
+    }
+
+    fn unusable(&self, cause: impl std::fmt::Display) -> Unusable {
+        let name = self.users.last().copied().unwrap_or_default();
+        let place =
+            self.model.types.get(name).map(|datatype| format!(" at {}", datatype.place)).unwrap_or_default();
+        (
+            format!("the type `{name}`{place} {cause}"),
+            "correct the FOM, or map the other members one by one".into(),
+        )
+    }
+
+    fn shape(&mut self, name: &'a str) -> Result<Shape, Unusable> {
+        match name {
+            crate::predefined::JSON => return Ok(Shape::Json),
+            "HLAASCIIchar" => return Ok(Shape::Character(Word::ASCII)),
+            "HLAunicodeChar" => return Ok(Shape::Character(Word::UTF16)),
+            "HLAboolean" => return Ok(Shape::Boolean(Word::COUNT)),
+            "" => return Err(self.unusable("leaves the type of a part unsaid")),
+            _ if self.users.len() > MAX_TYPE_DEPTH => {
+                return Err(self.unusable(format!("nests deeper than the limit of {MAX_TYPE_DEPTH}")));
+            }
+            _ => {}
+        }
+        let Some(definition) = self.model.definition(name) else {
+            let user = self.users.last().map(|user| format!(", which `{user}` uses")).unwrap_or_default();
+            let remedy =
+                format!("add the module that defines it; or {}", suggestion(name, self.model.type_names()));
+            return Err((format!("no module defines the type `{name}`{user}"), remedy));
+        };
+        self.users.push(name);
+        let shape = match definition {
+            &Definition::Basic { bits, big_endian, number } => {
+                let word =
+                    Word { bytes: bits as usize / 8, signed: number == NumberKind::Signed, big_endian };
+                match (number, bits) {
+                    (NumberKind::Float, 32 | 64) => Shape::Float(word),
+                    (NumberKind::Signed | NumberKind::Unsigned, 8 | 16 | 32 | 64) => Shape::Integer(word),
+                    _ => {
+                        return Err(self
+                            .unusable(format!("has {bits} bits, which no standard number of its kind has")));
+                    }
+                }
+            }
+            Definition::Alias(other) => self.shape(other)?,
+            Definition::Enumeration { representation, enumerators } => {
+                self.enumeration(representation, enumerators)?
+            }
+            Definition::Array { element, cardinality, encoding } => {
+                self.array(element, cardinality, encoding)?
+            }
+            Definition::Record { encoding, fields }
+                if encoding.is_empty() || encoding.to_lowercase().ends_with("fixedrecord") =>
+            {
+                let fields =
+                    fields.iter().map(|(field, datatype)| Ok((field.clone(), self.layout(datatype)?)));
+                Shape::Record(fields.collect::<Result<_, Unusable>>()?)
+            }
+            Definition::Record { encoding, .. } => return Err(self.unknown_encoding(encoding)),
+            Definition::Variant { discriminant, datatype, encoding, alternatives } => {
+                self.variant((discriminant, datatype), encoding, alternatives)?
+            }
+        };
+        self.users.pop();
+        Ok(shape)
+    }
+
+    fn unknown_encoding(&self, encoding: &str) -> Unusable {
+        self.unusable(format!(
+            "has an encoding that devsbridge does not know: {}",
+            devsbridge_text::excerpt(encoding)
+        ))
+    }
+
+    fn enumeration(
+        &mut self,
+        representation: &'a str,
+        enumerators: &[Enumerator],
+    ) -> Result<Shape, Unusable> {
+        let (Shape::Integer(word) | Shape::Character(word)) = self.shape(representation)? else {
+            return Err(self.unusable("is an enumeration of something other than integers"));
+        };
+        let mut enumeration = Enumeration { word, values: IndexMap::new(), names: HashMap::new() };
+        for Enumerator { name, value, .. } in enumerators {
+            for text in value.split(',').map(str::trim) {
+                let hexadecimal = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
+                let number =
+                    hexadecimal.map_or_else(|| text.parse(), |digits| i128::from_str_radix(digits, 16));
+                let number = number.map_err(|_| {
+                    self.unusable(format!("gives `{name}` the value `{text}`, which is no integer"))
+                })?;
+                enumeration.values.entry(name.clone()).or_insert(number);
+                enumeration.names.entry(number).or_insert_with(|| name.clone());
+            }
+        }
+        Ok(Shape::Enumeration(enumeration))
+    }
+
+    fn array(&mut self, element: &'a str, cardinality: &str, encoding: &str) -> Result<Shape, Unusable> {
+        let number = |text: &str| text.trim().parse::<usize>().ok();
+        // Several dimensions are laid out as one.
+        let fixed = cardinality.split(',').try_fold(1usize, |total, size| total.checked_mul(number(size)?));
+        let range = cardinality
+            .trim_matches(['[', ']'])
+            .split_once("..")
+            .and_then(|(least, most)| number(least).zip(number(most)));
+        let counted =
+            range.or(fixed.zip(fixed)).map_or(Length::ANY, |(least, most)| Length::Counted { least, most });
+        let length = match encoding.to_lowercase().trim_start_matches("hla").trim_start_matches("rpr") {
+            "" => fixed.map_or(counted, Length::Fixed),
+            "variablearray" => counted,
+            "fixedarray" => {
+                Length::Fixed(fixed.ok_or_else(|| self.unusable("is a fixed array with no fixed size"))?)
+            }
+            "nullterminatedarray" => Length::NullTerminated,
+            "lengthlessarray" | "lengthlessvararray" => Length::Lengthless { aligned: true },
+            "unpaddedlengthlessvararray" => Length::Lengthless { aligned: false },
+            "paddingto32array" => return Ok(Shape::Padding(4)),
+            "paddingto64array" => return Ok(Shape::Padding(8)),
+            _ => return Err(self.unknown_encoding(encoding)),
+        };
+        let element = self.layout(element)?;
+        match self.layouts[element].shape {
+            Shape::Character(word) => Ok(Shape::Text(word, length)),
+            Shape::Integer(word) if length == Length::NullTerminated && word.bytes <= 2 => {
+                Ok(Shape::Text(word, length))
+            }
+            _ if length == Length::NullTerminated => {
+                Err(self.unusable("is null-terminated but does not hold characters"))
+            }
+            _ => Ok(Shape::Array(element, length)),
+        }
+    }
+
+    fn variant(
+        &mut self,
+        discriminant: (&str, &'a str),
+        encoding: &str,
+        rows: &'a [Alternative],
+    ) -> Result<Shape, Unusable> {
+        let framing = match encoding.to_lowercase().as_str() {
+            "hlavariantrecord" | "variantrecord" | "" => Framing::Plain,
+            "hlaextendablevariantrecord" => Framing::Extendable,
+            "rprextendedvariantrecord" | "exthlavariantrecord" => Framing::Extended,
+            _ => return Err(self.unknown_encoding(encoding)),
+        };
+        let layout = self.layout(discriminant.1)?;
+        let values = match &self.layouts[layout].shape {
+            Shape::Enumeration(enumeration) => enumeration.values.clone(),
+            Shape::Boolean(_) => IndexMap::from([("HLAfalse".into(), 0), ("HLAtrue".into(), 1)]),
+            Shape::Integer(_) => IndexMap::new(),
+            _ => return Err(self.unusable("has a discriminant that is not an enumeration")),
+        };
+        let discriminant = (discriminant.0.into(), layout);
+        let mut variant = Variant {
+            discriminant,
+            framing,
+            alternatives: Vec::new(),
+            chosen: HashMap::new(),
+            otherwise: None,
+        };
+        for row in rows {
+            let mut index = None;
+            if let Some(datatype) = &row.datatype {
+                index = Some(variant.alternatives.len());
+                variant.alternatives.push((row.name.clone(), self.layout(datatype)?));
+            }
+            for item in row.enumerators.split(',').map(str::trim) {
+                let (first, last) = item.trim_matches(['[', ']']).split_once("..").unwrap_or((item, item));
+                match (values.get_index_of(first.trim()), values.get_index_of(last.trim())) {
+                    (Some(first), Some(last)) => {
+                        variant.chosen.extend((first..=last).map(|at| (values[at], index)))
+                    }
+                    _ if item == "HLAother" => variant.otherwise = index,
+                    // A name from a module that is absent can never be chosen.
+                    _ => variant.chosen.extend(item.parse().ok().map(|number| (number, index))),
+                }
+            }
+        }
+        Ok(Shape::Variant(variant))
+    }
+}

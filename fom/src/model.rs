@@ -1,0 +1,312 @@
+//! What an object model declares, whatever format it came in.
+
+use std::path::PathBuf;
+
+use devsbridge_text::{Fault, Place, Source};
+use indexmap::IndexMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edition {
+    Fed13,
+    Xml2000,
+    Xml2010,
+    Xml2025,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ClassKind {
+    Interaction,
+    Object,
+}
+
+impl ClassKind {
+    pub fn member_word(self) -> &'static str {
+        match self {
+            Self::Interaction => "parameter",
+            Self::Object => "attribute",
+        }
+    }
+
+    /// The root's name in IEEE 1516. HLA 1.3 has the same without `HLA`.
+    pub fn root(self) -> &'static str {
+        match self {
+            Self::Interaction => "HLAinteractionRoot",
+            Self::Object => "HLAobjectRoot",
+        }
+    }
+
+    /// A full name without its root, which is the same in every edition. Empty for the root itself.
+    pub(crate) fn path(self, full_name: &str) -> &str {
+        let (first, rest) = full_name.split_once('.').unwrap_or((full_name, ""));
+        if first.eq_ignore_ascii_case(self.root()) || first.eq_ignore_ascii_case(&self.root()[3..]) {
+            rest
+        } else {
+            full_name
+        }
+    }
+}
+
+/// How a class or member is exchanged, in the spelling of IEEE 1516-2010. Any of it may be left unsaid.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Exchange {
+    pub sharing: Option<String>,
+    pub transportation: Option<String>,
+    pub order: Option<String>,
+}
+
+impl Exchange {
+    pub(crate) fn new(sharing: Option<&str>, transportation: Option<&str>, order: Option<&str>) -> Self {
+        let spelled = |word: &str| {
+            let standard = match word.to_lowercase().trim_start_matches("hla") {
+                "reliable" => "HLAreliable",
+                "besteffort" | "best_effort" => "HLAbestEffort",
+                "timestamp" => "TimeStamp",
+                "receive" => "Receive",
+                _ => word,
+            };
+            standard.to_string()
+        };
+        Self {
+            sharing: sharing.map(Into::into),
+            transportation: transportation.map(spelled),
+            order: order.map(spelled),
+        }
+    }
+
+    pub fn is_published(&self) -> bool {
+        self.sharing.as_ref().is_some_and(|marks| marks.starts_with(['P', 'p']))
+    }
+
+    pub fn is_subscribed(&self) -> bool {
+        self.sharing.as_ref().is_some_and(|marks| marks.to_lowercase().contains("subscribe"))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Class {
+    pub kind: ClassKind,
+    /// The full dotted name, as declared.
+    pub name: String,
+    /// Its own, without those that it inherits.
+    pub members: Vec<Member>,
+    pub exchange: Exchange,
+    pub semantics: Option<String>,
+    pub place: Place,
+}
+
+impl Class {
+    pub fn path(&self) -> &str {
+        self.kind.path(&self.name)
+    }
+
+    pub fn leaf(&self) -> &str {
+        self.name.rsplit('.').next().unwrap_or_default()
+    }
+
+    /// The path of its superclass.
+    pub(crate) fn parent_path(&self) -> Option<&str> {
+        let path = self.path();
+        (!path.is_empty()).then(|| path.rsplit_once('.').map_or("", |(parent, _)| parent))
+    }
+}
+
+/// A parameter or an attribute.
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub name: String,
+    pub datatype: Option<String>,
+    pub exchange: Exchange,
+    pub semantics: Option<String>,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Definition {
+    Basic {
+        bits: u32,
+        big_endian: bool,
+        number: NumberKind,
+    },
+    /// A simple or a reference type.
+    Alias(String),
+    Enumeration {
+        representation: String,
+        enumerators: Vec<Enumerator>,
+    },
+    Array {
+        element: String,
+        cardinality: String,
+        encoding: String,
+    },
+    Record {
+        encoding: String,
+        fields: Vec<(String, String)>,
+    },
+    Variant {
+        discriminant: String,
+        datatype: String,
+        encoding: String,
+        alternatives: Vec<Alternative>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum NumberKind {
+    Signed,
+    Unsigned,
+    Float,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Enumerator {
+    pub name: String,
+    pub value: String,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Alternative {
+    /// Names and ranges, separated by commas, or `HLAother`.
+    pub enumerators: String,
+    pub name: String,
+    pub datatype: Option<String>,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct DataType {
+    pub definition: Definition,
+    pub place: Place,
+}
+
+/// One module, or several merged.
+#[derive(Clone, Debug, Default)]
+pub struct ObjectModel {
+    /// By kind and path. A superclass comes before its subclasses.
+    pub(crate) classes: IndexMap<(ClassKind, String), Class>,
+    pub(crate) types: IndexMap<String, DataType>,
+    /// The entries of the lesser tables, such as tags and dimensions, on which modules must agree.
+    pub(crate) settings: IndexMap<String, (String, Place)>,
+    /// The files that it came from.
+    pub modules: Vec<(PathBuf, Edition)>,
+}
+
+impl ObjectModel {
+    /// Reads and merges files of any edition. Their order makes no difference.
+    pub fn load(paths: &[PathBuf]) -> Result<Self, Fault> {
+        let mut paths: Vec<_> = paths.iter().collect();
+        paths.sort_by_key(|path| (path.file_name(), *path));
+        paths.dedup();
+        let mut model = Self::default();
+        for path in paths {
+            model.read(&Source::read(path)?)?;
+        }
+        Ok(model)
+    }
+
+    /// Merges one more module into this model.
+    pub fn read(&mut self, source: &Source) -> Result<(), Fault> {
+        let edition = crate::read::read(source, self)?;
+        self.modules.push((source.path().into(), edition));
+        Ok(())
+    }
+
+    pub fn classes(&self) -> impl Iterator<Item = &Class> {
+        self.classes.values()
+    }
+
+    pub(crate) fn parent(&self, class: &Class) -> Option<usize> {
+        self.classes.get_index_of(&(class.kind, class.parent_path()?.to_string()))
+    }
+
+    /// A class's members, inherited ones first, so that a member has the same position in every subclass.
+    pub fn members<'a>(&'a self, class: &'a Class) -> Vec<&'a Member> {
+        let mut members =
+            self.parent(class).map_or_else(Vec::new, |parent| self.members(&self.classes[parent]));
+        members.extend(&class.members);
+        members
+    }
+
+    /// Finds a class by its full name or by any tail of it that no other class has.
+    pub fn find(&self, name: &str, place: &Place) -> Result<(usize, &Class), Fault> {
+        for kind in [ClassKind::Interaction, ClassKind::Object] {
+            let path = kind.path(name);
+            if let Some((index, _, class)) =
+                self.classes.get_full(&(kind, path.to_string())).filter(|_| path != name)
+            {
+                return Ok((index, class));
+            }
+        }
+        let ending = |fold: fn(&str) -> String| {
+            let tail = fold(&format!(".{name}"));
+            self.classes()
+                .enumerate()
+                .filter(|(_, class)| fold(&format!(".{}", class.name)).ends_with(&tail))
+                .collect()
+        };
+        let exact: Vec<_> = ending(str::to_string);
+        let found = if exact.is_empty() { ending(str::to_lowercase) } else { exact };
+        match found[..] {
+            [only] => Ok(only),
+            [] => {
+                let known =
+                    self.classes().map(|class| if name.contains('.') { class.path() } else { class.leaf() });
+                Err(place.fault(format!("the FOM has no class `{name}`")).suggest(name, known))
+            }
+            _ => {
+                let names: Vec<_> = found.iter().map(|(_, class)| format!("`{}`", class.name)).collect();
+                Err(place
+                    .fault(format!("several classes end in `{name}`"))
+                    .remedy(format!("write one of {}", names.join(", "))))
+            }
+        }
+    }
+
+    /// The shortest tail by which [`Self::find`] finds a class.
+    pub fn short_name<'a>(&self, class: &'a Class) -> &'a str {
+        let tails = class.name.rmatch_indices('.').map(|(dot, _)| &class.name[dot + 1..]);
+        tails.into_iter().find(|tail| self.find(tail, &class.place).is_ok()).unwrap_or(&class.name)
+    }
+
+    /// Gives a type to a member that has none. `name` is `Class.member`.
+    pub fn assign_type(&mut self, name: &str, datatype: &str, place: &Place) -> Result<(), Fault> {
+        let (class, member) = name.rsplit_once('.').ok_or_else(|| {
+            place
+                .fault(format!("`{name}` does not name a member"))
+                .remedy("write \"Class.member\" = \"Type\"")
+        })?;
+        let (mut index, found) = self.find(class, place)?;
+        let unknown = place.fault(format!("`{}` has no {} `{member}`", found.name, found.kind.member_word()));
+        let unknown = unknown.suggest(member, self.members(found).iter().map(|member| &member.name));
+        if self.definition(datatype).is_none() {
+            return Err(place
+                .fault(format!("there is no data type `{datatype}`"))
+                .suggest(datatype, self.type_names()));
+        }
+        while !self.classes[index].members.iter().any(|known| known.name == member) {
+            index = self.parent(&self.classes[index]).ok_or_else(|| unknown.clone())?;
+        }
+        for known in self.classes[index].members.iter_mut().filter(|known| known.name == member) {
+            if let Some(declared) =
+                known.datatype.replace(datatype.into()).filter(|declared| declared != datatype)
+            {
+                let cause = format!("`{name}` is a `{declared}` at {}, not a `{datatype}`", known.place);
+                return Err(place
+                    .fault(cause)
+                    .remedy("`types` is for members that the FOM leaves without a type"));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn definition(&self, name: &str) -> Option<&Definition> {
+        self.types
+            .get(name)
+            .map(|datatype| &datatype.definition)
+            .or_else(|| crate::predefined::definition(name))
+    }
+
+    pub(crate) fn type_names(&self) -> impl Iterator<Item = &str> {
+        self.types.keys().map(String::as_str).chain(crate::predefined::names().map(|name| -> &str { name }))
+    }
+}

@@ -1,0 +1,185 @@
+//! The interaction-port table of one federate: what its outputs become, and which arrivals become inputs.
+
+mod build;
+mod receive;
+mod send;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use devsbridge_text::Place;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use crate::{ClassId, ClassKind, Slot};
+
+/// A value as JSON text on one line. It is parsed only where a type or a mapping needs to look inside.
+pub type Json = Box<RawValue>;
+
+pub fn to_json(value: &Value) -> Json {
+    serde_json::value::to_raw_value(value).expect("a JSON value can be written")
+}
+
+/// A value that cannot be sent or received, with class, member and path.
+pub type TableError = String;
+
+/// One entry of `publish` or `subscribe`. `docs/federation-file.md` explains the keys.
+#[derive(Clone, Debug)]
+pub struct Binding {
+    pub place: Place,
+    pub class: String,
+    pub port: Option<String>,
+    /// Ports that share the class, each with the name that its messages carry.
+    pub ports: Vec<(String, String)>,
+    pub port_parameter: Option<String>,
+    pub member: Option<String>,
+    pub constant: Option<Value>,
+    /// Members that are set to a value when sent, or must have it when received.
+    pub fixed: Vec<(String, Value)>,
+    pub numeric: bool,
+    pub instance: Option<String>,
+    pub discovered: Option<String>,
+    pub removed: Option<String>,
+}
+
+impl Binding {
+    pub fn new(place: Place, class: String) -> Self {
+        Self {
+            place,
+            class,
+            port: None,
+            ports: Vec::new(),
+            port_parameter: None,
+            member: None,
+            constant: None,
+            fixed: Vec::new(),
+            numeric: false,
+            instance: None,
+            discovered: None,
+            removed: None,
+        }
+    }
+}
+
+/// How a port's value lies in a message.
+#[derive(Clone, Debug)]
+enum Payload {
+    /// An object with a field for each member.
+    Whole(Vec<Slot>),
+    Member(Slot),
+    /// As JSON text in a member that is a string, like the thesis's `eventValue`.
+    Quoted(Slot),
+    /// `{"port": ..., "value": ...}` in a class's only member.
+    Envelope(Slot, String),
+    Discovery,
+    Removal,
+}
+
+/// One port and one class.
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub port: Arc<str>,
+    pub class: ClassId,
+    pub kind: ClassKind,
+    pub place: Place,
+    class_name: String,
+    payload: Payload,
+    fixed: Vec<(Slot, Json)>,
+    constant: Option<Json>,
+    numeric: bool,
+    instance: Option<String>,
+}
+
+#[derive(Debug, Default)]
+pub struct Table {
+    pub publications: Vec<Row>,
+    pub subscriptions: Vec<Row>,
+    by_port: HashMap<Arc<str>, Vec<usize>>,
+    /// Under each subscribed class and its subclasses.
+    by_class: HashMap<ClassId, Vec<usize>>,
+    registered: HashMap<String, ClassId>,
+    discovered: HashSet<String>,
+}
+
+impl Table {
+    pub fn receives(&self, class: ClassId) -> bool {
+        self.by_class.contains_key(&class)
+    }
+
+    /// The subscribed classes and their subclasses.
+    pub fn received_classes(&self) -> impl Iterator<Item = ClassId> {
+        self.by_class.keys().copied()
+    }
+}
+
+impl Row {
+    /// The members that this row reads or writes.
+    pub fn slots(&self) -> impl Iterator<Item = &Slot> {
+        let carrying = match &self.payload {
+            Payload::Whole(slots) => &slots[..],
+            Payload::Member(slot) | Payload::Quoted(slot) | Payload::Envelope(slot, _) => {
+                std::slice::from_ref(slot)
+            }
+            Payload::Discovery | Payload::Removal => &[],
+        };
+        carrying.iter().chain(self.fixed.iter().map(|(slot, _)| slot))
+    }
+
+    /// The kind of value that the port carries, with the type's name.
+    pub fn form(&self) -> (crate::Form, &str) {
+        use crate::Form;
+        match &self.payload {
+            Payload::Discovery | Payload::Removal if self.instance.is_none() => {
+                (Form::Text, "an object's name")
+            }
+            _ if self.kind == ClassKind::Object && self.instance.is_none() => {
+                (Form::Record, "an object's name with a value")
+            }
+            _ if self.constant.is_some() => (Form::Any, "a constant"),
+            Payload::Member(_) if self.numeric => (Form::Integer, "a number"),
+            Payload::Member(slot) => (slot.codec.form(), slot.codec.name()),
+            Payload::Whole(slots) if !slots.is_empty() => (Form::Record, "an object of members"),
+            _ => (Form::Any, "any value"),
+        }
+    }
+
+    /// Whether a message that `publication` sends could pass this subscription's filters.
+    pub fn may_take_from(&self, publication: &Row) -> bool {
+        let differs = |(slot, wanted): &(Slot, Json)| {
+            publication
+                .fixed
+                .iter()
+                .any(|(other, sent)| other.position == slot.position && !receive::same(sent, wanted))
+        };
+        let carries = match (&self.payload, &publication.payload) {
+            (Payload::Envelope(_, wanted), Payload::Envelope(_, sent)) => wanted == sent,
+            (Payload::Removal, sent) => matches!(sent, Payload::Removal),
+            (_, Payload::Removal) => false,
+            (Payload::Member(slot) | Payload::Quoted(slot), _) => {
+                publication.slots().any(|sent| sent.position == slot.position)
+            }
+            _ => true,
+        };
+        let other_instance =
+            self.instance.as_ref().zip(publication.instance.as_ref()).is_some_and(|(a, b)| a != b);
+        carries && !other_instance && !self.fixed.iter().any(differs)
+    }
+
+    /// What passes between the class and the port, for people.
+    pub fn describe(&self) -> String {
+        let mut parts = vec![match &self.payload {
+            Payload::Whole(slots) if slots.is_empty() => self.class_name.clone(),
+            Payload::Whole(_) => format!("{} (all {}s)", self.class_name, self.kind.member_word()),
+            Payload::Member(slot) | Payload::Quoted(slot) => {
+                format!("{}.{} ({})", self.class_name, slot.name, slot.codec.name())
+            }
+            Payload::Envelope(slot, tag) => format!("{}.{}, port \"{tag}\"", self.class_name, slot.name),
+            Payload::Discovery => format!("{} discovered", self.class_name),
+            Payload::Removal => format!("{} removed", self.class_name),
+        }];
+        parts.extend(self.instance.iter().map(|name| format!("instance \"{name}\"")));
+        parts.extend(self.fixed.iter().map(|(slot, value)| format!("{} = {value}", slot.name)));
+        parts.extend(self.constant.iter().map(|value| format!("as the constant {value}")));
+        parts.join(", ")
+    }
+}

@@ -1,0 +1,132 @@
+//! From an output to messages.
+
+use std::collections::BTreeMap;
+
+use devsbridge_text::{excerpt, suggestion};
+use serde_json::json;
+use serde_json::value::RawValue;
+
+use super::{Json, Payload, Row, Table, TableError, to_json};
+use crate::{ClassKind, Form, Message, Slot};
+
+/// The value as it would come out of its encoding, so that every back end delivers the same.
+pub(super) fn conform(slot: &Slot, value: &RawValue) -> Result<Json, TableError> {
+    if slot.codec.form() == Form::Any {
+        return Ok(value.to_owned());
+    }
+    let decoded = slot.codec.encode_text(value.get()).and_then(|bytes| slot.codec.decode_text(&bytes));
+    decoded.map_err(|error| error.in_member(&slot.full_name))
+}
+
+pub(super) fn fields(value: &RawValue) -> Option<BTreeMap<String, &RawValue>> {
+    serde_json::from_str(value.get()).ok()
+}
+
+impl Table {
+    /// Appends the messages that an output becomes. A port that is not published makes none.
+    pub fn send(
+        &mut self,
+        port: &str,
+        value: &RawValue,
+        messages: &mut Vec<Message>,
+    ) -> Result<(), TableError> {
+        for row in self.by_port.get(port).into_iter().flatten().map(|&index| &self.publications[index]) {
+            let message = row.message(value)?;
+            if let Some(name) = &message.instance {
+                let class = if message.removes {
+                    self.registered.remove(name)
+                } else {
+                    self.registered.insert(name.clone(), row.class)
+                };
+                if class.map_or(message.removes, |class| class != row.class) {
+                    return Err(format!(
+                        "`{}` is not an object of `{}` that this federate has updated",
+                        excerpt(name),
+                        row.class_name
+                    ));
+                }
+            }
+            messages.push(message);
+        }
+        Ok(())
+    }
+}
+
+impl Row {
+    fn message(&self, value: &RawValue) -> Result<Message, TableError> {
+        let removes = matches!(self.payload, Payload::Removal);
+        let (instance, value) = match (self.kind, &self.instance) {
+            (ClassKind::Object, None) => {
+                self.named(value, removes).map(|(name, value)| (Some(name), value))?
+            }
+            (_, fixed) => (fixed.clone(), value),
+        };
+        Ok(Message {
+            class: self.class,
+            instance,
+            removes,
+            members: self.members(self.constant.as_deref().unwrap_or(value))?,
+        })
+    }
+
+    /// The object that a value names, and the rest of it.
+    fn named<'a>(&self, value: &'a RawValue, removes: bool) -> Result<(String, &'a RawValue), TableError> {
+        let name =
+            |name: &RawValue| serde_json::from_str::<String>(name.get()).ok().filter(|name| !name.is_empty());
+        let named = match fields(value) {
+            Some(fields) => fields
+                .get("instance")
+                .and_then(|instance| name(instance))
+                .zip(fields.get("value").copied().or(removes.then_some(value))),
+            None => name(value).zip(removes.then_some(value)),
+        };
+        named.ok_or_else(|| {
+            let wanted =
+                if removes { "its name as a string" } else { r#"{"instance": "name", "value": ...}"# };
+            format!(
+                "{} names no object of `{}`; send {wanted}, or set `instance`",
+                excerpt(value.get()),
+                self.class_name
+            )
+        })
+    }
+
+    pub(super) fn members(&self, value: &RawValue) -> Result<Vec<(usize, Json)>, TableError> {
+        let one = |slot: &Slot, value: &RawValue| Ok::<_, TableError>((slot.position, conform(slot, value)?));
+        let mut members = match &self.payload {
+            Payload::Member(slot) => vec![one(slot, value)?],
+            Payload::Quoted(slot) => vec![one(slot, &to_json(&value.get().into()))?],
+            Payload::Envelope(slot, tag) => {
+                let text = format!(r#"{{"port":{},"value":{value}}}"#, json!(tag));
+                let envelope = if slot.codec.form() == Form::Text {
+                    Ok(to_json(&text.into()))
+                } else {
+                    RawValue::from_string(text)
+                };
+                vec![one(slot, &envelope.map_err(|error| error.to_string())?)?]
+            }
+            Payload::Whole(slots) if !slots.is_empty() => self.spread(slots, value)?,
+            _ => Vec::new(),
+        };
+        members.retain(|member| self.fixed.iter().all(|(slot, _)| slot.position != member.0));
+        members.extend(self.fixed.iter().map(|(slot, value)| (slot.position, value.clone())));
+        Ok(members)
+    }
+
+    /// Members that the value leaves out are not sent, as HLA allows.
+    fn spread(&self, slots: &[Slot], value: &RawValue) -> Result<Vec<(usize, Json)>, TableError> {
+        let word = self.kind.member_word();
+        let fields = fields(value).ok_or_else(|| {
+            let shown = excerpt(value.get());
+            format!("`{}` needs an object of {word}s and got {shown}; send one, or map the port to a single `{word}`", self.class_name)
+        })?;
+        let member = |(name, value): (String, &RawValue)| match slots.iter().find(|slot| slot.name == name) {
+            Some(slot) => Ok((slot.position, conform(slot, value)?)),
+            None => {
+                let nearest = suggestion(&name, slots.iter().map(|slot| &slot.name));
+                Err(format!("`{}` has no {word} `{}`; {nearest}", self.class_name, excerpt(&name)))
+            }
+        };
+        fields.into_iter().map(member).collect()
+    }
+}
