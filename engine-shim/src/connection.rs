@@ -80,8 +80,8 @@ impl Connection {
         let mut unsent = Vec::new();
         let hello = Reply {
             kind: ReplyKind::Hello,
-            inputs: Some(ports.inputs.clone()),
-            outputs: Some(ports.outputs.clone()),
+            inputs: ports.inputs.clone(),
+            outputs: ports.outputs.clone(),
             features: Some(vec![protocol::BAGS.into(), protocol::RUN_AHEAD.into()]),
             ..Reply::default()
         };

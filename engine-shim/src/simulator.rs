@@ -18,16 +18,16 @@ impl Event {
     }
 }
 
-/// The ports of an engine. The wrapper checks the federation file against them.
+/// The ports of an engine. The wrapper checks the federation file against them. `None` stands for any name.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Ports {
-    pub inputs: Vec<String>,
-    pub outputs: Vec<String>,
+    pub inputs: Option<Vec<String>>,
+    pub outputs: Option<Vec<String>>,
 }
 
 impl Ports {
     pub fn new(inputs: &[&str], outputs: &[&str]) -> Self {
-        let owned = |names: &[&str]| names.iter().map(|&name| name.into()).collect();
+        let owned = |names: &[&str]| Some(names.iter().map(|&name| name.into()).collect());
         Self { inputs: owned(inputs), outputs: owned(outputs) }
     }
 }

@@ -82,4 +82,10 @@ pub trait Atomic {
         let next = self.internal(now)?;
         Ok(next.then(self.external(now, bag)?))
     }
+
+    /// Whether it takes only numbers, and whether it sends only numbers. With this `check` finds wrong mappings.
+    #[doc(hidden)]
+    fn is_numeric(&self) -> (bool, bool) {
+        (false, false)
+    }
 }

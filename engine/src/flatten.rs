@@ -35,6 +35,8 @@ pub(crate) struct Network {
     pub inputs: Vec<String>,
     pub outputs: Vec<String>,
     pub paths: Vec<String>,
+    /// Of the atomics' outlets alone.
+    pub outlet_names: Vec<String>,
     /// For each atomic, and once more for the end.
     pub first_outlet: Vec<u32>,
     pub routes: Vec<Route>,
@@ -145,6 +147,7 @@ impl Flattener<'_> {
         self.outlets += outputs.len() as u32;
         self.atomics.push(model);
         self.network.paths.push(path);
+        self.network.outlet_names.extend(outputs.iter().cloned());
         self.network.first_outlet.push(first);
         let senders =
             (first..self.outlets).map(|outlet| vec![Sender { outlet, rank: (depth, number), tied: false }]);

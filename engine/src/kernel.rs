@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -33,6 +34,8 @@ pub struct Engine {
     now: Time,
     /// `now` as the federation gave it, which may lie between two nanoseconds.
     now_seconds: f64,
+    /// The outlets that have spoken since [`Engine::watch_ports`].
+    watched: Option<BTreeSet<usize>>,
 }
 
 impl Engine {
@@ -54,12 +57,58 @@ impl Engine {
             scratch: Outputs::default(),
             now: Time::ZERO,
             now_seconds: 0.0,
+            watched: None,
         };
         for atomic in 0..engine.slots.len() as u32 {
             let next = engine.slots[atomic as usize].model.start();
             engine.reschedule(atomic, next, true).map_err(|error| file.place(0).fault(error.to_string()))?;
         }
         Ok(engine)
+    }
+
+    #[doc(hidden)]
+    pub fn input_names(&self) -> &[String] {
+        &self.network.inputs
+    }
+
+    /// The model's ports that lead to or from an atomic which knows only numbers.
+    #[doc(hidden)]
+    pub fn numeric_ports(&self) -> Ports {
+        let network = &*self.network;
+        let is_numeric =
+            |atomic: usize| self.slots.get(atomic).map_or((false, false), |slot| slot.model.is_numeric());
+        let feeds_numeric = |&outlet: &usize| {
+            network.routes_of(outlet).iter().any(|route| is_numeric(route.receiver as usize).0)
+        };
+        let inputs =
+            (0..network.inputs.len()).filter(feeds_numeric).map(|outlet| network.inputs[outlet].clone());
+        let routes = (0..self.slots.len())
+            .filter(|&atomic| is_numeric(atomic).1)
+            .flat_map(|atomic| network.outlets_of(atomic));
+        let leaving =
+            routes.flat_map(|outlet| network.routes_of(outlet)).filter(|route| route.receiver == OUTSIDE);
+        let outputs: BTreeSet<_> =
+            leaving.map(|route| network.outputs[route.port.0 as usize].clone()).collect();
+        Ports { inputs: Some(inputs.collect()), outputs: Some(outputs.into_iter().collect()) }
+    }
+
+    /// Starts noting which ports speak, to name those of an endless loop.
+    #[doc(hidden)]
+    pub fn watch_ports(&mut self) {
+        self.watched.get_or_insert_default();
+    }
+
+    #[doc(hidden)]
+    pub fn watched_ports(&self) -> Vec<String> {
+        let name = |&outlet: &usize| {
+            let atomic = self.network.first_outlet.partition_point(|&first| first as usize <= outlet) - 1;
+            format!(
+                "{}.{}",
+                self.network.paths[atomic],
+                self.network.outlet_names[outlet - self.network.inputs.len()]
+            )
+        };
+        self.watched.iter().flatten().map(name).collect()
     }
 
     #[inline]
@@ -140,7 +189,7 @@ fn deliver(
 
 impl Simulator for Engine {
     fn ports(&self) -> Ports {
-        Ports { inputs: self.network.inputs.clone(), outputs: self.network.outputs.clone() }
+        Ports { inputs: Some(self.network.inputs.clone()), outputs: Some(self.network.outputs.clone()) }
     }
 
     #[inline]
@@ -171,6 +220,9 @@ impl Simulator for Engine {
                 let Some(outlet) = outlets.clone().nth(port.0 as usize) else {
                     return Err(blame(network, atomic, &format!("it has no output number {}", port.0)));
                 };
+                if let Some(watched) = &mut self.watched {
+                    watched.insert(outlet);
+                }
                 deliver(network, outlet, &value, &mut self.slots, &mut self.active, &mut self.leaving);
             }
         }

@@ -44,6 +44,38 @@ pub struct Split {
     pub links: Vec<(Terminal, Terminal)>,
     /// Files that the model names: where each is, and the name by which a part will look for it.
     pub files: BTreeMap<String, PathBuf>,
+    /// Each port through which a part sends, and the same port as the whole model writes it.
+    exits: Vec<(Terminal, String)>,
+}
+
+const TAP: &str = "devsbridge_tap_";
+
+impl Split {
+    /// The undivided model as a federation of one. It has an added output for each port through which a part
+    /// sends, so that all that crosses between the parts can be compared.
+    pub fn whole(&self, file: &ModelFile) -> Self {
+        let mut model: String =
+            file.sections.all.iter().map(|section| format!("[{}]\n{}", section.name, section.text)).collect();
+        for (index, (_, written)) in self.exits.iter().enumerate() {
+            let _ = writeln!(model, "[top]\nout : {TAP}{index}\nlink : {written} {TAP}{index}");
+        }
+        let ends = |port: &String| [None, Some(0)].map(|part| Terminal { part, port: port.clone() });
+        let inward = self.inputs.iter().map(ends).map(|[own, inner]| (own, inner));
+        Self {
+            parts: vec![Part { name: "whole".into(), model, output_ranks: BTreeMap::new() }],
+            inputs: self.inputs.clone(),
+            outputs: self.outputs.clone(),
+            links: inward.chain(self.outputs.iter().map(ends).map(|[own, inner]| (inner, own))).collect(),
+            files: self.files.clone(),
+            exits: Vec::new(),
+        }
+    }
+
+    /// The part and port that an added output of [`Self::whole`] stands for.
+    pub fn tapped_port(&self, tap: &str) -> Option<(&str, &str)> {
+        let (exit, _) = self.exits.get(tap.strip_prefix(TAP)?.parse::<usize>().ok()?)?;
+        Some((&self.parts[exit.part?].name, &exit.port))
+    }
 }
 
 #[derive(Default)]
@@ -88,8 +120,20 @@ pub fn split(file: &ModelFile, groups: &[Group]) -> Result<Split, Fault> {
         sections.extend(&shared);
         Part { name: draft.name.clone(), model: model_text(file, draft, &sections), output_ranks }
     });
+    let exit = |(sender, exit): (&&End, &Terminal)| {
+        Some((exit.clone(), splitter.written(sender.component?, &sender.port)))
+    };
+    let mut exits: Vec<_> = splitter.exits.iter().filter_map(exit).collect();
+    exits.sort_by(|a, b| a.1.cmp(&b.1));
     let (inputs, outputs) = (top.inputs.clone(), top.outputs.clone());
-    Ok(Split { parts: parts.collect(), inputs, outputs, links: splitter.links, files: named_files(file) })
+    Ok(Split {
+        parts: parts.collect(),
+        inputs,
+        outputs,
+        links: splitter.links,
+        files: named_files(file),
+        exits,
+    })
 }
 
 fn assign(file: &ModelFile, groups: &[Group]) -> Result<(Vec<Draft>, Vec<usize>), Fault> {

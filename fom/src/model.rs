@@ -82,6 +82,21 @@ impl Exchange {
     }
 }
 
+/// What is said of it, in brackets after a space.
+impl std::fmt::Display for Exchange {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let facts: Vec<&str> = [&self.sharing, &self.transportation, &self.order]
+            .into_iter()
+            .filter_map(Option::as_deref)
+            .collect();
+        if facts.is_empty() {
+            Ok(())
+        } else {
+            write!(f, "  [{}]", devsbridge_text::excerpt(&facts.join(", ")))
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Class {
     pub kind: ClassKind,

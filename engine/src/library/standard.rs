@@ -73,6 +73,10 @@ struct Generator {
 }
 
 impl Atomic for Generator {
+    fn is_numeric(&self) -> (bool, bool) {
+        (false, true)
+    }
+
     fn start(&mut self) -> Result<Next, ModelError> {
         Ok(Next::AT_ONCE)
     }
@@ -98,6 +102,10 @@ struct Cpu {
 }
 
 impl Atomic for Cpu {
+    fn is_numeric(&self) -> (bool, bool) {
+        (true, true)
+    }
+
     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
         outputs.send(Port(0), self.job);
     }
@@ -144,6 +152,10 @@ impl Transducer {
 }
 
 impl Atomic for Transducer {
+    fn is_numeric(&self) -> (bool, bool) {
+        (true, true)
+    }
+
     fn start(&mut self) -> Result<Next, ModelError> {
         Ok(Next::After(self.period))
     }

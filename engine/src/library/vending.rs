@@ -48,6 +48,10 @@ struct Delay {
 }
 
 impl Atomic for Delay {
+    fn is_numeric(&self) -> (bool, bool) {
+        (true, true)
+    }
+
     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
         outputs.send(Port(0), self.value);
     }
@@ -114,6 +118,10 @@ impl ChangeMaker {
 }
 
 impl Atomic for ChangeMaker {
+    fn is_numeric(&self) -> (bool, bool) {
+        (false, true)
+    }
+
     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
         self.prompt.output(self.delayed, outputs);
     }
@@ -192,6 +200,10 @@ impl CentralControl {
 }
 
 impl Atomic for CentralControl {
+    fn is_numeric(&self) -> (bool, bool) {
+        (true, true)
+    }
+
     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
         self.prompt.output((Self::BALANCE, self.balance), outputs);
     }

@@ -1,0 +1,113 @@
+//! What a wrapper needs from a federation.
+//!
+//! One step has two halves, which is what lets it fit real RTIs. A federate whose event is certain is told to
+//! [`Grant::Collect`] and sends its outputs. Once every message of that stamp has arrived, it is told to
+//! [`Grant::Advance`] with the whole bag, and then makes its next [`Request`].
+
+use std::sync::Arc;
+
+use devsbridge_fom::{ClassId, Message};
+
+use crate::{Stamp, Time};
+
+/// A federate's place in the federation file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FederateId(pub usize);
+
+impl FederateId {
+    /// Any federate that is not in the file. Its messages come last in a bag.
+    pub const FOREIGN: Self = Self(usize::MAX);
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Interests {
+    pub name: String,
+    pub publishes: Vec<ClassId>,
+    /// The subscribed classes and their subclasses.
+    pub receives: Vec<ClassId>,
+}
+
+/// A bound on a federate's coming outputs.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Promise {
+    /// No output comes before this, whatever happens.
+    pub floor: Stamp,
+    /// No output comes before this unless an input causes it.
+    pub quiet: Stamp,
+    /// An input causes no output sooner than this many seconds.
+    pub lookahead: f64,
+}
+
+impl Promise {
+    #[inline]
+    pub fn earliest_output(&self, first_input: Stamp) -> Stamp {
+        self.floor.max(self.quiet.min(first_input.after(self.lookahead)))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    /// The federate's own next event.
+    pub next: Stamp,
+    pub promise: Promise,
+}
+
+#[derive(Clone, Debug)]
+pub struct Delivery {
+    pub sender: FederateId,
+    /// The sender's time before any granule applied.
+    pub exact: Time,
+    pub message: Arc<Message>,
+}
+
+/// How far a federate may run on by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Ahead {
+    /// No input arrives before this, other than answers to the federate's own outputs.
+    pub before: Stamp,
+    /// The least seconds that such an answer takes. `None` where there can be none.
+    pub feedback: Option<f64>,
+}
+
+#[derive(Debug)]
+pub enum Grant {
+    /// The requested event is certain. Send its outputs, then call [`Federation::collected`].
+    Collect(Stamp),
+    /// The bag is complete, and in order. Send outputs that are due and not yet sent, and make the transition.
+    Advance { at: Stamp, bag: Vec<Delivery>, ahead: Option<Ahead> },
+}
+
+/// What the run allows just now.
+#[derive(Clone, Copy, Debug)]
+pub struct Gate {
+    /// Nothing at or after this is granted.
+    pub before: Stamp,
+    /// Results are piling up, so only the federate that is furthest behind should go on.
+    pub congested: bool,
+}
+
+/// Why a federation cannot go on, with the remedy.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub String);
+
+pub trait Federation {
+    /// Ends a federate's turn. A federate that is waiting may replace its request with an earlier one.
+    fn request(&mut self, federate: FederateId, request: Request) -> Result<(), Error>;
+
+    /// Notes that a federate has come to `at` and gives an output there, whether or not it is sent.
+    fn reached(&mut self, federate: FederateId, at: Stamp);
+
+    fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error>;
+
+    fn collected(&mut self, federate: FederateId) -> Result<(), Error>;
+
+    /// The next grant that can be given without waiting.
+    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error>;
+
+    /// All outputs before this stamp have been given, and at it those of the federates before this one.
+    fn settled(&self) -> (Stamp, FederateId);
+
+    /// The earliest stamp at which some federate here still has work. [`Stamp::NEVER`] once all are idle.
+    fn frontier(&self) -> Stamp;
+}

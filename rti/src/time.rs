@@ -1,0 +1,148 @@
+use std::cmp::Ordering;
+use std::fmt;
+
+/// Seconds of federation time: never negative and never NaN.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Time(f64);
+
+impl Time {
+    pub const ZERO: Self = Self(0.0);
+    pub const NEVER: Self = Self(f64::INFINITY);
+
+    pub fn new(seconds: f64) -> Option<Self> {
+        // Adding zero turns -0 into 0.
+        (seconds >= 0.0).then_some(Self(seconds + 0.0))
+    }
+
+    pub fn seconds(self) -> f64 {
+        self.0
+    }
+}
+
+impl Eq for Time {}
+
+impl Ord for Time {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.to_bits().cmp(&other.0.to_bits())
+    }
+}
+
+impl PartialOrd for Time {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 < 1e16 { write!(f, "{}", self.0) } else { write!(f, "{:e}", self.0) }
+    }
+}
+
+/// A time and the number of a zero-delay round at it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stamp {
+    pub time: Time,
+    pub step: u32,
+}
+
+impl Stamp {
+    pub const START: Self = Self::at(Time::ZERO);
+    pub const NEVER: Self = Self::at(Time::NEVER);
+
+    pub const fn at(time: Time) -> Self {
+        Self { time, step: 0 }
+    }
+
+    /// The first stamp that is later than every step at `time`.
+    pub fn beyond(time: Time) -> Self {
+        Self::at(Time(time.0.next_up()))
+    }
+
+    #[inline]
+    pub fn next_step(self) -> Self {
+        if self == Self::NEVER { self } else { Self { step: self.step.saturating_add(1), ..self } }
+    }
+
+    /// The earliest stamp of an answer to an input at this one.
+    ///
+    /// A little is shaved off the lookahead, because engines round a sum in their own ways.
+    #[inline]
+    pub fn after(self, lookahead: f64) -> Self {
+        if lookahead <= 0.0 {
+            return self.next_step();
+        }
+        let time = Time(((self.time.0 + lookahead) * (1.0 - 1e-13) - 1e-9).max(0.0));
+        Self::at(time).max(self.next_step())
+    }
+}
+
+impl fmt::Display for Stamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.step {
+            _ if *self == Self::NEVER => write!(f, "no event"),
+            0 => write!(f, "time {}", self.time),
+            step => write!(f, "time {}, step {step}", self.time),
+        }
+    }
+}
+
+/// Times that round to the same multiple of this are simultaneous.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Granule {
+    seconds: f64,
+    /// Where a whole number of granules make a second, dividing by it gives clean decimals.
+    per_second: Option<f64>,
+}
+
+impl Granule {
+    pub fn new(seconds: f64) -> Option<Self> {
+        let per_second = Some((1.0 / seconds).round()).filter(|count| (count * seconds - 1.0).abs() < 1e-12);
+        (seconds > 0.0 && seconds.is_finite()).then_some(Self { seconds, per_second })
+    }
+
+    pub fn seconds(self) -> f64 {
+        self.seconds
+    }
+
+    /// The number of the nearest multiple.
+    pub(crate) fn index(self, time: Time) -> f64 {
+        self.per_second.map_or(time.0 / self.seconds, |count| time.0 * count).round()
+    }
+
+    pub(crate) fn multiple(self, index: f64) -> Time {
+        let plain = || format!("{:.14e}", index * self.seconds).parse().unwrap_or(f64::INFINITY);
+        Time(self.per_second.map_or_else(plain, |count| index / count))
+    }
+
+    pub fn snap(self, time: Time) -> Time {
+        // Further out, doubles are coarser than the granule.
+        Some(self.index(time)).filter(|&index| index < 1e15).map_or(time, |index| self.multiple(index))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_granule_rounds_to_clean_multiples() {
+        let snapped = |granule, time| Granule::new(granule).unwrap().snap(Time(time)).0;
+        assert_eq!(
+            [snapped(1e-6, 0.1 + 0.2), snapped(1e-3, 0.7999999999999999), snapped(0.3, 0.91)],
+            [0.3, 0.8, 0.9]
+        );
+        assert_eq!(snapped(1e-6, 1e300), 1e300);
+    }
+
+    #[test]
+    fn an_answer_is_always_later_and_never_past_the_decimal_sum() {
+        let stamp = Stamp { time: Time(0.1), step: 3 };
+        assert_eq!(stamp.after(0.0), Stamp { step: 4, ..stamp });
+        assert_eq!(stamp.after(1e-12), Stamp { step: 4, ..stamp });
+        assert!((0.2999..=0.3).contains(&stamp.after(0.2).time.0));
+        assert_eq!(Stamp::NEVER.after(1.0), Stamp::NEVER);
+    }
+}

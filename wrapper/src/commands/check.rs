@@ -1,0 +1,79 @@
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::error::{Error, quote};
+use crate::host::results::Results;
+use crate::host::{self, Options};
+use crate::plan::{FederatePlan, Plan};
+use crate::terminal;
+
+#[derive(Debug, clap::Args)]
+pub struct Check {
+    /// The federation file
+    file: PathBuf,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<(), Error> {
+        let mut plan = Plan::load(&self.file)?;
+        let missing: Vec<_> = plan.federates.iter().filter_map(FederatePlan::missing_program).collect();
+        if !missing.is_empty() {
+            return Err(missing.into());
+        }
+        ask_for_ports(&mut plan, |federate| federate.launch.is_adapter)?;
+        plan.loose_ends().iter().for_each(|fault| log::warn!("{}", quote(fault)));
+        terminal::print(format!("{}{}: no faults found\n", tables(&plan), self.file.display()))
+    }
+}
+
+/// Starts the chosen engines only to hear their `Hello`. No time passes.
+pub fn ask_for_ports(plan: &mut Plan, chosen: impl Fn(&FederatePlan) -> bool) -> Result<(), Error> {
+    let is_chosen: Vec<bool> = plan.federates.iter().map(&chosen).collect();
+    if !is_chosen.contains(&true) {
+        return Ok(());
+    }
+    let (asked, others): (Vec<_>, Vec<_>) = plan.federates.drain(..).partition(chosen);
+    plan.federates = asked;
+    let entrances = std::mem::take(&mut plan.entrances);
+    let options = Options { timeout: Some(Duration::from_secs(60)), only_greet: true, ..Options::default() };
+    let error = host::execute(plan, Results::default(), &options)?.error;
+    let mut sides = [others.into_iter(), std::mem::take(&mut plan.federates).into_iter()];
+    (plan.federates, plan.entrances) = (
+        is_chosen.into_iter().filter_map(|is_chosen| sides[usize::from(is_chosen)].next()).collect(),
+        entrances,
+    );
+    error.map_or(Ok(()), |error| Err(Error::Input(error.to_string())))
+}
+
+fn tables(plan: &Plan) -> String {
+    let mut text = String::new();
+    for (index, federate) in plan.federates.iter().enumerate() {
+        let row = |verb: &str, port: &str, arrow: &str, other: String| {
+            vec![verb.into(), port.into(), arrow.into(), other]
+        };
+        let own = |port: &str| format!("{port} (the federation's own port)");
+        let mut rows: Vec<_> = federate
+            .table
+            .subscriptions
+            .iter()
+            .map(|r| row("subscribes", &r.port, "<-", r.describe()))
+            .collect();
+        for entrance in &plan.entrances {
+            let targets = entrance.targets.iter().filter(|(target, _)| *target == Some(index));
+            rows.extend(targets.map(|(_, port)| row("reads", port, "<-", own(&entrance.port))));
+        }
+        rows.extend(
+            federate.table.publications.iter().map(|r| row("publishes", &r.port, "->", r.describe())),
+        );
+        let mut exits: Vec<_> = federate
+            .exits
+            .iter()
+            .flat_map(|(port, exit)| exit.ports.iter().map(|to| row("writes", port, "->", own(to))))
+            .collect();
+        exits.sort();
+        rows.extend(exits);
+        let _ = writeln!(text, "Interaction-port table of {}\n{}", federate.name, terminal::table(&rows));
+    }
+    text
+}

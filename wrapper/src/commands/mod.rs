@@ -1,0 +1,115 @@
+//! The command line. Each command has a file of its own.
+
+mod check;
+mod engine;
+mod fom;
+mod run;
+pub mod simulate;
+pub mod split;
+mod verify;
+
+use std::path::{Path, PathBuf};
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Error;
+
+/// Joins unchanged DEVS simulations into one exact federation
+#[derive(Debug, Parser)]
+#[command(
+    name = "devsbridge",
+    version,
+    after_help = "Exit status: 0 done, 1 the run failed or results differ, 2 bad input or usage."
+)]
+pub struct Arguments {
+    /// Show each pipe message on standard error
+    #[arg(short, long, global = true)]
+    verbose: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Run every federate of a federation file
+    Run(run::Run),
+    /// Find faults without running, and print the interaction-port tables
+    Check(check::Check),
+    /// Run a CD++ model on the bundled engine alone
+    Simulate(simulate::Simulate),
+    /// Divide a CD++ model into a federation, one federate for each top-level component
+    Split(split::Split),
+    /// Run a CD++ model whole and split, and show the first difference
+    Verify(verify::Verify),
+    /// Read and write object models
+    #[command(subcommand)]
+    Fom(fom::Fom),
+    #[command(subcommand, hide = true)]
+    Engine(engine::Engine),
+    #[command(hide = true)]
+    Janitor { folder: PathBuf },
+}
+
+impl Arguments {
+    pub fn log_level(&self) -> log::LevelFilter {
+        if self.verbose { log::LevelFilter::Debug } else { log::LevelFilter::Warn }
+    }
+
+    pub fn execute(self) -> Result<(), Error> {
+        match self.command {
+            Command::Run(command) => command.execute(),
+            Command::Check(command) => command.execute(),
+            Command::Simulate(command) => command.execute(),
+            Command::Split(command) => command.execute(),
+            Command::Verify(command) => command.execute(),
+            Command::Fom(command) => command.execute(),
+            Command::Engine(command) => command.execute(),
+            Command::Janitor { folder } => {
+                crate::host::janitor(&folder);
+                Ok(())
+            }
+        }
+    }
+}
+
+/// Writes a set of files into a folder: all of them, or none if one exists already and `force` is not set.
+pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> Result<(), Error> {
+    let differs = |(name, content): &&(String, Vec<u8>)| {
+        folder.join(name).exists() && std::fs::read(folder.join(name)).ok().as_ref() != Some(content)
+    };
+    if let Some((name, _)) = files.iter().find(|file| {
+        !force && (differs(file) || file.0 == "federation.toml" && folder.join(&file.0).exists())
+    }) {
+        return Err(Error::would_overwrite(&folder.join(name)));
+    }
+    for (name, content) in files {
+        let path = folder.join(name);
+        let written = std::fs::create_dir_all(path.parent().unwrap_or(folder))
+            .and_then(|()| std::fs::write(&path, content));
+        written.map_err(|error| Error::cannot_write(&path, &error))?;
+    }
+    Ok(())
+}
+
+/// A TOML string.
+fn quoted(text: &str) -> String {
+    // JSON's escapes are TOML's too, but JSON lets DEL through.
+    serde_json::Value::from(text).to_string().replace('\x7f', "\\u007f")
+}
+
+fn quoted_list<S: AsRef<str>>(texts: impl IntoIterator<Item = S>) -> String {
+    format!("[{}]", texts.into_iter().map(|text| quoted(text.as_ref())).collect::<Vec<_>>().join(", "))
+}
+
+/// A TOML key.
+fn key(name: &str) -> String {
+    if !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
+        name.into()
+    } else {
+        quoted(name)
+    }
+}
+
+fn scratch_folder() -> Result<tempfile::TempDir, Error> {
+    tempfile::tempdir().map_err(|error| Error::cannot_write(&std::env::temp_dir(), &error))
+}

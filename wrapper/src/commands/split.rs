@@ -1,0 +1,161 @@
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use devsbridge_engine::cdpp::ModelFile;
+use devsbridge_engine::split::{self, Group, Terminal};
+use devsbridge_fom::{Derivation, Edition, LinkClasses};
+use devsbridge_text::{Place, Source};
+
+use super::simulate::script_for;
+use super::{key, quoted, quoted_list, write_files};
+use crate::error::Error;
+use crate::terminal;
+
+const FOM_FILE: &str = "federation.xml";
+const EVENTS_FILE: &str = "federation.ev";
+
+/// How a model is divided, for `split` and `verify`.
+#[derive(Debug, clap::Args)]
+pub struct Division {
+    /// The model (.ma)
+    pub model: PathBuf,
+    /// Events for the model's inputs (.ev)
+    #[arg(long)]
+    pub events: Option<PathBuf>,
+    /// Keep top-level components in one federate; may be repeated
+    #[arg(long, value_name = "NAME=COMPONENT,...", value_parser = parse_group)]
+    group: Vec<Group>,
+    /// Run the parts on real CD++: its executable, built with the adapter
+    #[arg(long, value_name = "EXECUTABLE")]
+    pub cdpp: Option<PathBuf>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Split {
+    #[command(flatten)]
+    division: Division,
+    /// The folder for the federation
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Replace files that are there
+    #[arg(long)]
+    force: bool,
+}
+
+fn parse_group(text: &str) -> Result<Group, String> {
+    let (name, components) =
+        text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("write NAME=COMPONENT,COMPONENT")?;
+    Ok(Group {
+        name: name.into(),
+        components: components.split(',').map(|component| component.trim().into()).collect(),
+    })
+}
+
+impl Split {
+    pub fn execute(self) -> Result<(), Error> {
+        let (model, split) = self.division.split()?;
+        let files = self.division.files(&model, &split)?;
+        let original = self.division.model.canonicalize().ok();
+        if let Some((name, _)) =
+            files.iter().find(|(name, _)| self.out.join(name).canonicalize().ok() == original)
+        {
+            return Err(Error::usage(
+                format!("the part {name} would replace the model itself"),
+                "choose another --out",
+            ));
+        }
+        write_files(&self.out, &files, self.force)?;
+        let names: Vec<_> = split.parts.iter().map(|part| part.name.as_str()).collect();
+        terminal::print(format!(
+            "wrote {} with the federates {}\n",
+            self.out.join("federation.toml").display(),
+            names.join(", ")
+        ))
+    }
+}
+
+impl Division {
+    pub fn split(&self) -> Result<(ModelFile, split::Split), Error> {
+        let model = ModelFile::read(&self.model)?;
+        let split = split::split(&model, &self.group)?;
+        Ok((model, split))
+    }
+
+    /// All the files of the federation.
+    pub fn files(&self, model: &ModelFile, split: &split::Split) -> Result<Vec<(String, Vec<u8>)>, Error> {
+        let name = self.model.file_stem().unwrap_or_default().to_string_lossy();
+        let mut files = vec![("federation.toml".into(), self.federation_file(&name, split).into_bytes())];
+        files.extend(
+            split.parts.iter().map(|part| (format!("{}.ma", part.name), part.model.clone().into_bytes())),
+        );
+        let (mut derivation, place) = (Derivation::new(LinkClasses::PerPort), Place::whole(&self.model));
+        for (from, _) in split.links.iter().filter(|(_, to)| to.part.is_some()) {
+            from.part
+                .map(|part| derivation.binding(&split.parts[part].name, &from.port, &from.port, &place))
+                .transpose()?;
+        }
+        files.push((
+            FOM_FILE.into(),
+            devsbridge_fom::write(&derivation.module, &name, Edition::Xml2010).into_bytes(),
+        ));
+        if let Some(events) = &self.events {
+            script_for(model.inputs(), events)?;
+            files.push((EVENTS_FILE.into(), Source::read(events)?.text().into()));
+        }
+        for (name, path) in &split.files {
+            let content = std::fs::read(path)
+                .map_err(|error| Place::whole(path).fault(format!("cannot read this file: {error}")))?;
+            if files.iter().all(|(taken, _)| taken != name) {
+                files.push((name.clone(), content));
+            }
+        }
+        Ok(files)
+    }
+
+    fn federation_file(&self, name: &str, split: &split::Split) -> String {
+        let mut text = format!("name = {}\nfom = [\"{FOM_FILE}\"]\n", quoted(name));
+        if self.events.is_some() {
+            let _ = writeln!(text, "events = \"{EVENTS_FILE}\"");
+        }
+        let _ = writeln!(
+            text,
+            "inputs = {}\noutputs = {}\nlinks = [",
+            quoted_list(&split.inputs),
+            quoted_list(&split.outputs)
+        );
+        let end = |end: &Terminal| {
+            end.part.map_or(end.port.clone(), |part| format!("{}.{}", split.parts[part].name, end.port))
+        };
+        for (from, to) in &split.links {
+            let _ = writeln!(text, "  {},", quoted(&format!("{} -> {}", end(from), end(to))));
+        }
+        text.push_str("]\n");
+        for part in &split.parts {
+            let _ = writeln!(
+                text,
+                "\n[federates.{}]\n{}",
+                key(&part.name),
+                self.engine_keys(&format!("{}.ma", part.name))
+            );
+            if !part.output_ranks.is_empty() {
+                let ranks: Vec<_> =
+                    part.output_ranks.iter().map(|(port, rank)| format!("{} = {rank}", key(port))).collect();
+                let _ = writeln!(text, "output_rank = {{ {} }}", ranks.join(", "));
+            }
+        }
+        text
+    }
+
+    fn engine_keys(&self, model: &str) -> String {
+        let Some(cdpp) = &self.cdpp else {
+            return format!("engine = \"bundled\"\nmodel = {}", quoted(model));
+        };
+        let is_on_path = cdpp.parent() == Some(Path::new("")) && !cdpp.is_file();
+        let program = if is_on_path {
+            cdpp.clone()
+        } else {
+            std::path::absolute(cdpp).unwrap_or_else(|_| cdpp.clone())
+        };
+        format!("command = {}", quoted_list([program.to_string_lossy().into_owned(), format!("-m{model}")]))
+    }
+}

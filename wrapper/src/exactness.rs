@@ -1,0 +1,155 @@
+//! The promise of exactness as a property: a random network, in a random partition, with the engines' lines
+//! arriving in random order, gives the events of the unsplit model.
+
+#[path = "../../tests/e2e/networks.rs"]
+mod networks;
+
+use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Write};
+use std::path::Path;
+
+use clap::Parser;
+use devsbridge_engine::cdpp::{NumberStyle, output_line};
+use devsbridge_engine::{Engine, Library};
+use devsbridge_rti::{Embedded, Granule, Stamp, Time};
+use devsbridge_shim::{Connection, Simulator};
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use crate::commands::simulate::Standalone;
+use crate::commands::split::Division;
+use crate::commands::write_files;
+use crate::plan::Plan;
+use crate::recorder::Lines;
+use crate::run::Run;
+use crate::trace::TraceEvent;
+
+const UNTIL: f64 = 6.0;
+const MAX_STEPS: u32 = 40;
+
+/// Time, step, federate, port and value. Sorted, stably, by all but the value.
+type Events = Vec<((Stamp, String, String), f64)>;
+
+#[derive(Parser)]
+struct Arguments {
+    #[command(flatten)]
+    division: Division,
+}
+
+struct Peer {
+    orders: PipeWriter,
+    replies: BufReader<PipeReader>,
+    runs_ahead: bool,
+}
+
+fn start_engine(model: &Path, random: &mut Pcg64) -> Peer {
+    let ((from_wrapper, orders), (replies, to_wrapper)) =
+        (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+    let model = model.to_path_buf();
+    std::thread::spawn(move || {
+        let engine = Engine::load(&model, &Library::standard(), 0).unwrap();
+        Connection::over(from_wrapper, to_wrapper, &engine.ports()).serve(engine)
+    });
+    Peer { orders, replies: BufReader::new(replies), runs_ahead: random.random_bool(0.7) }
+}
+
+fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
+    let mut plan = Plan::load(&folder.join("federation.toml")).unwrap();
+    plan.until = Time::new(UNTIL).unwrap();
+    plan.granule = Granule::new(0.001).filter(|_| random.random_bool(0.15));
+    let mut peers: Vec<_> = plan
+        .federates
+        .iter()
+        .map(|federate| start_engine(&folder.join(format!("{}.ma", federate.name)), random))
+        .collect();
+    let federation = Box::new(Embedded::new(&plan.interests()));
+    let mut run =
+        Run::new(&mut plan, federation, Lines { trace: Some(vec![]), output: Some(vec![]), screen: None });
+    loop {
+        let awaited: Vec<_> = (0..peers.len()).filter(|&index| run.awaits(index)).collect();
+        if let Some(&index) = awaited.choose(random) {
+            let mut line = String::new();
+            peers[index].replies.read_line(&mut line).unwrap();
+            run.hear(
+                index,
+                if peers[index].runs_ahead { line } else { line.replace("run_ahead", "") }.as_bytes(),
+            );
+        }
+        if awaited.is_empty() || random.random_bool(0.5) {
+            run.grant(Stamp::NEVER);
+            if run.is_over() {
+                break;
+            }
+            assert!((0..peers.len()).any(|index| run.awaits(index)), "deadlock");
+        }
+        for index in run.speaking.drain(..) {
+            peers[index]
+                .orders
+                .write_all(&std::mem::take(&mut run.federates[index].session.outgoing))
+                .unwrap();
+        }
+    }
+    assert!(run.failure.is_none(), "{:?}", run.failure);
+    run.finish();
+    let text = |lines: Option<Vec<u8>>| String::from_utf8(lines.unwrap()).unwrap();
+    let event = |line| {
+        let TraceEvent { time, step, federate, port, value, .. } = serde_json::from_str(line).unwrap();
+        ((Stamp { time: Time::new(time).unwrap(), step }, federate, port), value.get().parse().unwrap())
+    };
+    let Lines { trace, output, .. } = run.shared.recorder.lines;
+    (text(trace).lines().map(event).collect(), text(output))
+}
+
+/// `None` for a network with an endless zero-delay loop.
+fn unsplit(folder: &Path, split: &devsbridge_engine::split::Split) -> Option<(Events, String)> {
+    let mut model =
+        Standalone::load(&folder.join("whole.ma"), Some(&folder.join("m.ev")), 0, MAX_STEPS).unwrap();
+    let (mut events, mut output) = (Events::new(), String::new());
+    let mut emit = |at: Stamp, event: devsbridge_shim::Event| {
+        match split.tapped_port(&event.port) {
+            Some((part, port)) => {
+                events.push(((at, part.into(), port.into()), event.value.as_f64().unwrap()))
+            }
+            None => output.push_str(&output_line(
+                at.time.seconds(),
+                &event.port,
+                &event.value,
+                NumberStyle::Short,
+            )),
+        }
+        Ok(())
+    };
+    while model.step(Time::new(UNTIL)?, &mut emit).ok()? {}
+    Some((events, output))
+}
+
+#[test]
+fn random_networks_in_random_partitions_give_the_unsplit_events() {
+    let (mut compared, mut events) = (0, 0);
+    for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(300, |count| count.parse().unwrap()) {
+        let (network, mut random) = (networks::network(seed), Pcg64::seed_from_u64(seed));
+        let scratch = tempfile::tempdir().unwrap();
+        let path = |name: &str| scratch.path().join(name).to_string_lossy().into_owned();
+        std::fs::write(path("m.ma"), &network.model).unwrap();
+        std::fs::write(path("m.ev"), &network.events).unwrap();
+        let mut arguments = vec![String::new(), path("m.ma"), format!("--events={}", path("m.ev"))];
+        for component in &network.components {
+            arguments.extend(
+                random
+                    .random_bool(0.5)
+                    .then(|| format!("--group=g{}={component}", random.random_range(0..2))),
+            );
+        }
+        let division = Arguments::parse_from(arguments).division;
+        let (model, split) = division.split().unwrap();
+        std::fs::write(path("whole.ma"), &split.whole(&model).parts[0].model).unwrap();
+        let Some(mut expected) = unsplit(scratch.path(), &split) else { continue };
+        write_files(scratch.path(), &division.files(&model, &split).unwrap(), false).unwrap();
+        let mut found = federated(scratch.path(), &mut random);
+        assert!(found.0.is_sorted_by_key(|((at, ..), _)| *at), "seed {seed}");
+        [&mut expected.0, &mut found.0].into_iter().for_each(|events| events.sort_by(|a, b| a.0.cmp(&b.0)));
+        assert_eq!(found, expected, "seed {seed}");
+        (compared, events) = (compared + 1, events + found.0.len());
+    }
+    assert!(compared > 150 && events > 10_000, "only {compared} networks and {events} events");
+}

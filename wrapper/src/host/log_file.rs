@@ -1,0 +1,56 @@
+//! What an engine writes to its standard output and error.
+
+use std::fs::File;
+use std::io::Write;
+
+use devsbridge_text::excerpt;
+
+/// A flood must not fill the disk that holds the results.
+const MAX_LOG_BYTES: usize = 64 << 20;
+const TAIL_BYTES: usize = 8 << 10;
+const TAIL_LINES: usize = 30;
+
+#[derive(Default)]
+pub struct LogFile {
+    file: Option<File>,
+    written: usize,
+    error_tail: Vec<u8>,
+}
+
+impl LogFile {
+    pub fn new(file: Option<File>) -> Self {
+        Self { file, ..Self::default() }
+    }
+
+    pub fn append(&mut self, bytes: &[u8], is_error: bool) {
+        if is_error {
+            self.error_tail.extend_from_slice(bytes);
+            self.error_tail.drain(..self.error_tail.len().saturating_sub(TAIL_BYTES));
+        }
+        let Some(file) = &mut self.file else { return };
+        self.written += bytes.len();
+        if self.written > MAX_LOG_BYTES {
+            let _ = writeln!(
+                file,
+                "\n[devsbridge: the log ends here, at its limit of {} MB]",
+                MAX_LOG_BYTES >> 20
+            );
+            self.file = None;
+        } else if let Err(error) = file.write_all(bytes) {
+            log::warn!("an engine's log is cut short: {error}");
+            self.file = None;
+        }
+    }
+
+    /// The last lines of standard error, to follow an error message. Empty if there are none.
+    pub fn last_words(&self) -> String {
+        let text = String::from_utf8_lossy(&self.error_tail);
+        // A carriage return starts a line over, as on a terminal.
+        let shown = text.lines().filter_map(|line| line.rsplit('\r').find(|part| !part.trim().is_empty()));
+        let lines: Vec<_> = shown.map(|line| format!("\n  | {}", excerpt(line.trim_end()))).collect();
+        match &lines[lines.len().saturating_sub(TAIL_LINES)..] {
+            [] => String::new(),
+            last => format!("\n  its last lines of standard error:{}", last.concat()),
+        }
+    }
+}

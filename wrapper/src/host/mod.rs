@@ -1,0 +1,381 @@
+//! The one layer that owns pipes, processes, signals, files and the clock. One thread polls everything.
+
+mod engine;
+mod log_file;
+mod process;
+pub mod results;
+mod workspace;
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use devsbridge_rti::{Embedded, Stamp};
+use engine::{Engine, MAX_LINE_BYTES, Stream};
+use mio::{Events, Interest, Poll, Token};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::signal::Signal;
+use process::Orphans;
+use results::Results;
+use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
+use signal_hook_mio::v1_0::Signals;
+pub use workspace::{Workspace, janitor};
+
+use crate::error::Error;
+use crate::plan::Plan;
+use crate::run::Run;
+use crate::summary::Summary;
+
+const SIGNALS: Token = Token(usize::MAX);
+/// How often results are flushed and silent engines are looked at.
+const TICK: Duration = Duration::from_millis(100);
+/// After a failure, how long the other federates get to catch up with it.
+const CATCH_UP: Duration = Duration::from_secs(2);
+const EXIT_PATIENCE: Duration = Duration::from_secs(5);
+const MOMENT: Duration = Duration::from_millis(400);
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The longest that an engine may stay silent when it owes an answer.
+    pub timeout: Option<Duration>,
+    /// Start the engines, learn their ports and stop.
+    pub only_greet: bool,
+}
+
+/// How a run ended. The federates are back in the plan, with what their engines said of their ports.
+pub struct Outcome {
+    pub summary: Summary,
+    pub error: Option<Error>,
+}
+
+/// Fields drop in order: engines end before their folder goes, and orphans are swept last.
+struct Host<'a> {
+    run: Run,
+    options: &'a Options,
+    results: Results,
+    poll: Poll,
+    events: Events,
+    signals: Signals,
+    buffer: Vec<u8>,
+    /// Streams that may have more to read, each with whether its writer has gone.
+    readable: Vec<(Token, bool)>,
+    now: Instant,
+    is_ending: bool,
+    is_interrupted: bool,
+    /// For each engine, the time that it has owed answers, and since when it owes this one.
+    engine_times: Vec<(Duration, Option<Instant>)>,
+    engines: Vec<Engine>,
+    workspace: Workspace,
+    _orphans: Orphans,
+}
+
+fn broken(error: io::Error) -> Error {
+    Error::Failed(format!(
+        "the system refused a pipe, a process or a temporary folder: {error}\n  help: check TMPDIR, free space and `ulimit`"
+    ))
+}
+
+pub fn execute(plan: &mut Plan, results: Results, options: &Options) -> Result<Outcome, Error> {
+    let started = Instant::now();
+    let mut summary = Summary::of(plan);
+    // Each engine takes five descriptors, and the usual soft limit is low.
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        let _ = setrlimit(
+            Resource::RLIMIT_NOFILE,
+            soft.max(hard.min(64 + 8 * plan.federates.len() as u64)),
+            hard,
+        );
+    }
+    let federation = Box::new(Embedded::new(&plan.interests()));
+    let run = Run::new(plan, federation, results.wanted_lines());
+    let mut host = Host::new(run, options, results).map_err(broken)?;
+    if let Err(error) = host.start(plan).and_then(|()| host.serve()) {
+        host.run.abort(error);
+    }
+    host.end();
+    summary.complete(
+        &host.run,
+        started.elapsed(),
+        &host.engine_times.iter().map(|times| times.0).collect::<Vec<_>>(),
+    );
+    let written = host.results.write_summary(&summary);
+    plan.federates.extend(host.run.federates.drain(..).map(|federate| federate.plan));
+    Ok(Outcome { summary, error: host.run.failure.take().map(|failure| failure.error).or(written.err()) })
+}
+
+impl<'a> Host<'a> {
+    fn new(run: Run, options: &'a Options, results: Results) -> io::Result<Self> {
+        let (poll, orphans) = (Poll::new()?, Orphans::adopt());
+        // Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
+        let mut signals = Signals::new([SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ])?;
+        poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
+        Ok(Self {
+            engine_times: vec![(Duration::ZERO, Some(Instant::now())); run.federates.len()],
+            run,
+            options,
+            results,
+            poll,
+            events: Events::with_capacity(256),
+            signals,
+            buffer: vec![0; 64 << 10],
+            readable: Vec::new(),
+            now: Instant::now(),
+            is_ending: false,
+            is_interrupted: false,
+            engines: Vec::new(),
+            workspace: Workspace::new()?,
+            _orphans: orphans,
+        })
+    }
+
+    fn start(&mut self, plan: &Plan) -> Result<(), Error> {
+        for index in 0..self.run.federates.len() {
+            let federate = &self.run.federates[index].plan;
+            let log = self.results.create(&format!("{}.log", federate.name))?;
+            match Engine::spawn(
+                index,
+                &federate.launch,
+                &plan.folder,
+                log,
+                &mut self.workspace,
+                self.poll.registry(),
+            ) {
+                Ok(engine) => self.engines.push(engine),
+                Err(error) => {
+                    let cause = format!(
+                        "`{}` cannot be started: {error}\n  help: {}",
+                        federate.launch.program.display(),
+                        federate.launch.remedy()
+                    );
+                    self.run.blame(index, &cause, None);
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn serve(&mut self) -> Result<(), Error> {
+        let (mut next_tick, mut give_up) = (self.now + TICK, None);
+        loop {
+            self.run.grant(if self.options.only_greet { Stamp::START } else { Stamp::NEVER });
+            while let Some(index) = self.run.speaking.pop() {
+                self.engine_times[index].1.get_or_insert(self.now);
+                self.send(index)?;
+            }
+            if self.run.is_over() || (self.options.only_greet && self.run.has_started()) {
+                return Ok(());
+            }
+            if self.run.failure.is_some() && self.now > *give_up.get_or_insert(self.now + CATCH_UP) {
+                return Ok(());
+            }
+            self.wait(next_tick)?;
+            if self.now >= next_tick {
+                next_tick = self.now + TICK;
+                self.look_at_silent_engines();
+            } else if !Results::is_batch_full(&self.run.shared.recorder.lines) {
+                continue;
+            }
+            self.results.write(&mut self.run.shared.recorder.lines)?;
+        }
+    }
+
+    fn send(&mut self, index: usize) -> Result<(), Error> {
+        let federate = &mut self.run.federates[index];
+        let (engine, lines) = (&mut self.engines[index], &mut federate.session.outgoing);
+        if log::log_enabled!(log::Level::Debug) && !engine.has_stopped_reading() {
+            String::from_utf8_lossy(lines)
+                .lines()
+                .for_each(|line| log::debug!("{} < {line}", federate.plan.name));
+        }
+        engine.last_contact = self.now;
+        engine.send(lines, self.poll.registry()).map_err(broken)
+    }
+
+    /// Sleeps until something happens or until `deadline`, and handles what did.
+    fn wait(&mut self, deadline: Instant) -> Result<(), Error> {
+        let patience = if self.readable.is_empty() {
+            deadline.saturating_duration_since(self.now)
+        } else {
+            Duration::ZERO
+        };
+        match self.poll.poll(&mut self.events, Some(patience)) {
+            Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(broken(error)),
+            _ => self.now = Instant::now(),
+        }
+        for event in &self.events {
+            self.readable.retain(|&(token, _)| token != event.token());
+            self.readable.push((event.token(), event.is_read_closed()));
+        }
+        let mut position = 0;
+        while let Some(&(token, is_closed)) = self.readable.get(position) {
+            let has_more = match Stream::of(token) {
+                _ if token == SIGNALS => self.take_signals(),
+                (index, Stream::Orders) => self.send(index).map(|()| false)?,
+                // Events come only with new bytes, so a stream stays listed until it is known to be empty.
+                (index, stream) => {
+                    let count = self.read(index, stream);
+                    count == self.buffer.len() || (is_closed && count > 0)
+                }
+            };
+            if has_more { position += 1 } else { _ = self.readable.swap_remove(position) }
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, index: usize, stream: Stream) -> usize {
+        let (run, is_ending) = (&mut self.run, self.is_ending);
+        let count = self.engines[index].read(stream, &mut self.buffer, self.now, |line| {
+            log::debug!(
+                "{} > {}",
+                run.federates[index].plan.name,
+                String::from_utf8_lossy(line).escape_debug().to_string().replace("\\\"", "\"")
+            );
+            if !is_ending {
+                run.hear(index, line);
+            }
+        });
+        if self.engines[index].line_is_too_long() && !is_ending {
+            run.blame(
+                index,
+                &format!(
+                    "it wrote a line longer than the limit of {} MB; end each message with a newline",
+                    MAX_LINE_BYTES >> 20
+                ),
+                None,
+            );
+        }
+        if let (total, since @ Some(_)) = &mut self.engine_times[index]
+            && !run.awaits(index)
+        {
+            *total += since.take().map_or(Duration::ZERO, |since| self.now.saturating_duration_since(since));
+        }
+        count
+    }
+
+    fn take_signals(&mut self) -> bool {
+        for signal in self.signals.pending() {
+            match signal {
+                SIGCHLD => (0..self.engines.len()).for_each(|index| self.notice_exit(index)),
+                SIGXFSZ => {}
+                _ => {
+                    self.is_interrupted = true;
+                    let (name, at) = (
+                        Signal::try_from(signal).map_or("a signal", Signal::as_str),
+                        self.run.shared.recorder.last_time,
+                    );
+                    self.run.abort(Error::Failed(format!(
+                        "interrupted by {name} after time {at}; the results so far are kept"
+                    )));
+                }
+            }
+        }
+        false
+    }
+
+    fn notice_exit(&mut self, index: usize) {
+        let process = &mut self.engines[index].process;
+        if process.status.is_some() || !process.has_exited() {
+            return;
+        }
+        self.drain(index);
+        if !self.is_ending {
+            let engine = &self.engines[index];
+            let circumstance = match engine.unfinished_line() {
+                Some(line) => format!("in the middle of the line `{line}`"),
+                None if engine.has_spoken => "before the wrapper sent Done".into(),
+                None => "without a word on its pipe".into(),
+            };
+            self.run.blame(index, &format!("its engine {} {circumstance}", engine.process.ending()), None);
+        }
+    }
+
+    /// Takes what a pipe can hold. A child of the engine may still be writing, so this is bounded.
+    fn drain(&mut self, index: usize) {
+        for stream in [Stream::Replies, Stream::Output, Stream::Error] {
+            let _ = (0..20).any(|_| self.read(index, stream) == 0);
+        }
+    }
+
+    fn look_at_silent_engines(&mut self) {
+        for (index, engine) in self.engines.iter().enumerate() {
+            let timeout = self
+                .options
+                .timeout
+                .filter(|&timeout| self.now.saturating_duration_since(engine.last_contact) > timeout);
+            if !self.run.awaits(index) || (timeout.is_none() && !engine.has_hung_up(self.now)) {
+                continue;
+            }
+            let cause = match timeout {
+                None => "its engine closed its pipe and did not answer; keep both pipes open until the wrapper sends Done".into(),
+                Some(timeout) => format!("its engine was silent for longer than the timeout of {} s: {}", timeout.as_secs_f64(), silence(engine)),
+            };
+            self.run.blame(index, &cause, None);
+        }
+    }
+
+    /// Keeps the results, dismisses the engines, and ends those that stay.
+    fn end(&mut self) {
+        self.is_ending = true;
+        self.run.finish();
+        if let Err(error) = self.results.write(&mut self.run.shared.recorder.lines) {
+            self.run.abort(error);
+        }
+        for index in 0..self.engines.len() {
+            self.run.federates[index].session.dismiss();
+            let _ = self.send(index);
+        }
+        self.await_exits(MOMENT);
+        self.engines.iter_mut().for_each(Engine::close_input);
+        if self.run.failure.is_none() {
+            self.await_exits(self.options.timeout.unwrap_or(EXIT_PATIENCE));
+        }
+        for (index, engine) in self.engines.iter().enumerate() {
+            match engine.process.status {
+                _ if self.run.failure.is_some() => {}
+                Some(status) if status.success() => {}
+                Some(_) => self.run.blame(
+                    index,
+                    &format!("its engine {} after the last event", engine.process.ending()),
+                    None,
+                ),
+                None => log::warn!(
+                    "the engine of `{}` did not exit after Done and is ended",
+                    self.run.federates[index].plan.name
+                ),
+            }
+            engine.process.signal(Signal::SIGTERM);
+        }
+        self.await_exits(MOMENT);
+        if let Some(failure) = &mut self.run.failure
+            && let (Error::Failed(message), Some(engine)) =
+                (&mut failure.error, failure.engine.and_then(|index| self.engines.get(index)))
+        {
+            message.push_str(&engine.log.last_words());
+        }
+    }
+
+    fn await_exits(&mut self, patience: Duration) {
+        let deadline = Instant::now() + patience;
+        self.is_interrupted = false;
+        while self.now < deadline
+            && !self.is_interrupted
+            && self.engines.iter().any(|engine| engine.process.status.is_none())
+        {
+            if self.wait(deadline).is_err() {
+                return;
+            }
+        }
+    }
+}
+
+/// The likeliest reason why an engine says nothing.
+fn silence(engine: &Engine) -> String {
+    match engine.unfinished_line() {
+        Some(line) => format!("its line `{line}` has no end; write a newline after each message"),
+        None if engine.has_stopped_reading() => "it has stopped reading its pipe".into(),
+        None if !engine.has_spoken => {
+            "it has never written to its pipe; it must open DEVSBRIDGE_OUT, speak first, and flush".into()
+        }
+        None => "it may be busy or stuck, or it did not flush its answer".into(),
+    }
+}

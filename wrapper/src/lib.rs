@@ -1,0 +1,44 @@
+//! The `devsbridge` command: it joins unchanged simulations into one exact federation.
+//!
+//! The stable interfaces are the command line, the files and the pipe protocol. To write an engine in Rust use
+//! `devsbridge-shim`, and to add atomics to the bundled one use `devsbridge-engine`.
+
+mod commands;
+mod error;
+#[cfg(test)]
+mod exactness;
+mod federate;
+mod host;
+mod plan;
+mod recorder;
+mod run;
+mod summary;
+mod terminal;
+mod trace;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Runs the command that the process's arguments name.
+///
+/// The bundled engine is started as a copy of the running program, so call this from `main` and nowhere else.
+pub fn main() -> ExitCode {
+    let arguments = commands::Arguments::parse();
+    env_logger::Builder::new()
+        .filter_level(log::LevelFilter::Warn)
+        .filter_module("devsbridge", arguments.log_level())
+        .format(|out, record| match record.level() {
+            log::Level::Warn => writeln!(out, "warning: {}", record.args()),
+            _ => writeln!(out, "{}", record.args()),
+        })
+        .init();
+    match arguments.execute() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::note(format_args!("error: {error}"));
+            error.status().into()
+        }
+    }
+}

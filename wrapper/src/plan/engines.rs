@@ -1,0 +1,197 @@
+//! From a federate's keys to the program that runs it.
+
+use std::ffi::OsString;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use devsbridge_engine::{Engine, Library};
+use devsbridge_shim::Simulator;
+use devsbridge_text::{Fault, Place};
+
+use super::file::{FederateEntry, Text, time_at};
+use super::{FederatePlan, Launch, Ports, Reader, read_events};
+
+pub const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
+
+fn absolute(path: &Path) -> OsString {
+    std::path::absolute(path).unwrap_or_else(|_| path.into()).into()
+}
+
+impl Launch {
+    /// One of the engines inside this program.
+    pub fn own(arguments: impl IntoIterator<Item = OsString>) -> Self {
+        let program = std::env::current_exe().unwrap_or_else(|_| "devsbridge".into());
+        Self {
+            program,
+            arguments: ["engine".into()].into_iter().chain(arguments).collect(),
+            is_adapter: false,
+        }
+    }
+}
+
+impl Reader<'_> {
+    pub(super) fn federate(&mut self, name: &Text, entry: &FederateEntry) -> FederatePlan {
+        let mut federate = FederatePlan {
+            name: name.get_ref().clone(),
+            place: self.place(name),
+            launch: Launch::own([]),
+            ports: Ports::default(),
+            numeric: Ports::default(),
+            uses: Vec::new(),
+            table: Default::default(),
+            loopback: Default::default(),
+            script: Default::default(),
+            exits: Default::default(),
+            lookahead: 0.0,
+        };
+        if federate.name.is_empty()
+            || !federate.name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c))
+        {
+            let fault = federate.place.fault(format!("`{}` cannot name a federate", federate.name));
+            self.faults.push(fault.remedy("use letters, digits, `_` and `-`"));
+        }
+        let outcome = self.choose_engine(&mut federate, entry);
+        self.keep(outcome);
+        federate
+    }
+
+    fn choose_engine(&self, federate: &mut FederatePlan, entry: &FederateEntry) -> Result<(), Fault> {
+        let engine = entry.engine.as_ref().map(|engine| engine.get_ref().to_lowercase());
+        if let Some(lookahead) = &entry.lookahead {
+            federate.lookahead = time_at(self.source, lookahead)?.seconds();
+        }
+        let (name, place) = (&federate.name, &federate.place.clone());
+        let needs = |key: &str, example: &str| {
+            place.fault(format!("`{name}` has no `{key}`")).remedy(format!("add {key} = \"{example}\""))
+        };
+        let stray = |key: &Option<Text>, cause: &str| {
+            key.as_ref().map_or(Ok(()), |key| Err(self.place(key).fault(cause).remedy("remove this line")))
+        };
+        match (engine.as_deref(), &entry.command) {
+            (None, Some(command)) => {
+                stray(&entry.model, "a `command` takes no `model`; its arguments name the model")?;
+                stray(&entry.python, "`python` has no effect on a `command`")?;
+                federate.launch = self.command(command.get_ref(), &self.place(command))?;
+            }
+            (Some(_), Some(command)) => {
+                return Err(self
+                    .place(command)
+                    .fault(format!("`{name}` has both `engine` and `command`"))
+                    .remedy("keep one"));
+            }
+            (None, None) => {
+                return Err(place
+                    .fault(format!("`{name}` has no `engine` and no `command`"))
+                    .remedy("add engine = \"bundled\", or command = [\"./program\"]"));
+            }
+            (Some("bundled"), None) => {
+                stray(&entry.python, "`python` has no effect on the bundled engine")?;
+                let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.ma"))?;
+                self.bundled(federate, &self.named_file(model.get_ref(), &self.place(model))?)?;
+            }
+            (Some("script"), None) => {
+                stray(&entry.model, "a script has no `model`, only `events`")?;
+                let events = entry.events.as_ref().ok_or_else(|| needs("events", "script.ev"))?;
+                let path = self.named_file(events.get_ref(), &self.place(events))?;
+                federate.ports.outputs = Some(read_events(&path)?.1);
+                federate.launch = Launch::own(["script".into(), absolute(&path)]);
+            }
+            (Some(engine), None) if PYTHON_ENGINES.contains(&engine) => {
+                let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.py:Name"))?;
+                federate.launch =
+                    self.python(engine, model, entry.python.as_ref().or(self.file.python.as_ref()))?;
+            }
+            (Some(other), None) => {
+                let place = entry.engine.as_ref().map_or(place.clone(), |engine| self.place(engine));
+                return Err(place
+                    .fault(format!("there is no engine `{other}`"))
+                    .suggest(other, ["bundled", "script"].iter().chain(&PYTHON_ENGINES)));
+            }
+        }
+        Ok(())
+    }
+
+    fn bundled(&self, federate: &mut FederatePlan, model: &Path) -> Result<(), Fault> {
+        let seed = self.file.seed.unwrap_or(0);
+        let engine = Engine::load(model, &Library::standard(), seed)?;
+        (federate.ports, federate.numeric) = (engine.ports(), engine.numeric_ports());
+        federate.launch = Launch::own(["bundled".into(), absolute(model), format!("--seed={seed}").into()]);
+        Ok(())
+    }
+
+    fn python(&self, engine: &str, model: &Text, python: Option<&Text>) -> Result<Launch, Fault> {
+        let place = self.place(model);
+        let (file, name) =
+            model.get_ref().rsplit_once(':').filter(|(_, name)| !name.is_empty()).ok_or_else(|| {
+                place
+                    .fault(format!("`{}` does not say which model", model.get_ref()))
+                    .remedy("write \"file.py:Name\", naming a class or function")
+            })?;
+        let mut target = if file.to_lowercase().ends_with(".py") {
+            absolute(&self.named_file(file, &place)?)
+        } else {
+            file.into()
+        };
+        target.push(format!(":{name}"));
+        let program = self.program(python.map_or("python3", |python| python.get_ref()));
+        Ok(Launch {
+            program,
+            arguments: vec!["-m".into(), "devsbridge".into(), engine.into(), target],
+            is_adapter: true,
+        })
+    }
+
+    fn command(&self, words: &[String], place: &Place) -> Result<Launch, Fault> {
+        let (program, arguments) = words
+            .split_first()
+            .ok_or_else(|| place.fault("the command is empty").remedy("name a program first"))?;
+        Ok(Launch {
+            program: self.program(program),
+            arguments: arguments.iter().map(Into::into).collect(),
+            is_adapter: false,
+        })
+    }
+
+    /// A name with a slash is relative to the federation file. Any other is looked for on `PATH`.
+    fn program(&self, name: &str) -> PathBuf {
+        if name.contains('/') { absolute(&self.folder().join(name)).into() } else { name.into() }
+    }
+}
+
+impl FederatePlan {
+    /// Finds out without running it whether the engine's program can be started.
+    pub fn missing_program(&self) -> Option<Fault> {
+        let program = &self.launch.program;
+        let runnable = |path: &Path| {
+            path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
+        };
+        let search_path = std::env::var_os("PATH").unwrap_or_default();
+        if std::env::split_paths(&search_path).any(|folder| runnable(&folder.join(program))) {
+            return None;
+        }
+        Some(
+            self.place
+                .fault(format!(
+                    "`{}` cannot be started: `{}` is missing or not executable",
+                    self.name,
+                    program.display()
+                ))
+                .remedy(self.launch.remedy()),
+        )
+    }
+}
+
+impl Launch {
+    /// What to do about a program that does not start.
+    pub fn remedy(&self) -> &'static str {
+        match self.program.is_absolute() {
+            _ if self.is_adapter => "install Python 3, or name the interpreter with `python = \"...\"`",
+            true => {
+                "check the path, which is relative to the federation file, and that the file is executable"
+            }
+            false => {
+                "a bare name is looked for on PATH; write \"./name\" for a program beside the federation file. No shell is used"
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Faults that show once the tables and the engines' ports are known.
+
+use std::collections::HashSet;
+
+use devsbridge_fom::{Form, Row};
+use devsbridge_text::Fault;
+
+use super::{Direction, FederatePlan, Plan, PortUse, Ports};
+
+impl Direction {
+    fn of(self, ports: &Ports) -> Option<&[String]> {
+        if self == Self::Input { ports.inputs.as_deref() } else { ports.outputs.as_deref() }
+    }
+
+    fn word(self) -> &'static str {
+        if self == Self::Input { "input" } else { "output" }
+    }
+
+    fn opposite(self) -> Self {
+        if self == Self::Input { Self::Output } else { Self::Input }
+    }
+}
+
+/// The lines that name a port which the engine does not have.
+pub fn unknown_ports(federate: &str, ports: &Ports, uses: &[PortUse]) -> Vec<Fault> {
+    let mut faults: Vec<Fault> = Vec::new();
+    for PortUse { port, direction, place } in uses {
+        let Some(known) = direction.of(ports).filter(|known| !known.contains(port)) else { continue };
+        let fault = place.fault(format!("`{federate}` has no {} port `{port}`", direction.word()));
+        faults.push(match direction.opposite().of(ports).is_some_and(|others| others.contains(port)) {
+            true => fault.remedy(format!(
+                "`{port}` is an {}; a link names the sender first",
+                direction.opposite().word()
+            )),
+            false => fault.suggest(port, known),
+        });
+    }
+    faults.dedup();
+    faults
+}
+
+/// Ports that carry only numbers and are mapped to something else.
+pub(super) fn type_mismatches(federate: &FederatePlan) -> impl Iterator<Item = Fault> {
+    let sides = [
+        (Direction::Input, &federate.table.subscriptions),
+        (Direction::Output, &federate.table.publications),
+    ];
+    sides.into_iter().flat_map(|(direction, rows)| rows.iter().map(move |row| (direction, row))).filter_map(
+        |(direction, row)| {
+            direction.of(&federate.numeric)?.iter().find(|port| **port == *row.port)?;
+            let (form, name) = row.form();
+            let remedy = match (form, direction) {
+                (Form::Any | Form::Integer | Form::Real | Form::Boolean, _)
+                | (Form::Enumerator, Direction::Output) => return None,
+                (Form::Enumerator, Direction::Input) => {
+                    "add `numeric = true` to receive the enumerator's number"
+                }
+                _ => {
+                    "map it to one numeric `parameter` or `attribute`, of one `instance`, or set a `constant`"
+                }
+            };
+            let cause = format!(
+                "the port `{}.{}` carries numbers, but its mapping, {}, has the type: {name}",
+                federate.name,
+                row.port,
+                row.describe()
+            );
+            Some(row.place.fault(cause).remedy(remedy))
+        },
+    )
+}
+
+impl Plan {
+    /// Whether a subscription could take what a publication of `sender` sends.
+    fn connects(
+        &self,
+        (sender, publication): (usize, &Row),
+        (receiver, subscription): (usize, &Row),
+    ) -> bool {
+        (sender != receiver || self.federates[receiver].loopback.contains(&publication.class))
+            && self.catalog.family(subscription.class).contains(&publication.class)
+            && subscription.may_take_from(publication)
+    }
+
+    /// Each output port with each input port that it reaches, as federate and port.
+    pub fn connections(&self) -> Vec<((usize, &str), (usize, &str))> {
+        let mut connections = Vec::new();
+        for (sender, federate) in self.federates.iter().enumerate() {
+            for publication in &federate.table.publications {
+                for (receiver, other) in self
+                    .federates
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, other)| other.table.receives(publication.class))
+                {
+                    let taking = other
+                        .table
+                        .subscriptions
+                        .iter()
+                        .filter(|row| self.connects((sender, publication), (receiver, row)));
+                    connections
+                        .extend(taking.map(|row| ((sender, &*publication.port), (receiver, &*row.port))));
+                }
+            }
+        }
+        connections
+    }
+
+    /// Ports that nothing in the file feeds or reads. They may be meant for a federate that is not in it.
+    pub fn loose_ends(&self) -> Vec<Fault> {
+        let mut connected = HashSet::new();
+        for (from, to) in self.connections() {
+            connected.extend([(from, "output"), (to, "input")]);
+        }
+        for (federate, port) in self.entrances.iter().flat_map(|entrance| &entrance.targets) {
+            connected.extend(federate.map(|federate| ((federate, &**port), "input")));
+        }
+        let mut faults = Vec::new();
+        for (index, federate) in self.federates.iter().enumerate() {
+            connected.extend(federate.script.iter().map(|event| ((index, &*event.port), "input")));
+            connected.extend(federate.exits.keys().map(|port| ((index, port.as_str()), "output")));
+            for (direction, verb) in [(Direction::Input, "feeds"), (Direction::Output, "reads")] {
+                let used = federate
+                    .uses
+                    .iter()
+                    .filter(|used| used.direction == direction)
+                    .map(|used| (&used.port, &used.place));
+                let declared =
+                    direction.of(&federate.ports).into_iter().flatten().map(|port| (port, &federate.place));
+                for (port, place) in used
+                    .chain(declared)
+                    .filter(|(port, _)| connected.insert(((index, port), direction.word())))
+                {
+                    faults.push(place.fault(format!(
+                        "nothing in this file {verb} the {} port `{}.{port}`",
+                        direction.word(),
+                        federate.name
+                    )));
+                }
+            }
+        }
+        faults
+    }
+}

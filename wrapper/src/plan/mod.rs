@@ -1,0 +1,220 @@
+//! A federation file, checked and resolved into all that a run needs.
+
+mod engines;
+mod file;
+mod lint;
+mod scripts;
+mod wiring;
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
+use devsbridge_rti::{Granule, Interests, Time};
+pub use devsbridge_shim::Ports;
+use devsbridge_text::{Fault, Place, Source};
+pub use engines::PYTHON_ENGINES;
+pub use file::parse_time;
+use file::{FederationFile, time_at};
+pub use lint::unknown_ports;
+pub use scripts::read_events;
+
+pub const DEFAULT_MAX_STEPS: u32 = 100_000;
+
+#[derive(Debug)]
+pub struct Plan {
+    pub name: String,
+    pub file: PathBuf,
+    /// Where engines start.
+    pub folder: PathBuf,
+    pub until: Time,
+    pub granule: Option<Granule>,
+    pub max_steps: u32,
+    pub catalog: Catalog,
+    pub federates: Vec<FederatePlan>,
+    /// The federation's own input ports, each with where it leads.
+    pub entrances: Vec<Entrance>,
+    /// Events that go from the federation's inputs straight to its outputs.
+    pub passing: VecDeque<Scripted>,
+}
+
+#[derive(Debug)]
+pub struct Entrance {
+    pub port: String,
+    /// A federate and its port, or one of the federation's own outputs.
+    pub targets: Vec<(Option<usize>, Arc<str>)>,
+}
+
+/// An input from an event file.
+#[derive(Clone, Debug)]
+pub struct Scripted {
+    pub time: Time,
+    pub port: Arc<str>,
+    pub value: Json,
+}
+
+#[derive(Clone, Debug)]
+pub struct Launch {
+    pub program: PathBuf,
+    pub arguments: Vec<OsString>,
+    /// Whether the engine is one of our adapters, which `check` may load to ask for its ports.
+    pub is_adapter: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Input,
+    Output,
+}
+
+/// A line of the user's files that names a port.
+#[derive(Clone, Debug)]
+pub struct PortUse {
+    pub port: String,
+    pub direction: Direction,
+    pub place: Place,
+}
+
+/// Where an output port's values go in `output.out`.
+#[derive(Clone, Debug, Default)]
+pub struct Exit {
+    pub rank: u32,
+    pub ports: Vec<Arc<str>>,
+}
+
+#[derive(Debug)]
+pub struct FederatePlan {
+    pub name: String,
+    pub place: Place,
+    pub launch: Launch,
+    pub ports: Ports,
+    /// Ports that are known to carry nothing but numbers.
+    pub numeric: Ports,
+    pub uses: Vec<PortUse>,
+    pub table: Table,
+    /// Classes of links that lead from this federate back to itself, which no RTI would deliver.
+    pub loopback: HashSet<ClassId>,
+    pub script: VecDeque<Scripted>,
+    pub exits: HashMap<String, Exit>,
+    pub lookahead: f64,
+}
+
+impl Plan {
+    pub fn load(path: &Path) -> Result<Self, Vec<Fault>> {
+        let source = Source::read(path).map_err(|fault| vec![fault])?;
+        let file = FederationFile::parse(&source).map_err(|fault| vec![fault])?;
+        let mut reader = Reader { source: &source, file: &file, faults: Vec::new() };
+        let plan = reader.plan();
+        plan.filter(|_| reader.faults.is_empty()).ok_or(reader.faults)
+    }
+
+    pub fn interests(&self) -> Vec<Interests> {
+        let interests = |federate: &FederatePlan| Interests {
+            name: federate.name.clone(),
+            publishes: federate.table.publications.iter().map(|row| row.class).collect(),
+            receives: federate.table.received_classes().collect(),
+        };
+        self.federates.iter().map(interests).collect()
+    }
+}
+
+impl FederatePlan {
+    /// A port's name as the engine has it. CD++ models are read in lower case.
+    pub fn spell(&self, port: &str) -> String {
+        let known = || self.ports.inputs.iter().chain(&self.ports.outputs).flatten();
+        let found = known()
+            .find(|name| *name == port)
+            .or_else(|| known().find(|name| name.to_lowercase() == port.to_lowercase()));
+        found.map_or(port, String::as_str).into()
+    }
+
+    fn uses_port(&mut self, port: &str, direction: Direction, place: &Place) {
+        self.uses.push(PortUse { port: port.into(), direction, place: place.clone() });
+    }
+}
+
+/// Goes on after a fault where it can, so that the user sees them all at once.
+struct Reader<'a> {
+    source: &'a Source,
+    file: &'a FederationFile,
+    faults: Vec<Fault>,
+}
+
+impl Reader<'_> {
+    fn place<T>(&self, item: &toml::Spanned<T>) -> Place {
+        self.source.place(item.span().start)
+    }
+
+    fn folder(&self) -> &Path {
+        self.source.path().parent().unwrap_or(Path::new(""))
+    }
+
+    fn keep<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
+        result.map_err(|fault| self.faults.push(fault)).ok()
+    }
+
+    /// A file that the federation file names, which must exist.
+    fn named_file(&self, name: &str, place: &Place) -> Result<PathBuf, Fault> {
+        devsbridge_text::find_file(self.folder(), name).ok_or_else(|| {
+            let remedy = Source::read(&self.folder().join(name)).err().and_then(|fault| fault.remedy);
+            let remedy = remedy.map(|remedy| format!("{remedy} ")).unwrap_or_default();
+            place
+                .fault(format!("there is no file `{name}`"))
+                .remedy(format!("{remedy}(paths are relative to the federation file)"))
+        })
+    }
+
+    fn plan(&mut self) -> Option<Plan> {
+        let (source, file) = (self.source, self.file);
+        if file.federates.is_empty() {
+            self.faults.push(
+                source
+                    .line(0)
+                    .fault("the federation has no federates")
+                    .remedy("add a table such as [federates.panel]"),
+            );
+        }
+        let until = file.until.as_ref().and_then(|value| self.keep(time_at(source, value)));
+        let granule = file.granule.as_ref().and_then(|value| {
+            let zero = self
+                .place(value)
+                .fault("the granule must be above zero")
+                .remedy("leave it out for exact times");
+            self.keep(time_at(source, value).and_then(|time| Granule::new(time.seconds()).ok_or(zero)))
+        });
+        let federates = file.federates.iter().map(|(name, entry)| self.federate(name, entry)).collect();
+        let model = self.object_model();
+        let stem = source.path().file_stem().unwrap_or_default().to_string_lossy();
+        let mut plan = Plan {
+            name: file.name.clone().unwrap_or_else(|| stem.into()),
+            file: source.path().into(),
+            folder: std::path::absolute(self.folder().join(".")).unwrap_or_default(),
+            until: until.unwrap_or(Time::NEVER),
+            granule,
+            max_steps: file.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
+            catalog: Catalog::new(ObjectModel::default()),
+            federates,
+            entrances: Vec::new(),
+            passing: VecDeque::new(),
+        };
+        let model = self.keep(model)?;
+        self.wire(&mut plan, model);
+        self.load_scripts(&mut plan);
+        for federate in &plan.federates {
+            self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses));
+            self.faults.extend(lint::type_mismatches(federate));
+        }
+        Some(plan)
+    }
+
+    fn object_model(&self) -> Result<ObjectModel, Fault> {
+        let paths = self.file.fom.iter().map(|name| self.named_file(name.get_ref(), &self.place(name)));
+        let mut model = ObjectModel::load(&paths.collect::<Result<Vec<_>, _>>()?)?;
+        for (member, datatype) in &self.file.types {
+            model.assign_type(member, datatype.get_ref(), &self.place(datatype))?;
+        }
+        Ok(model)
+    }
+}

@@ -1,0 +1,102 @@
+//! Event files, turned into each federate's own list of inputs.
+//!
+//! Every wrapper feeds itself, so the federation's own ports need no federate, on any back end.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use devsbridge_engine::cdpp::{self, ScriptedEvent};
+use devsbridge_fom::to_json;
+use devsbridge_rti::Time;
+use devsbridge_text::{Fault, Source};
+use indexmap::IndexMap;
+
+use super::file::Text;
+use super::{Direction, Plan, Reader, Scripted};
+
+/// The events of a file, and their ports. Each port keeps the spelling of its first event.
+pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault> {
+    let mut events = cdpp::read_events(&Source::read(path)?)?;
+    let mut ports = IndexMap::new();
+    for event in &mut events {
+        event.port.clone_from(ports.entry(event.port.to_lowercase()).or_insert_with(|| event.port.clone()));
+    }
+    Ok((events, ports.into_values().collect()))
+}
+
+fn scripted(event: &ScriptedEvent, port: Arc<str>) -> Scripted {
+    Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), port, value: to_json(&event.value) }
+}
+
+impl Plan {
+    /// The federation's own input of this name, in any letter case.
+    pub fn entrance(&self, port: &str) -> Option<&super::Entrance> {
+        let exact = self.entrances.iter().find(|entrance| entrance.port == port);
+        exact.or_else(|| {
+            self.entrances.iter().find(|entrance| entrance.port.to_lowercase() == port.to_lowercase())
+        })
+    }
+
+    /// Adds the events of a file to the federation's own inputs.
+    pub fn feed(&mut self, path: &Path) -> Result<(), Fault> {
+        for event in read_events(path)?.0 {
+            let Some(entrance) = self.entrance(&event.port) else {
+                let place = devsbridge_text::Place { file: path.into(), line: event.line };
+                let fault = place.fault(format!("the federation has no input port `{}`", event.port));
+                return Err(match &self.entrances[..] {
+                    [] => fault.remedy(format!("add a link such as \"{} -> federate.port\"", event.port)),
+                    entrances => fault.suggest(&event.port, entrances.iter().map(|entrance| &entrance.port)),
+                });
+            };
+            for (federate, port) in entrance.targets.clone() {
+                federate
+                    .map_or(&mut self.passing, |index| &mut self.federates[index].script)
+                    .push_back(scripted(&event, port));
+            }
+        }
+        self.sort_scripts();
+        Ok(())
+    }
+
+    fn sort_scripts(&mut self) {
+        let scripts =
+            self.federates.iter_mut().map(|federate| &mut federate.script).chain([&mut self.passing]);
+        scripts.for_each(|script| script.make_contiguous().sort_by_key(|event| event.time));
+    }
+}
+
+impl Reader<'_> {
+    pub(super) fn load_scripts(&mut self, plan: &mut Plan) {
+        if let Some(name) = &self.file.events {
+            let fed = self.named_file(name.get_ref(), &self.place(name)).and_then(|path| plan.feed(&path));
+            self.keep(fed);
+        }
+        for (index, entry) in self.file.federates.values().enumerate() {
+            let is_script =
+                entry.engine.as_ref().is_some_and(|engine| engine.get_ref().eq_ignore_ascii_case("script"));
+            if let Some(name) = entry.events.as_ref().filter(|_| !is_script) {
+                let fed = self.feed_federate(&mut plan.federates[index], name);
+                self.keep(fed);
+            }
+        }
+        plan.sort_scripts();
+    }
+
+    fn feed_federate(&self, federate: &mut super::FederatePlan, name: &Text) -> Result<(), Fault> {
+        let path = self.named_file(name.get_ref(), &self.place(name))?;
+        let mut ports: IndexMap<String, Arc<str>> = IndexMap::new();
+        for event in read_events(&path)?.0 {
+            let port = ports.entry(event.port.clone()).or_insert_with(|| {
+                let port = federate.spell(&event.port);
+                federate.uses_port(
+                    &port,
+                    Direction::Input,
+                    &devsbridge_text::Place { file: path.as_path().into(), line: event.line },
+                );
+                port.into()
+            });
+            federate.script.push_back(scripted(&event, port.clone()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,163 @@
+//! Turns `links`, `publish` and `subscribe` into each federate's interaction-port table.
+
+use std::collections::{HashMap, HashSet};
+
+use devsbridge_fom::{Binding, Catalog, Derivation, LinkClasses, ObjectModel};
+use devsbridge_text::{Fault, Place};
+
+use super::file::{self, Text};
+use super::{Direction, Entrance, Plan, Reader};
+
+/// A federate's port, or one of the federation's own.
+type End = (Option<usize>, String);
+
+/// A link between federates, as the two bindings that it stands for.
+struct Connection {
+    sender: usize,
+    /// Only for the first link from a port.
+    publication: Option<Binding>,
+    receiver: usize,
+    subscription: Binding,
+}
+
+impl Reader<'_> {
+    pub(super) fn wire(&mut self, plan: &mut Plan, mut model: ObjectModel) {
+        plan.entrances = self
+            .file
+            .inputs
+            .iter()
+            .map(|port| Entrance { port: port.clone(), targets: Vec::new() })
+            .collect();
+        let mut derivation = Derivation::new(match self.file.link_classes {
+            Some(file::LinkClasses::PerFederate) => LinkClasses::PerFederate,
+            _ => LinkClasses::PerPort,
+        });
+        let connections = self.links(plan, &mut derivation);
+        let merged = derivation.merge_into(&mut model);
+        self.keep(merged);
+        plan.catalog = Catalog::new(model);
+        for Connection { sender, publication, receiver, subscription } in connections {
+            publication.iter().for_each(|binding| self.bind(plan, sender, Direction::Output, binding));
+            self.bind(plan, receiver, Direction::Input, &subscription);
+            let federate = &mut plan.federates[receiver];
+            federate.loopback.extend(
+                federate.table.subscriptions.last().map(|row| row.class).filter(|_| sender == receiver),
+            );
+        }
+        for (index, entry) in self.file.federates.values().enumerate() {
+            for (direction, bindings) in
+                [(Direction::Output, &entry.publish), (Direction::Input, &entry.subscribe)]
+            {
+                for written in bindings {
+                    let binding = written
+                        .get_ref()
+                        .binding(self.place(written), |port| plan.federates[index].spell(port));
+                    if self.file.fom.is_empty() {
+                        self.faults.push(
+                            binding
+                                .place
+                                .fault("classes need a FOM")
+                                .remedy("add fom = [\"file.xml\"] above the federates"),
+                        );
+                    } else {
+                        self.bind(plan, index, direction, &binding);
+                    }
+                }
+            }
+            let federate = &mut plan.federates[index];
+            for (port, &rank) in &entry.output_rank {
+                let name = federate.spell(port.get_ref());
+                federate.uses_port(&name, Direction::Output, &self.place(port));
+                federate.exits.entry(name).or_default().rank = rank;
+            }
+        }
+    }
+
+    fn bind(&mut self, plan: &mut Plan, federate: usize, direction: Direction, binding: &Binding) {
+        let federate = &mut plan.federates[federate];
+        let ports = binding.ports.iter().map(|(port, _)| port);
+        for port in ports.chain(&binding.port).chain(&binding.discovered).chain(&binding.removed) {
+            federate.uses_port(port, direction, &binding.place);
+        }
+        let outcome = match direction {
+            Direction::Input => federate.table.subscribe(&mut plan.catalog, binding),
+            Direction::Output => federate.table.publish(&mut plan.catalog, binding),
+        };
+        self.keep(outcome);
+    }
+
+    /// Wires the federation's own ports, and gives the links that are left.
+    fn links(&mut self, plan: &mut Plan, derivation: &mut Derivation) -> Vec<Connection> {
+        let (mut connections, mut published, mut seen) = (Vec::new(), HashSet::new(), HashSet::new());
+        let mut entrances: HashMap<String, usize> =
+            plan.entrances.iter().map(|entrance| entrance.port.clone()).zip(0..).collect();
+        for link in &self.file.links {
+            let (place, ends) = (self.place(link), self.ends(plan, link));
+            let Some((from, to)) = self.keep(ends) else { continue };
+            if !seen.insert((from.clone(), to.clone())) {
+                place
+                    .fault("this link is repeated, so each value arrives twice")
+                    .remedy("remove it unless that is meant")
+                    .warn();
+            }
+            match (from, to) {
+                ((None, port), (receiver, input)) => {
+                    receiver.iter().for_each(|&receiver| {
+                        plan.federates[receiver].uses_port(&input, Direction::Input, &place)
+                    });
+                    let entrance = *entrances.entry(port).or_insert_with_key(|port| {
+                        plan.entrances.push(Entrance { port: port.clone(), targets: Vec::new() });
+                        plan.entrances.len() - 1
+                    });
+                    plan.entrances[entrance].targets.push((receiver, input.into()));
+                }
+                ((Some(sender), output), (None, port)) => {
+                    plan.federates[sender].uses_port(&output, Direction::Output, &place);
+                    plan.federates[sender].exits.entry(output).or_default().ports.push(port.into());
+                }
+                ((Some(sender), output), (Some(receiver), input)) => {
+                    let mut binding =
+                        |port| derivation.binding(&plan.federates[sender].name, &output, port, &place);
+                    let bindings =
+                        binding(&output).and_then(|publication| Ok((publication, binding(&input)?)));
+                    let Some((publication, subscription)) = self.keep(bindings) else { continue };
+                    let publication = published.insert((sender, output)).then_some(publication);
+                    connections.push(Connection { sender, publication, receiver, subscription });
+                }
+            }
+        }
+        connections
+    }
+
+    fn ends(&self, plan: &Plan, link: &Text) -> Result<(End, End), Fault> {
+        let place = self.place(link);
+        match link.get_ref().split("->").map(str::trim).collect::<Vec<_>>()[..] {
+            [from, to] if [from, to].iter().all(|end| !end.is_empty() && !end.ends_with('.')) => Ok((
+                self.end(plan, from, &self.file.inputs, &place)?,
+                self.end(plan, to, &self.file.outputs, &place)?,
+            )),
+            _ => Err(place
+                .fault(format!("`{}` is not a link", link.get_ref()))
+                .remedy("write \"federate.port -> federate.port\"")),
+        }
+    }
+
+    /// `own` lists the federation's ports on this side, if the file does.
+    fn end(&self, plan: &Plan, text: &str, own: &[String], place: &Place) -> Result<End, Fault> {
+        let names = self.file.federates.keys().map(|name| name.get_ref());
+        match text.split_once('.') {
+            _ if own.iter().any(|port| port == text) => Ok((None, text.into())),
+            None if !own.is_empty() => {
+                Err(place.fault(format!("the federation has no port `{text}`")).suggest(text, own))
+            }
+            None if text.contains(char::is_whitespace) => {
+                Err(place.fault(format!("`{text}` is not a port")).remedy("write federate.port"))
+            }
+            None => Ok((None, text.into())),
+            Some((name, port)) => match self.file.federates.get_index_of(name) {
+                Some(index) => Ok((Some(index), plan.federates[index].spell(port))),
+                None => Err(place.fault(format!("there is no federate `{name}`")).suggest(name, names)),
+            },
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! What a run did, for the terminal and for `summary.json`.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::plan::Plan;
+use crate::run::Run;
+use crate::terminal;
+
+pub const FORMAT: u32 = 1;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Summary {
+    pub format: u32,
+    pub name: String,
+    /// Why the run ended early, if it did.
+    pub failure: Option<String>,
+    pub last_time: f64,
+    pub events: u64,
+    pub wall_seconds: f64,
+    pub granule: Option<f64>,
+    pub merged_times: u64,
+    pub federates: Vec<FederateSummary>,
+    pub links: Vec<Link>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FederateSummary {
+    pub name: String,
+    /// Its place in the federation file.
+    pub place: usize,
+    pub inputs: u64,
+    pub filtered: u64,
+    pub exchanges: u64,
+    /// Wall time during which the engine owed an answer.
+    pub engine_seconds: f64,
+    pub ports: Vec<PortSummary>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PortSummary {
+    pub name: String,
+    pub sent: u64,
+}
+
+/// Each end is a federate, or none for the federation itself, and a port.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Link {
+    pub from: (Option<String>, String),
+    pub to: (Option<String>, String),
+}
+
+impl Summary {
+    /// What is known before the run.
+    pub fn of(plan: &Plan) -> Self {
+        let end = |federate: Option<usize>, port: &str| {
+            (federate.map(|index| plan.federates[index].name.clone()), port.to_string())
+        };
+        let mut links: Vec<_> = plan
+            .connections()
+            .into_iter()
+            .map(|(from, to)| Link { from: end(Some(from.0), from.1), to: end(Some(to.0), to.1) })
+            .collect();
+        for entrance in &plan.entrances {
+            links.extend(
+                entrance.targets.iter().map(|(federate, port)| Link {
+                    from: end(None, &entrance.port),
+                    to: end(*federate, port),
+                }),
+            );
+        }
+        for (index, federate) in plan.federates.iter().enumerate() {
+            for (port, exit) in &federate.exits {
+                links.extend(
+                    exit.ports.iter().map(|own| Link { from: end(Some(index), port), to: end(None, own) }),
+                );
+            }
+        }
+        links.sort();
+        links.dedup();
+        Self {
+            format: FORMAT,
+            name: plan.name.clone(),
+            granule: plan.granule.map(|granule| granule.seconds()),
+            links,
+            ..Self::default()
+        }
+    }
+
+    pub fn complete(&mut self, run: &Run, wall: Duration, engine_times: &[Duration]) {
+        let recorder = &run.shared.recorder;
+        (self.last_time, self.events, self.merged_times) =
+            (recorder.last_time.seconds(), recorder.events, recorder.merged_times);
+        self.wall_seconds = wall.as_secs_f64();
+        self.failure = run.failure.as_ref().map(|failure| failure.error.to_string());
+        for (federate, engine_time) in run.federates.iter().zip(engine_times) {
+            let ports = recorder.ports.iter().filter(|(port, _)| port.federate == federate.id);
+            self.federates.push(FederateSummary {
+                name: federate.plan.name.clone(),
+                place: federate.id.0,
+                inputs: federate.counts.inputs,
+                filtered: federate.counts.filtered,
+                exchanges: federate.session.exchanges,
+                engine_seconds: engine_time.as_secs_f64(),
+                ports: ports
+                    .map(|(port, sent)| PortSummary { name: port.name.clone(), sent: *sent })
+                    .collect(),
+            });
+        }
+    }
+
+    pub fn text(&self) -> String {
+        let filtered: u64 = self.federates.iter().map(|federate| federate.filtered).sum();
+        let Self { name, events, last_time, wall_seconds, .. } = self;
+        let mut text = format!(
+            "\n{name}: {events} events up to time {last_time}, {filtered} filtered, in {wall_seconds:.2} s\n"
+        );
+        let mut rows =
+            vec![["federate", "sent", "received", "filtered", "exchanges"].map(String::from).to_vec()];
+        for federate in &self.federates {
+            let counts = [
+                federate.ports.iter().map(|port| port.sent).sum(),
+                federate.inputs,
+                federate.filtered,
+                federate.exchanges,
+            ];
+            rows.push(
+                [federate.name.clone()].into_iter().chain(counts.map(|count| count.to_string())).collect(),
+            );
+        }
+        text.push_str(&terminal::table(&rows));
+        if let Some(granule) = self.granule {
+            let _ = writeln!(
+                text,
+                "  distinct times merged by the granule of {granule} s: {}",
+                self.merged_times
+            );
+        }
+        text
+    }
+}
