@@ -34,6 +34,8 @@ mod fixed_step;
 #[doc(hidden)]
 pub mod protocol;
 mod simulator;
+#[doc(hidden)]
+pub mod sources;
 
 pub use connection::{Connection, Cycle};
 pub use fixed_step::serve_fixed_step;

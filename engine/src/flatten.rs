@@ -63,6 +63,8 @@ struct Sender {
     rank: (u32, u32),
     /// Whether it shares a place in the bag with the sender before it, so that order of output decides.
     tied: bool,
+    /// Orders the copies of one output that leave a coupled model by several links.
+    copy: usize,
 }
 
 /// A component after its atomics are built.
@@ -110,7 +112,7 @@ pub(crate) fn flatten(
         Flattener { file, library, seed, network, atomics: vec![], outlets, routes: vec![], senders_made: 0 };
     let node = flattener.build_coupled(top, "", 0)?;
     flattener.route_outputs(&node);
-    let from_outside = (0..outlets).map(|outlet| vec![Sender { outlet, rank: (0, 0), tied: false }]);
+    let from_outside = (0..outlets).map(|outlet| vec![Sender { outlet, rank: (0, 0), tied: false, copy: 0 }]);
     flattener.route_inputs(&node, from_outside.collect())?;
 
     let Flattener { mut network, atomics, outlets, mut routes, .. } = flattener;
@@ -149,8 +151,8 @@ impl Flattener<'_> {
         self.network.paths.push(path);
         self.network.outlet_names.extend(outputs.iter().cloned());
         self.network.first_outlet.push(first);
-        let senders =
-            (first..self.outlets).map(|outlet| vec![Sender { outlet, rank: (depth, number), tied: false }]);
+        let senders = (first..self.outlets)
+            .map(|outlet| vec![Sender { outlet, rank: (depth, number), tied: false, copy: 0 }]);
         Ok(Node { inputs, outputs, senders: senders.collect(), inside: Inside::Atomic(number) })
     }
 
@@ -167,12 +169,13 @@ impl Flattener<'_> {
             let rank = if depth == 0 { coupled.rank(&link.from) } else { (0, 0) };
             couplings.extend(from.zip(to).map(|(from, to)| Coupling { from, to, rank }));
         }
-        let mut senders = vec![Vec::new(); coupled.outputs.len()];
-        for coupling in &couplings {
+        let mut leaving = Vec::new();
+        // CD++ serves a later link of one sender first.
+        for coupling in couplings.iter().rev() {
             match (coupling.from, coupling.to) {
                 ((Some(child), port), (None, own)) => {
                     self.count(children[child].senders[port].len())?;
-                    senders[own].extend(&children[child].senders[port]);
+                    leaving.extend(children[child].senders[port].iter().map(|&sender| (sender, own)));
                 }
                 ((None, _), (None, own)) if depth > 0 => {
                     let link = coupled
@@ -192,6 +195,12 @@ impl Flattener<'_> {
                 _ => {}
             }
         }
+        leaving.sort_by_key(|(sender, _)| sender.copy);
+        let mut senders = vec![Vec::new(); coupled.outputs.len()];
+        leaving
+            .into_iter()
+            .enumerate()
+            .for_each(|(copy, (sender, own))| senders[own].push(Sender { copy, ..sender }));
         let (inputs, outputs) = (coupled.inputs.clone(), coupled.outputs.clone());
         Ok(Node { inputs, outputs, senders, inside: Inside::Coupled { children, couplings } })
     }
@@ -226,19 +235,18 @@ impl Flattener<'_> {
     fn route_outputs(&mut self, top: &Node) {
         let Inside::Coupled { children, couplings } = &top.inside else { return };
         let mut ranked = Vec::new();
-        // CD++ serves a later link of one sender first.
         for Coupling { from, to, rank } in couplings.iter().rev().filter(|coupling| coupling.to.0.is_none()) {
             match from.0 {
                 Some(child) => ranked.extend(
-                    children[child].senders[from.1].iter().map(|s| ((*rank, s.rank), s.outlet, to.1)),
+                    children[child].senders[from.1].iter().map(|s| ((*rank, s.rank), s.copy, s.outlet, to.1)),
                 ),
-                None => ranked.push((Default::default(), from.1 as u32, to.1)),
+                None => ranked.push((Default::default(), 0, from.1 as u32, to.1)),
             }
         }
-        ranked.sort_by_key(|&(rank, ..)| rank);
+        ranked.sort_by_key(|&(rank, copy, ..)| (rank, copy));
         for (order, tied) in ranked.chunk_by(|a, b| a.0 == b.0).enumerate() {
             let route = |port| Route { receiver: OUTSIDE, port: Port(port as u32), order: order as u32 };
-            self.routes.extend(tied.iter().map(|&(_, outlet, port)| (outlet, route(port))));
+            self.routes.extend(tied.iter().map(|&(.., outlet, port)| (outlet, route(port))));
         }
     }
 

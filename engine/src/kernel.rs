@@ -10,6 +10,9 @@ use crate::flatten::{Network, OUTSIDE, flatten};
 use crate::schedule::Schedule;
 use crate::{Atomic, Input, Library, ModelError, Next, Outputs, Time, Value};
 
+/// A zero-delay loop that multiplies its messages would otherwise fill the memory before its steps run out.
+const MAX_MESSAGES_IN_STEP: usize = 20_000_000;
+
 struct Slot {
     model: Box<dyn Atomic>,
     bag: Vec<Input>,
@@ -211,7 +214,7 @@ impl Simulator for Engine {
         for &atomic in &self.active {
             self.slots[atomic as usize].due = true;
         }
-        let network = &*self.network;
+        let (network, mut messages) = (&*self.network, 0);
         for index in 0..self.active.len() {
             let atomic = self.active[index];
             self.slots[atomic as usize].model.output(self.now, &mut self.scratch);
@@ -220,6 +223,14 @@ impl Simulator for Engine {
                 let Some(outlet) = outlets.clone().nth(port.0 as usize) else {
                     return Err(blame(network, atomic, &format!("it has no output number {}", port.0)));
                 };
+                messages += network.routes_of(outlet).len();
+                if messages > MAX_MESSAGES_IN_STEP {
+                    return Err(blame(
+                        network,
+                        atomic,
+                        &format!("one step has more than the limit of {MAX_MESSAGES_IN_STEP} messages"),
+                    ));
+                }
                 if let Some(watched) = &mut self.watched {
                     watched.insert(outlet);
                 }

@@ -92,7 +92,7 @@ impl Builder {
                     "@ChangeMaker",
                     &["request_in", "central_control_in"],
                     &["request_out", "change_out"],
-                    "preparation : 0:0:0:250".into(),
+                    "preparation : 0:0:0:250 request : delayed".into(),
                 ),
                 _ => ("", &["a", "b"], &["x", "y"], String::new()),
             };

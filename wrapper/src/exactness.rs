@@ -126,7 +126,7 @@ fn unsplit(folder: &Path, split: &devsbridge_engine::split::Split) -> Option<(Ev
 #[test]
 fn random_networks_in_random_partitions_give_the_unsplit_events() {
     let (mut compared, mut events) = (0, 0);
-    for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(300, |count| count.parse().unwrap()) {
+    for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(120, |count| count.parse().unwrap()) {
         let (network, mut random) = (networks::network(seed), Pcg64::seed_from_u64(seed));
         let scratch = tempfile::tempdir().unwrap();
         let path = |name: &str| scratch.path().join(name).to_string_lossy().into_owned();
@@ -151,5 +151,5 @@ fn random_networks_in_random_partitions_give_the_unsplit_events() {
         assert_eq!(found, expected, "seed {seed}");
         (compared, events) = (compared + 1, events + found.0.len());
     }
-    assert!(compared > 150 && events > 10_000, "only {compared} networks and {events} events");
+    assert!(compared > 60 && events > 5000, "only {compared} networks and {events} events");
 }

@@ -162,6 +162,7 @@ impl<'a> Reader<'a> {
             coupled.components.push(self.component(word)?);
         }
         self.ancestors.pop();
+        self.turn_misdeclared_ports(name, &mut coupled);
         self.links(name, &mut coupled)?;
         Ok(coupled)
     }
@@ -187,6 +188,40 @@ impl<'a> Reader<'a> {
         };
         self.created.insert(name);
         Ok(Component { name: name.into(), line: word.line, kind })
+    }
+
+    /// CD++ does not check direction, and published models list inputs under `out`. The links tell the truth.
+    fn turn_misdeclared_ports(&self, name: &str, coupled: &mut Coupled) {
+        let words = self.sections.words(name, "link");
+        let own_ends = |first: usize| {
+            let ends = words
+                .iter()
+                .skip(first)
+                .step_by(2)
+                .map(|word| word.text.split_once('@').unwrap_or((&word.text, name)));
+            ends.filter(|&(_, owner)| owner == name).map(|(port, _)| port).collect::<HashSet<_>>()
+        };
+        let (senders, receivers) = (own_ends(0), own_ends(1));
+        let turn = |listed: &mut Vec<String>,
+                    other: &mut Vec<String>,
+                    right: &HashSet<&str>,
+                    wrong: &HashSet<&str>,
+                    key| {
+            for port in
+                listed.extract_if(.., |port| wrong.contains(port.as_str()) && !right.contains(port.as_str()))
+            {
+                if !other.contains(&port) {
+                    let line = self.sections.entry(name, key).map_or(0, |entry| entry.line);
+                    self.source
+                        .line(line)
+                        .fault(format!("`{port}` is listed under `{key}`, but is taken as its links use it"))
+                        .warn();
+                    other.push(port);
+                }
+            }
+        };
+        turn(&mut coupled.outputs, &mut coupled.inputs, &receivers, &senders, "out");
+        turn(&mut coupled.inputs, &mut coupled.outputs, &senders, &receivers, "in");
     }
 
     fn links(&self, name: &str, coupled: &mut Coupled) -> Result<(), Fault> {

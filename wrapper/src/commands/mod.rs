@@ -44,6 +44,14 @@ enum Command {
     /// Read and write object models
     #[command(subcommand)]
     Fom(fom::Fom),
+    /// Write the C++ shim's headers into DIR/devsbridge
+    Headers {
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+        /// Replace headers of another version
+        #[arg(long)]
+        force: bool,
+    },
     #[command(subcommand, hide = true)]
     Engine(engine::Engine),
     #[command(hide = true)]
@@ -63,6 +71,9 @@ impl Arguments {
             Command::Split(command) => command.execute(),
             Command::Verify(command) => command.execute(),
             Command::Fom(command) => command.execute(),
+            Command::Headers { out, force } => {
+                write_files(&out, &owned(devsbridge_shim::sources::CPP), force)
+            }
             Command::Engine(command) => command.execute(),
             Command::Janitor { folder } => {
                 crate::host::janitor(&folder);
@@ -89,6 +100,10 @@ pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> R
         written.map_err(|error| Error::cannot_write(&path, &error))?;
     }
     Ok(())
+}
+
+fn owned(files: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {
+    files.iter().map(|&(name, text)| (name.into(), text.into())).collect()
 }
 
 /// A TOML string.

@@ -91,6 +91,7 @@ impl Engine {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
         command.env(INPUT_VARIABLE, &input).env(OUTPUT_VARIABLE, &output);
+        workspace.offer_python_shim(&mut command, launch.is_adapter);
         let mut process = Process::spawn(&mut command, workspace)?;
         let standard = |stream: Option<OwnedFd>| {
             let stream = File::from(stream.ok_or(ErrorKind::BrokenPipe)?);

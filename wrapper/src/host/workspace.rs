@@ -10,6 +10,7 @@ use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 
 const PREFIX: &str = "devsbridge-";
+const PYTHON_FOLDER: &str = "python";
 
 pub struct Workspace {
     folder: tempfile::TempDir,
@@ -22,6 +23,11 @@ impl Workspace {
             .prefix(PREFIX)
             .permissions(std::fs::Permissions::from_mode(0o700))
             .tempdir()?;
+        for (name, text) in devsbridge_shim::sources::PYTHON {
+            let path = folder.path().join(PYTHON_FOLDER).join(name);
+            std::fs::create_dir_all(path.parent().unwrap_or(folder.path()))?;
+            std::fs::write(path, text)?;
+        }
         let mut janitor = Command::new(std::env::current_exe()?);
         janitor
             .arg("janitor")
@@ -35,6 +41,19 @@ impl Workspace {
 
     pub fn path(&self) -> &Path {
         self.folder.path()
+    }
+
+    /// Lets any Python engine import the shim with nothing installed.
+    pub fn offer_python_shim(&self, command: &mut Command, is_adapter: bool) {
+        let mut paths: Vec<_> =
+            std::env::var_os("PYTHONPATH").iter().flat_map(std::env::split_paths).collect();
+        // An adapter must match this program. A user's own command may prefer its own copy.
+        paths.insert(if is_adapter { 0 } else { paths.len() }, self.path().join(PYTHON_FOLDER));
+        command.envs(std::env::join_paths(paths).map(|paths| ("PYTHONPATH", paths)));
+        // Prints reach the log before a crash, and sets of strings keep their order from run to run.
+        let defaults =
+            [("PYTHONUNBUFFERED", "1"), ("PYTHONHASHSEED", "0"), ("PYTHONIOENCODING", "utf-8:replace")];
+        command.envs(defaults.into_iter().filter(|(name, _)| is_adapter && std::env::var_os(name).is_none()));
     }
 
     /// Has the janitor end this process group if we cannot.

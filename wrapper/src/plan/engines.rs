@@ -67,10 +67,14 @@ impl Reader<'_> {
         let stray = |key: &Option<Text>, cause: &str| {
             key.as_ref().map_or(Ok(()), |key| Err(self.place(key).fault(cause).remedy("remove this line")))
         };
+        if !engine.as_deref().is_some_and(|engine| PYTHON_ENGINES.contains(&engine)) {
+            stray(&entry.python, "`python` is only for a Python `engine`")?;
+            stray(&entry.codec, "`codec` is only for a Python `engine`")?;
+        }
         match (engine.as_deref(), &entry.command) {
             (None, Some(command)) => {
                 stray(&entry.model, "a `command` takes no `model`; its arguments name the model")?;
-                stray(&entry.python, "`python` has no effect on a `command`")?;
+
                 federate.launch = self.command(command.get_ref(), &self.place(command))?;
             }
             (Some(_), Some(command)) => {
@@ -85,7 +89,6 @@ impl Reader<'_> {
                     .remedy("add engine = \"bundled\", or command = [\"./program\"]"));
             }
             (Some("bundled"), None) => {
-                stray(&entry.python, "`python` has no effect on the bundled engine")?;
                 let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.ma"))?;
                 self.bundled(federate, &self.named_file(model.get_ref(), &self.place(model))?)?;
             }
@@ -98,8 +101,7 @@ impl Reader<'_> {
             }
             (Some(engine), None) if PYTHON_ENGINES.contains(&engine) => {
                 let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.py:Name"))?;
-                federate.launch =
-                    self.python(engine, model, entry.python.as_ref().or(self.file.python.as_ref()))?;
+                federate.launch = self.python(engine, model, entry)?;
             }
             (Some(other), None) => {
                 let place = entry.engine.as_ref().map_or(place.clone(), |engine| self.place(engine));
@@ -119,7 +121,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn python(&self, engine: &str, model: &Text, python: Option<&Text>) -> Result<Launch, Fault> {
+    fn python(&self, engine: &str, model: &Text, entry: &FederateEntry) -> Result<Launch, Fault> {
         let place = self.place(model);
         let (file, name) =
             model.get_ref().rsplit_once(':').filter(|(_, name)| !name.is_empty()).ok_or_else(|| {
@@ -127,16 +129,19 @@ impl Reader<'_> {
                     .fault(format!("`{}` does not say which model", model.get_ref()))
                     .remedy("write \"file.py:Name\", naming a class or function")
             })?;
-        let mut target = if file.to_lowercase().ends_with(".py") {
-            absolute(&self.named_file(file, &place)?)
-        } else {
-            file.into()
+        let source = |name: &str, place: &Place| match name.to_lowercase().ends_with(".py") {
+            true => self.named_file(name, place).map(|path| absolute(&path)),
+            false => Ok(name.into()),
         };
-        target.push(format!(":{name}"));
-        let program = self.program(python.map_or("python3", |python| python.get_ref()));
+        let mut arguments = vec!["-m".into(), "devsbridge".into(), engine.into(), source(file, &place)?];
+        arguments[3].push(format!(":{name}"));
+        if let Some(codec) = &entry.codec {
+            arguments.extend(["--codec".into(), source(codec.get_ref(), &self.place(codec))?]);
+        }
+        let python = entry.python.as_ref().or(self.file.python.as_ref());
         Ok(Launch {
-            program,
-            arguments: vec!["-m".into(), "devsbridge".into(), engine.into(), target],
+            program: self.program(python.map_or("python3", |python| python.get_ref())),
+            arguments,
             is_adapter: true,
         })
     }

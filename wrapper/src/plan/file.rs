@@ -49,6 +49,7 @@ pub struct FederateEntry {
     pub model: Option<Text>,
     pub command: Option<Spanned<Vec<String>>>,
     pub python: Option<Text>,
+    pub codec: Option<Text>,
     pub events: Option<Text>,
     pub lookahead: Option<Spanned<Value>>,
     #[serde(default)]

@@ -15,7 +15,6 @@ use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
 use devsbridge_rti::{Granule, Interests, Time};
 pub use devsbridge_shim::Ports;
 use devsbridge_text::{Fault, Place, Source};
-pub use engines::PYTHON_ENGINES;
 pub use file::parse_time;
 use file::{FederationFile, time_at};
 pub use lint::unknown_ports;
@@ -202,7 +201,13 @@ impl Reader<'_> {
         let model = self.keep(model)?;
         self.wire(&mut plan, model);
         self.load_scripts(&mut plan);
-        for federate in &plan.federates {
+        for federate in &mut plan.federates {
+            let read = federate
+                .uses
+                .iter()
+                .filter(|used| federate.launch.is_adapter && used.direction == Direction::Output);
+            let flags: Vec<_> = read.map(|used| format!("--read={}", used.port).into()).collect();
+            federate.launch.arguments.extend(flags);
             self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses));
             self.faults.extend(lint::type_mismatches(federate));
         }

@@ -1,0 +1,232 @@
+// The engine's side of the devsbridge pipe protocol. Header-only, C++11.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cstdlib>
+#include <fstream>
+#include <iostream>
+#include <limits>
+#include <utility>
+
+#include "json.hpp"
+
+namespace devsbridge {
+
+// The time of the next event while idle.
+constexpr double never = std::numeric_limits<double>::infinity();
+
+struct Event {
+    std::string port;
+    Json value;
+};
+typedef std::vector<Event> Bag;
+
+struct Ports {
+    std::vector<std::string> inputs, outputs;
+};
+
+// The four services of Nutaro's DEVS middleware:
+//
+//     while (federation.start_cycle(next_event)) {
+//         if (federation.due()) federation.generate_events(outputs);
+//         Bag inputs = federation.receive_events();
+//         federation.end_cycle();
+//     }
+class Connection {
+public:
+    // Promises about coming outputs, which may be changed between cycles. See docs/protocol.md.
+    double lookahead = 0, quiet_until = 0;
+
+    static bool is_wrapped() { return std::getenv("DEVSBRIDGE_IN") && std::getenv("DEVSBRIDGE_OUT"); }
+
+    explicit Connection(const Ports& ports) {
+        check(is_wrapped(), "name this program as a `command` in a federation file, and use `devsbridge run`");
+        in_.open(std::getenv("DEVSBRIDGE_IN"));
+        out_.open(std::getenv("DEVSBRIDGE_OUT"));
+        check(in_ && out_, "cannot open the pipes to the wrapper");
+        typedef Codec<std::vector<std::string>> Names;
+        write(message("Hello")
+                  .set("inputs", Names::encode(ports.inputs))
+                  .set("outputs", Names::encode(ports.outputs))
+                  .set("features", Names::encode({"bags", "run_ahead"})));
+    }
+
+    // Names the time of the next event and waits for the next cycle. False ends the run.
+    bool start_cycle(double next_event) {
+        if (phase_ == Phase::ended) return false;
+        check(phase_ == Phase::between, "start_cycle came before end_cycle");
+        check(next_event > -never, "the time of the next event is not a number");
+        const Stamp next(next_event, next_event == now_.first ? now_.second + 1 : 0);
+        if (now_ < next && next < bound_ && turn_bytes_ < (32u << 10) && Clock::now() < turn_ends_) {
+            // Outputs already made must survive a crash in the next event.
+            if (has_unsent_) flush();
+            now_ = next;
+            due_ = true;
+            phase_ = Phase::bag_here;
+            return true;
+        }
+        Json request = message(next_event == never ? "Done" : "TimeAdvanceRequest");
+        const double most = std::numeric_limits<double>::max();
+        if (next_event != never) request.set("time", next.first).set("step", next.second);
+        if (lookahead > 0) request.set("lookahead", std::min(lookahead, most));
+        if (quiet_until > 0) request.set("quiet_until", std::min(quiet_until, most));
+        write(request);
+        await_order();
+        return phase_ != Phase::ended;
+    }
+
+    double time() const { return std::max(now_.first, 0.0); }
+    // Whether this cycle is the event that was asked for. If not, an input came first.
+    bool due() const { return due_; }
+
+    void generate_events(const Bag& events) {
+        for (const Event& event : events) {
+            check(due_ && (phase_ == Phase::collecting || phase_ == Phase::bag_here),
+                  "outputs belong to a cycle that is due, before receive_events");
+            write(message("OutputAvailable")
+                      .set("time", now_.first)
+                      .set("step", now_.second)
+                      .set("port", event.port)
+                      .set("value", event.value));
+            bound_ = std::min(bound_, Stamp(now_.first + feedback_, 0));
+        }
+    }
+
+    // This cycle's bag of inputs, which may be empty.
+    Bag receive_events() {
+        if (phase_ == Phase::collecting) {
+            write(message("Collected"));
+            await_order();
+        }
+        advance(Phase::bag_here, Phase::received, "receive_events is called once in each cycle");
+        Bag bag;
+        bag.swap(bag_);
+        return bag;
+    }
+
+    void end_cycle() { advance(Phase::received, Phase::between, "end_cycle came before receive_events"); }
+
+    // Tells the wrapper that the model has failed, which ends the run.
+    void fail(const std::string& cause) {
+        std::cerr << cause << std::endl;
+        write(message("Error").set("message", cause).set("time", time()));
+        flush();
+    }
+
+private:
+    typedef std::pair<double, unsigned> Stamp;
+    typedef std::chrono::steady_clock Clock;
+    enum class Phase { between, collecting, bag_here, received, ended };
+
+    static void check(bool holds, const char* rule) {
+        if (!holds) throw std::runtime_error(rule);
+    }
+    static Json message(const char* type) { return Json::object().set("type", type); }
+
+    void advance(Phase from, Phase to, const char* rule) {
+        if (phase_ == Phase::ended) return;
+        check(phase_ == from, rule);
+        phase_ = to;
+    }
+
+    void write(const Json& json) {
+        const std::string line = json.dump();
+        out_ << line << '\n';
+        turn_bytes_ += line.size();
+        has_unsent_ = true;
+    }
+
+    void flush() {
+        out_.flush();
+        has_unsent_ = false;
+    }
+
+    void await_order() {
+        flush();
+        std::string line;
+        check(static_cast<bool>(std::getline(in_, line)), "the wrapper has gone away");
+        const Json order = Json::parse(line);
+        const std::string& type = order["type"].as_string();
+        phase_ = type == "Done" ? Phase::ended : type == "Collect" ? Phase::collecting : Phase::bag_here;
+        if (phase_ == Phase::ended) return;
+        now_ = Stamp(order["time"].as_double(), order["step"].as_integer<unsigned>());
+        due_ = phase_ == Phase::collecting || order["due"].as_bool();
+        if (phase_ == Phase::bag_here) {
+            for (const Json& input : order["inputs"].as_array()) {
+                bag_.push_back(Event{input["port"].as_string(), input["value"]});
+            }
+        }
+        const Json& ahead = order["ahead"];
+        const auto or_never = [](const Json& seconds) { return seconds.is_null() ? never : seconds.as_double(); };
+        bound_ = ahead.is_null() ? Stamp(-never, 0) : Stamp(or_never(ahead["time"]), ahead["step"].as_integer<unsigned>());
+        feedback_ = or_never(ahead["feedback"]);
+        // Turns are short, so that the wrapper never takes work for silence and can hold a fast producer back.
+        turn_ends_ = Clock::now() + std::chrono::milliseconds(20);
+        turn_bytes_ = 0;
+    }
+
+    std::ifstream in_;
+    std::ofstream out_;
+    Phase phase_ = Phase::between;
+    Stamp now_{-1.0, 0}, bound_{-never, 0};
+    bool due_ = false, has_unsent_ = false;
+    double feedback_ = never;
+    Bag bag_;
+    Clock::time_point turn_ends_;
+    std::size_t turn_bytes_ = 0;
+};
+
+// Runs `loop` with a connection and reports its exceptions. Gives the exit status for `main`.
+template <typename Loop>
+int run(const Ports& ports, Loop loop) {
+    try {
+        Connection federation(ports);
+        try {
+            loop(federation);
+            return 0;
+        } catch (const std::exception& error) {
+            federation.fail(error.what());
+        }
+    } catch (const std::exception& error) {
+        std::cerr << error.what() << std::endl;
+    }
+    return 1;
+}
+
+// A Parallel DEVS simulator, seen from outside. Times are in seconds.
+class Simulator {
+public:
+    virtual ~Simulator() = default;
+    virtual Ports ports() const = 0;
+    virtual double next_event() const = 0;
+    // The outputs of the next event. Called once for it, and only when it is certain.
+    virtual Bag output(double time) = 0;
+    // One transition: internal if `due`, external if `bag` holds inputs, confluent if both.
+    virtual void transition(double time, bool due, const Bag& bag) = 0;
+};
+
+// Runs a simulator as an engine until the federation ends. Gives the exit status for `main`.
+inline int serve(Simulator& simulator) {
+    return run(simulator.ports(), [&](Connection& federation) {
+        while (federation.start_cycle(simulator.next_event())) {
+            const double time = federation.time();
+            const bool due = federation.due();
+            if (due) federation.generate_events(simulator.output(time));
+            simulator.transition(time, due, federation.receive_events());
+            federation.end_cycle();
+        }
+    });
+}
+
+// Converts an input, so that an error names its port.
+template <typename Decode>
+auto decode_input(const Event& input, Decode decode) -> decltype(decode(input.value)) {
+    try {
+        return decode(input.value);
+    } catch (const std::exception& error) {
+        throw std::invalid_argument("port `" + input.port + "` cannot take its input: " + error.what());
+    }
+}
+
+}  // namespace devsbridge

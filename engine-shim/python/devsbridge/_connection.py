@@ -1,0 +1,182 @@
+"""The link to the wrapper."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable
+from time import monotonic
+from types import TracebackType
+from typing import Any, NamedTuple
+
+# A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
+TURN_SECONDS = 0.02
+# and after this much output, so that the wrapper can hold a fast producer back.
+TURN_BYTES = 32 << 10
+
+_BETWEEN, _COLLECTING, _BAG_HERE, _RECEIVED, _ENDED = range(5)
+_NO_LEAVE = (-math.inf, 0)
+
+
+class Event(NamedTuple):
+    """A value on a port. A plain pair serves as well."""
+
+    port: str
+    value: Any
+
+
+class Cycle(NamedTuple):
+    """One simulation cycle. If it is not `due`, an input came before the event that was asked for."""
+
+    time: float
+    due: bool
+
+
+class ProtocolError(Exception):
+    """The services were used out of order, a value cannot be sent, or the wrapper has gone."""
+
+
+def _plain(value: Any) -> Any:
+    # NumPy's numbers and arrays.
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} is not JSON")
+
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain).encode
+
+
+class Connection:
+    """The four services of Nutaro's DEVS middleware. `None` for a list of ports stands for any name.
+
+    As a context manager it reports an exception to the wrapper, with the time at which it happened.
+    `lookahead` and `quiet_until` may be set between cycles; docs/protocol.md says what they promise.
+    """
+
+    def __init__(self, inputs: Iterable[str] | None = None, outputs: Iterable[str] | None = None) -> None:
+        if "DEVSBRIDGE_IN" not in os.environ:
+            raise ProtocolError("name this program in a federation file, and start it with `devsbridge run`")
+        self._reader = open(os.environ["DEVSBRIDGE_IN"], "rb")  # noqa: SIM115
+        self._writer = open(os.environ["DEVSBRIDGE_OUT"], "wb")  # noqa: SIM115
+        self.lookahead: float | None = None
+        self.quiet_until: float | None = None
+        self._phase = _BETWEEN
+        self._now = (-1.0, 0)
+        self._due = False
+        self._bag: list[Event] = []
+        self._bound = _NO_LEAVE
+        self._feedback: float | None = None
+        self._turn_ends = 0.0
+        self._turn_bytes = 0
+        hello = {
+            "type": "Hello",
+            "inputs": None if inputs is None else list(inputs),
+            "outputs": None if outputs is None else list(outputs),
+            "features": ["bags", "run_ahead"],
+        }
+        self._unsent = [_encode(hello)]
+
+    def start_cycle(self, next_event: float | None) -> Cycle | None:
+        """Name the time of the next event (`None` or infinity if idle) and wait. `None` ends the run."""
+        if self._phase != _BETWEEN:
+            if self._phase == _ENDED:
+                return None
+            raise ProtocolError("start_cycle came before end_cycle")
+        time = math.inf if next_event is None else float(next_event)
+        now = self._now
+        stamp = (time, now[1] + 1 if time == now[0] else 0)
+        if now < stamp < self._bound and monotonic() < self._turn_ends:
+            if self._unsent:
+                # Outputs already made must survive a crash in the next event.
+                self._flush()
+            self._now, self._due, self._phase = stamp, True, _BAG_HERE
+        else:
+            self._request(stamp)
+        return None if self._phase == _ENDED else Cycle(self._now[0], self._due)
+
+    def generate_events(self, events: Iterable[tuple[str, Any]]) -> None:
+        """Send outputs of this cycle, which must be due."""
+        for port, value in events:
+            if not self._due or self._phase not in (_COLLECTING, _BAG_HERE):
+                raise ProtocolError("outputs belong to a cycle that is due, before receive_events")
+            time, step = self._now
+            try:
+                line = _encode({"type": "OutputAvailable", "time": time, "step": step, "port": port, "value": value})
+            except (TypeError, ValueError, RecursionError) as error:
+                raise ProtocolError(
+                    f"the value on port `{port}` cannot be sent: {error}; convert it, or name a `codec` that does"
+                ) from None
+            self._unsent.append(line)
+            self._turn_bytes += len(line)
+            if self._turn_bytes > TURN_BYTES:
+                self._bound = _NO_LEAVE
+            elif self._feedback is not None:
+                self._bound = min(self._bound, (time + self._feedback, 0))
+
+    def receive_events(self) -> list[Event]:
+        """Give this cycle's bag of inputs, which may be empty."""
+        if self._phase == _COLLECTING:
+            self._unsent.append('{"type":"Collected"}')
+            self._await_order()
+        if self._phase == _BAG_HERE:
+            self._phase = _RECEIVED
+        elif self._phase != _ENDED:
+            raise ProtocolError("receive_events is called once in each cycle")
+        bag, self._bag = self._bag, []
+        return bag
+
+    def end_cycle(self) -> None:
+        if self._phase == _RECEIVED:
+            self._phase = _BETWEEN
+        elif self._phase != _ENDED:
+            raise ProtocolError("end_cycle came before receive_events")
+
+    def __enter__(self) -> Connection:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        with self._reader, self._writer:
+            if error is not None and self._phase != _ENDED:
+                cause = str(error) if isinstance(error, ProtocolError) else f"its model raised {error!r}"
+                self._unsent.append(_encode({"type": "Error", "message": cause, "time": max(self._now[0], 0.0)}))
+                self._flush()
+
+    def _request(self, stamp: tuple[float, int]) -> None:
+        time, step = stamp
+        if not time > -math.inf:
+            raise ProtocolError(f"the time of its next event is {time}")
+        request: dict[str, object] = {"type": "Done"}
+        if time < math.inf:
+            request = {"type": "TimeAdvanceRequest", "time": time, "step": step}
+        for key, promise in (("lookahead", self.lookahead), ("quiet_until", self.quiet_until)):
+            if promise is not None:
+                request[key] = min(promise, sys.float_info.max)
+        self._unsent.append(_encode(request))
+        self._await_order()
+
+    def _flush(self) -> None:
+        self._unsent.append("")
+        self._writer.write("\n".join(self._unsent).encode())
+        self._writer.flush()
+        self._unsent.clear()
+
+    def _await_order(self) -> None:
+        self._flush()
+        line = self._reader.readline()
+        order = json.loads(line) if line else {"type": "Done"}
+        if order["type"] == "Done":
+            self._phase = _ENDED
+            if not line:
+                raise ProtocolError("the wrapper has gone away")
+            return
+        self._phase = _COLLECTING if order["type"] == "Collect" else _BAG_HERE
+        self._now, self._due = (order["time"], order["step"]), order.get("due", True)
+        self._bag = [Event(item["port"], item["value"]) for item in order.get("inputs", ())]
+        ahead = order.get("ahead")
+        self._bound = _NO_LEAVE if ahead is None else (ahead.get("time", math.inf), ahead["step"])
+        self._feedback = None if ahead is None else ahead.get("feedback")
+        self._turn_bytes, self._turn_ends = 0, monotonic() + TURN_SECONDS

@@ -1,0 +1,11 @@
+//! The command, run as a user runs it.
+
+mod basic_protocol;
+mod cdpp_files;
+mod engines;
+mod failures;
+mod federation_file;
+mod networks;
+mod python;
+mod support;
+mod vending;
