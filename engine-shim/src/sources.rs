@@ -1,12 +1,12 @@
-//! The Python and C++ shims as text, so that the `devsbridge` command can carry them.
+//! The shims as text, so that the `devsbridge` command can carry them.
 
 macro_rules! files {
-    ($folder:literal: $($name:literal),* $(,)?) => {
-        &[$((concat!("devsbridge/", $name), include_str!(concat!("../", $folder, "/devsbridge/", $name)))),*]
+    ($folder:literal $package:literal: $($name:literal),* $(,)?) => {
+        &[$((concat!($package, $name), include_str!(concat!("../", $folder, "/", $package, $name)))),*]
     };
 }
 
-pub const PYTHON: &[(&str, &str)] = files!("python":
+pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "__init__.py",
     "__main__.py",
     "_connection.py",
@@ -20,4 +20,7 @@ pub const PYTHON: &[(&str, &str)] = files!("python":
 );
 
 pub const CPP: &[(&str, &str)] =
-    files!("cpp": "json.hpp", "shim.hpp", "adevs.hpp", "cadmium.hpp", "cdpp.hpp");
+    files!("cpp" "devsbridge/": "json.hpp", "shim.hpp", "adevs.hpp", "cadmium.hpp", "cdpp.hpp");
+
+pub const RUST: &[(&str, &str)] =
+    files!("." "src/": "lib.rs", "connection.rs", "fixed_step.rs", "protocol.rs", "simulator.rs");

@@ -14,7 +14,7 @@ mod write;
 
 pub use catalog::{Catalog, ClassId, Message, Slot};
 pub use derive::{Derivation, LinkClasses};
-pub use encoding::{Codec, EncodingError, Form};
-pub use model::{Class, ClassKind, Edition, Member, ObjectModel};
+pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
+pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};
 pub use table::{Binding, Json, Row, Table, TableError, to_json};
 pub use write::write;

@@ -5,6 +5,7 @@ mod cdpp_files;
 mod engines;
 mod failures;
 mod federation_file;
+mod generate;
 mod networks;
 mod python;
 mod support;

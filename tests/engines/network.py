@@ -97,7 +97,8 @@ def xdevs(spec, alone=False):
 
 def pypdevs(spec, alone=False):
     package = "pypdevs"
-    if not os.environ.get("DEVSBRIDGE_PYPDEVS"):
+    # The Simulator of 2.4 does not import on current Pythons, so 2.2 is the reference for both.
+    if alone or not os.environ.get("DEVSBRIDGE_PYPDEVS"):
         sys.path.append(importlib.import_module("devsimpy").__path__[0])
         package = "DEVSKernel.PyPDEVS.pypdevs221.src"
     sys.path.append(os.environ.get("DEVSBRIDGE_PYPDEVS", ""))

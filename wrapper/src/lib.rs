@@ -8,12 +8,14 @@ mod error;
 #[cfg(test)]
 mod exactness;
 mod federate;
+mod generate;
 mod host;
 mod plan;
 mod recorder;
 mod run;
 mod summary;
 mod terminal;
+mod toml_text;
 mod trace;
 
 use std::io::Write;

@@ -174,7 +174,7 @@ impl<'a> Resolver<'a> {
             self.model.types.get(name).map(|datatype| format!(" at {}", datatype.place)).unwrap_or_default();
         (
             format!("the type `{name}`{place} {cause}"),
-            "correct the FOM, or map the other members one by one".into(),
+            "correct the FOM, or list the other members under `parameters` or `attributes`".into(),
         )
     }
 
@@ -194,7 +194,7 @@ impl<'a> Resolver<'a> {
             let user = self.users.last().map(|user| format!(", which `{user}` uses")).unwrap_or_default();
             let remedy =
                 format!("add the module that defines it; or {}", suggestion(name, self.model.type_names()));
-            return Err((format!("no module defines the type `{name}`{user}"), remedy));
+            return Err((format!("{} `{name}`{user}", super::MISSING_TYPE), remedy));
         };
         self.users.push(name);
         let shape = match definition {

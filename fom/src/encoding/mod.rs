@@ -12,6 +12,9 @@ use serde_json::Value;
 use crate::model::ObjectModel;
 use layout::{Layout, Shape};
 
+/// How the cause begins where a type is not defined at all.
+pub const MISSING_TYPE: &str = "no module defines the type";
+
 /// Types may contain themselves, so the depth of a value needs its own bound.
 const MAX_VALUE_DEPTH: usize = 100;
 

@@ -95,7 +95,7 @@ fn plain_payload(catalog: &mut Catalog, class: ClassId, binding: &Binding) -> Re
     if let Some(name) = &binding.member {
         return catalog.slot(class, name, &binding.place).map(Payload::Member);
     }
-    let mut names = member_names(catalog, class);
+    let mut names = binding.members.clone().unwrap_or_else(|| member_names(catalog, class));
     // A constant that replaces a whole interaction needs none of its types.
     if let Some(constant) =
         binding.constant.as_ref().filter(|_| catalog.class(class).kind == ClassKind::Interaction)

@@ -33,6 +33,8 @@ pub struct Binding {
     pub ports: Vec<(String, String)>,
     pub port_parameter: Option<String>,
     pub member: Option<String>,
+    /// The members of a whole mapping, if not all of them.
+    pub members: Option<Vec<String>>,
     pub constant: Option<Value>,
     /// Members that are set to a value when sent, or must have it when received.
     pub fixed: Vec<(String, Value)>,
@@ -51,6 +53,7 @@ impl Binding {
             ports: Vec::new(),
             port_parameter: None,
             member: None,
+            members: None,
             constant: None,
             fixed: Vec::new(),
             numeric: false,
@@ -169,7 +172,11 @@ impl Row {
     pub fn describe(&self) -> String {
         let mut parts = vec![match &self.payload {
             Payload::Whole(slots) if slots.is_empty() => self.class_name.clone(),
-            Payload::Whole(_) => format!("{} (all {}s)", self.class_name, self.kind.member_word()),
+            Payload::Whole(slots) => format!(
+                "{} {{{}}}",
+                self.class_name,
+                slots.iter().map(|slot| &*slot.name).collect::<Vec<_>>().join(", ")
+            ),
             Payload::Member(slot) | Payload::Quoted(slot) => {
                 format!("{}.{} ({})", self.class_name, slot.name, slot.codec.name())
             }

@@ -3,6 +3,7 @@
 mod check;
 mod engine;
 mod fom;
+mod generate;
 mod run;
 pub mod simulate;
 pub mod split;
@@ -13,6 +14,8 @@ use std::path::{Path, PathBuf};
 use clap::{Parser, Subcommand};
 
 use crate::error::Error;
+
+const FEDERATION_FILE: &str = "federation.toml";
 
 /// Joins unchanged DEVS simulations into one exact federation
 #[derive(Debug, Parser)]
@@ -41,6 +44,8 @@ enum Command {
     Split(split::Split),
     /// Run a CD++ model whole and split, and show the first difference
     Verify(verify::Verify),
+    /// Write a wrapper from a FOM: a federation file and a starter engine
+    Generate(generate::Generate),
     /// Read and write object models
     #[command(subcommand)]
     Fom(fom::Fom),
@@ -70,6 +75,7 @@ impl Arguments {
             Command::Simulate(command) => command.execute(),
             Command::Split(command) => command.execute(),
             Command::Verify(command) => command.execute(),
+            Command::Generate(command) => command.execute(),
             Command::Fom(command) => command.execute(),
             Command::Headers { out, force } => {
                 write_files(&out, &owned(devsbridge_shim::sources::CPP), force)
@@ -88,9 +94,10 @@ pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> R
     let differs = |(name, content): &&(String, Vec<u8>)| {
         folder.join(name).exists() && std::fs::read(folder.join(name)).ok().as_ref() != Some(content)
     };
-    if let Some((name, _)) = files.iter().find(|file| {
-        !force && (differs(file) || file.0 == "federation.toml" && folder.join(&file.0).exists())
-    }) {
+    if let Some((name, _)) = files
+        .iter()
+        .find(|file| !force && (differs(file) || file.0 == FEDERATION_FILE && folder.join(&file.0).exists()))
+    {
         return Err(Error::would_overwrite(&folder.join(name)));
     }
     for (name, content) in files {
@@ -104,25 +111,6 @@ pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> R
 
 fn owned(files: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {
     files.iter().map(|&(name, text)| (name.into(), text.into())).collect()
-}
-
-/// A TOML string.
-fn quoted(text: &str) -> String {
-    // JSON's escapes are TOML's too, but JSON lets DEL through.
-    serde_json::Value::from(text).to_string().replace('\x7f', "\\u007f")
-}
-
-fn quoted_list<S: AsRef<str>>(texts: impl IntoIterator<Item = S>) -> String {
-    format!("[{}]", texts.into_iter().map(|text| quoted(text.as_ref())).collect::<Vec<_>>().join(", "))
-}
-
-/// A TOML key.
-fn key(name: &str) -> String {
-    if !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
-        name.into()
-    } else {
-        quoted(name)
-    }
 }
 
 fn scratch_folder() -> Result<tempfile::TempDir, Error> {

@@ -7,9 +7,10 @@ use devsbridge_fom::{Derivation, Edition, LinkClasses};
 use devsbridge_text::{Place, Source};
 
 use super::simulate::script_for;
-use super::{key, quoted, quoted_list, write_files};
+use super::{FEDERATION_FILE, write_files};
 use crate::error::Error;
 use crate::terminal;
+use crate::toml_text::{key, quoted, quoted_list};
 
 const FOM_FILE: &str = "federation.xml";
 const EVENTS_FILE: &str = "federation.ev";
@@ -68,7 +69,7 @@ impl Split {
         let names: Vec<_> = split.parts.iter().map(|part| part.name.as_str()).collect();
         terminal::print(format!(
             "wrote {} with the federates {}\n",
-            self.out.join("federation.toml").display(),
+            self.out.join(FEDERATION_FILE).display(),
             names.join(", ")
         ))
     }
@@ -84,7 +85,7 @@ impl Division {
     /// All the files of the federation.
     pub fn files(&self, model: &ModelFile, split: &split::Split) -> Result<Vec<(String, Vec<u8>)>, Error> {
         let name = self.model.file_stem().unwrap_or_default().to_string_lossy();
-        let mut files = vec![("federation.toml".into(), self.federation_file(&name, split).into_bytes())];
+        let mut files = vec![(FEDERATION_FILE.into(), self.federation_file(&name, split).into_bytes())];
         files.extend(
             split.parts.iter().map(|part| (format!("{}.ma", part.name), part.model.clone().into_bytes())),
         );

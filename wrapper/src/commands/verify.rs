@@ -6,7 +6,7 @@ use devsbridge_rti::Time;
 
 use super::simulate::Standalone;
 use super::split::Division;
-use super::{scratch_folder, write_files};
+use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::results::{OUTPUT, Results};
 use crate::host::{self, Options};
@@ -39,7 +39,7 @@ impl Verify {
         for (name, federation) in [("whole", &whole), ("split", &split)] {
             let folder = scratch.path().join(name);
             write_files(&folder, &self.division.files(&model, federation)?, false)?;
-            let mut plan = Plan::load(&folder.join("federation.toml"))?;
+            let mut plan = Plan::load(&folder.join(FEDERATION_FILE))?;
             plan.until = self.until.unwrap_or(Time::NEVER);
             let results = Results::open(Some(&folder.join("results")), false, false, &[])?;
             if let Some(error) = host::execute(&mut plan, results, &Options::default())?.error {

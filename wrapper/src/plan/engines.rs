@@ -11,7 +11,7 @@ use devsbridge_text::{Fault, Place};
 use super::file::{FederateEntry, Text, time_at};
 use super::{FederatePlan, Launch, Ports, Reader, read_events};
 
-pub const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
+const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
 
 fn absolute(path: &Path) -> OsString {
     std::path::absolute(path).unwrap_or_else(|_| path.into()).into()
@@ -44,9 +44,7 @@ impl Reader<'_> {
             exits: Default::default(),
             lookahead: 0.0,
         };
-        if federate.name.is_empty()
-            || !federate.name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c))
-        {
+        if !super::Plan::is_federate_name(&federate.name) {
             let fault = federate.place.fault(format!("`{}` cannot name a federate", federate.name));
             self.faults.push(fault.remedy("use letters, digits, `_` and `-`"));
         }

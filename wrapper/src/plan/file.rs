@@ -69,6 +69,8 @@ pub struct BindingEntry {
     port_parameter: Option<String>,
     #[serde(alias = "attribute")]
     parameter: Option<String>,
+    #[serde(alias = "attributes")]
+    parameters: Option<Vec<String>>,
     constant: Option<Value>,
     #[serde(default, alias = "where")]
     with: IndexMap<String, Value>,
@@ -122,6 +124,7 @@ impl BindingEntry {
             ports,
             port_parameter: self.port_parameter.clone(),
             member: self.parameter.clone(),
+            members: self.parameters.clone(),
             constant: self.constant.clone(),
             fixed: self.with.clone().into_iter().collect(),
             numeric: self.numeric,

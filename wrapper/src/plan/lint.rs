@@ -8,11 +8,11 @@ use devsbridge_text::Fault;
 use super::{Direction, FederatePlan, Plan, PortUse, Ports};
 
 impl Direction {
-    fn of(self, ports: &Ports) -> Option<&[String]> {
+    pub fn of(self, ports: &Ports) -> Option<&[String]> {
         if self == Self::Input { ports.inputs.as_deref() } else { ports.outputs.as_deref() }
     }
 
-    fn word(self) -> &'static str {
+    pub fn word(self) -> &'static str {
         if self == Self::Input { "input" } else { "output" }
     }
 

@@ -25,7 +25,6 @@ pub const DEFAULT_MAX_STEPS: u32 = 100_000;
 #[derive(Debug)]
 pub struct Plan {
     pub name: String,
-    pub file: PathBuf,
     /// Where engines start.
     pub folder: PathBuf,
     pub until: Time,
@@ -109,6 +108,11 @@ impl Plan {
         plan.filter(|_| reader.faults.is_empty()).ok_or(reader.faults)
     }
 
+    /// A federate's name is part of links and of file names.
+    pub fn is_federate_name(name: &str) -> bool {
+        !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c))
+    }
+
     pub fn interests(&self) -> Vec<Interests> {
         let interests = |federate: &FederatePlan| Interests {
             name: federate.name.clone(),
@@ -188,7 +192,7 @@ impl Reader<'_> {
         let stem = source.path().file_stem().unwrap_or_default().to_string_lossy();
         let mut plan = Plan {
             name: file.name.clone().unwrap_or_else(|| stem.into()),
-            file: source.path().into(),
+
             folder: std::path::absolute(self.folder().join(".")).unwrap_or_default(),
             until: until.unwrap_or(Time::NEVER),
             granule,

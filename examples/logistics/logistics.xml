@@ -1,0 +1,61 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<objectModel xmlns="http://standards.ieee.org/IEEE1516-2010">
+  <modelIdentification><name>Logistics</name><type>FOM</type></modelIdentification>
+  <objects>
+    <objectClass>
+      <name>HLAobjectRoot</name>
+      <objectClass>
+        <name>Truck</name>
+        <sharing>PublishSubscribe</sharing>
+        <semantics>A truck on the road.</semantics>
+        <attribute>
+          <name>Position</name><dataType>Position</dataType>
+          <transportation>HLAreliable</transportation><order>TimeStamp</order>
+        </attribute>
+        <attribute>
+          <name>Loaded</name><dataType>HLAboolean</dataType>
+          <transportation>HLAreliable</transportation><order>TimeStamp</order>
+        </attribute>
+      </objectClass>
+    </objectClass>
+  </objects>
+  <interactions>
+    <interactionClass>
+      <name>HLAinteractionRoot</name>
+      <interactionClass>
+        <name>Order</name>
+        <sharing>PublishSubscribe</sharing>
+        <transportation>HLAreliable</transportation><order>TimeStamp</order>
+        <semantics>A shop asks for goods.</semantics>
+        <parameter><name>Goods</name><dataType>Goods</dataType></parameter>
+        <parameter><name>Pallets</name><dataType>HLAinteger32BE</dataType></parameter>
+        <parameter><name>Address</name><dataType>HLAunicodeString</dataType></parameter>
+      </interactionClass>
+      <interactionClass>
+        <name>Delivery</name>
+        <sharing>PublishSubscribe</sharing>
+        <transportation>HLAreliable</transportation><order>TimeStamp</order>
+        <semantics>Goods have arrived.</semantics>
+        <parameter><name>Pallets</name><dataType>HLAinteger32BE</dataType></parameter>
+      </interactionClass>
+    </interactionClass>
+  </interactions>
+  <dataTypes>
+    <enumeratedDataTypes>
+      <enumeratedData>
+        <name>Goods</name>
+        <representation>HLAoctet</representation>
+        <enumerator><name>Food</name><value>1</value></enumerator>
+        <enumerator><name>Fuel</name><value>2</value></enumerator>
+      </enumeratedData>
+    </enumeratedDataTypes>
+    <fixedRecordDataTypes>
+      <fixedRecordData>
+        <name>Position</name>
+        <encoding>HLAfixedRecord</encoding>
+        <field><name>East</name><dataType>HLAfloat64BE</dataType></field>
+        <field><name>North</name><dataType>HLAfloat64BE</dataType></field>
+      </fixedRecordData>
+    </fixedRecordDataTypes>
+  </dataTypes>
+</objectModel>

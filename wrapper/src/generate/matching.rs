@@ -1,0 +1,133 @@
+//! Matches an existing model's ports to classes by name.
+
+use devsbridge_fom::{Catalog, ClassId, ClassKind, Form};
+use devsbridge_text::{Fault, Place};
+
+use super::{Mapping, user_classes};
+use crate::plan::{Direction, FederatePlan};
+use crate::toml_text::quoted;
+
+/// Letters and digits alone, in lower case.
+fn plain(name: &str) -> String {
+    name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
+}
+
+/// A port's name as it is, and without a word that only tells its direction.
+fn spellings(port: &str) -> Vec<String> {
+    let port = port.to_lowercase();
+    let without_start = ["in_", "out_", "i_", "o_"].into_iter().filter_map(|word| port.strip_prefix(word));
+    let without_end = ["in", "out"].into_iter().filter_map(|word| port.strip_suffix(word));
+    [port.as_str()].into_iter().chain(without_start).chain(without_end).map(plain).collect()
+}
+
+/// The mappings, and a line for each port or named class that has none.
+pub fn match_ports(
+    catalog: &mut Catalog,
+    federate: &FederatePlan,
+    [subscribe, publish]: [&[String]; 2],
+    place: &Place,
+) -> Result<(Vec<Mapping>, Vec<String>), Fault> {
+    let (mut mappings, mut unmatched) = (Vec::new(), Vec::new());
+    for (direction, names) in [(Direction::Input, subscribe), (Direction::Output, publish)] {
+        let named = names
+            .iter()
+            .map(|name| Ok(ClassId(catalog.model.find(name, place)?.0)))
+            .collect::<Result<Vec<_>, Fault>>()?;
+        let candidates = if subscribe.is_empty() && publish.is_empty() {
+            user_classes(catalog).collect()
+        } else {
+            named.clone()
+        };
+        let mut used = Vec::new();
+        for port in direction.of(&federate.ports).unwrap_or_default() {
+            let is_numeric = direction.of(&federate.numeric).is_some_and(|ports| ports.contains(port));
+            let matched = match &classes_named(catalog, &candidates, port)[..] {
+                [] => Err("no class has its name".into()),
+                [(class, member)] => {
+                    used.push(*class);
+                    let mapping = Mapping::new(catalog, *class, direction, false, place)?;
+                    shape(
+                        Mapping { port: port.clone(), ..mapping },
+                        member.as_deref(),
+                        is_numeric,
+                        &federate.name,
+                    )
+                }
+                _ => Err("several classes have its name; choose with --subscribe or --publish".into()),
+            };
+            match matched {
+                Ok(mapping) => mappings.push(mapping),
+                Err(reason) => {
+                    unmatched.push(super::comment(&format!("the {} port {port}: {reason}", direction.word())))
+                }
+            }
+        }
+        let unused = named.iter().filter(|class| !used.contains(class));
+        unmatched.extend(unused.map(|&class| {
+            super::comment(&format!(
+                "the class {}: no {} port has its name",
+                catalog.class(class).path(),
+                direction.word()
+            ))
+        }));
+    }
+    Ok((mappings, unmatched))
+}
+
+/// Classes called like a port, or else the members that it names as `class_member`.
+fn classes_named(catalog: &Catalog, candidates: &[ClassId], port: &str) -> Vec<(ClassId, Option<String>)> {
+    let called = |spelling: String| {
+        let mut found = Vec::new();
+        for &class in candidates {
+            let Some(rest) = spelling.strip_prefix(&plain(catalog.class(class).leaf())) else { continue };
+            let member =
+                catalog.data_members(class).into_iter().find(|(_, member)| plain(&member.name) == rest);
+            found.extend(
+                (rest.is_empty() || member.is_some())
+                    .then(|| (class, member.map(|(_, member)| member.name.clone()))),
+            );
+        }
+        if found.iter().any(|(_, member)| member.is_none()) {
+            found.retain(|(_, member)| member.is_none());
+        }
+        Some(found).filter(|found| !found.is_empty())
+    };
+    spellings(port).into_iter().find_map(called).unwrap_or_default()
+}
+
+/// A model that was not written for the FOM most likely has bare values, so a lone member is mapped as one.
+fn shape(
+    mut mapping: Mapping,
+    member: Option<&str>,
+    is_numeric: bool,
+    federate: &str,
+) -> Result<Mapping, String> {
+    mapping.members.retain(|slot| member.is_none_or(|name| slot.name == name));
+    let (is_object, is_input) = (mapping.kind == ClassKind::Object, mapping.is_input());
+    match &mapping.members[..] {
+        [only]
+            if !is_numeric
+                || !(matches!(only.codec.form(), Form::Text | Form::Array | Form::Record)
+                    || is_object && is_input) =>
+        {
+            mapping.keys.push(format!("{} = {}", mapping.kind.member_word(), quoted(&only.name)));
+            mapping.keys.extend(
+                (is_numeric && is_input && only.codec.form() == Form::Enumerator)
+                    .then(|| "numeric = true".into()),
+            );
+        }
+        [] if !is_object => mapping.keys.extend(is_input.then(|| "constant = 1".into())),
+        _ if is_numeric => {
+            return Err(format!(
+                "it carries numbers and {} does not; map it to one member by hand",
+                mapping.class
+            ));
+        }
+        _ => {}
+    }
+    mapping.keys.extend(
+        (is_object && !is_input)
+            .then(|| format!("instance = {}", quoted(&format!("{federate}_{}", mapping.identifier)))),
+    );
+    Ok(mapping)
+}

@@ -1,0 +1,122 @@
+use std::fmt::Write;
+
+use devsbridge_fom::{ClassKind, Form};
+use serde_json::Value;
+
+use super::{Mapping, Starter, comment, first_value, literal, ports};
+use crate::plan::Direction;
+
+fn string(text: &str) -> String {
+    literal(text, |c| format!("\\U{:08x}", u32::from(c)))
+}
+
+fn expression(value: &Value) -> String {
+    match value {
+        Value::Null => "None".into(),
+        Value::Bool(truth) => if *truth { "True" } else { "False" }.into(),
+        Value::Number(number) => number.to_string(),
+        Value::String(text) => string(text),
+        Value::Array(items) => format!("[{}]", items.iter().map(expression).collect::<Vec<_>>().join(", ")),
+        Value::Object(fields) => {
+            format!(
+                "{{{}}}",
+                fields
+                    .iter()
+                    .map(|(key, value)| format!("{}: {}", string(key), expression(value)))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
+        }
+    }
+}
+
+fn type_of(form: Form) -> &'static str {
+    match form {
+        Form::Any => "object",
+        Form::Integer => "int",
+        Form::Real => "float",
+        Form::Boolean => "bool",
+        Form::Enumerator | Form::Text => "str",
+        Form::Array => "list[object]",
+        Form::Record => "dict[str, object]",
+    }
+}
+
+pub(super) fn starter(stem: &str, mappings: &[Mapping]) -> Starter {
+    let (mut types, mut samples, mut handlers) = (String::new(), String::new(), String::new());
+    for mapping in mappings {
+        let (name, port) = (mapping.type_name(), &mapping.port);
+        let _ = writeln!(types, "\n# {}\n{name} = TypedDict(\"{name}\", {{", mapping.remark());
+        for slot in &mapping.members {
+            let _ = writeln!(
+                types,
+                "    {}: {},  # {}",
+                string(&slot.name),
+                type_of(slot.codec.form()),
+                comment(&format!("a {}", slot.codec.name()))
+            );
+        }
+        types.push_str("}, total=False)\n");
+        let mut value_type = name.clone();
+        if mapping.kind == ClassKind::Object {
+            value_type.push_str("_Update");
+            let _ = writeln!(
+                types,
+                "{value_type} = TypedDict(\"{value_type}\", {{\"instance\": str, \"value\": {name}}})"
+            );
+        }
+        let _ = if mapping.is_input() {
+            writeln!(
+                handlers,
+                "\n    def on_{port}(self, time: float, value: {value_type}) -> None:\n        print(time, \"{port}\", value)"
+            )
+        } else {
+            writeln!(
+                samples,
+                "        first_{port}: {value_type} = {}\n        self.send(1.0, \"{port}\", first_{port})",
+                expression(&first_value(stem, mapping))
+            )
+        };
+    }
+    let (inputs, outputs) = (ports(mappings, Direction::Input), ports(mappings, Direction::Output));
+    let text = format!(
+        r#""""A starter engine. It sends one message of each class that it publishes, and prints what it receives.
+
+Put your model in `__init__` and the `on_` methods. What they print goes to the federate's log.
+"""
+
+from __future__ import annotations
+
+from typing import TypedDict
+
+from devsbridge import Event, Simulator
+{types}
+
+class Engine(Simulator):
+    def __init__(self) -> None:
+        self.inputs = [{inputs}]
+        self.outputs = [{outputs}]
+        self.agenda: list[tuple[float, Event]] = []
+{samples}{handlers}
+    def send(self, time: float, port: str, value: object) -> None:
+        """Schedule an output."""
+        self.agenda.append((time, Event(port, value)))
+
+    def next_event(self) -> float | None:
+        return min((time for time, _ in self.agenda), default=None)
+
+    def output(self, time: float) -> list[Event]:
+        return [event for due, event in self.agenda if due <= time]
+
+    def transition(self, time: float, due: bool, bag: list[Event]) -> None:
+        if due:
+            self.agenda = [entry for entry in self.agenda if entry[0] > time]
+        for port, value in bag:
+            getattr(self, f"on_{{port}}")(time, value)
+"#
+    );
+    Starter {
+        keys: format!("engine = \"python\"\nmodel = \"{stem}.py:Engine\"\n"),
+        files: vec![(format!("{stem}.py"), text)],
+    }
+}
