@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use devsbridge_text::{Fault, Place};
 
-use crate::{Class, Codec, Json, ObjectModel};
+use serde_json::value::RawValue;
+
+use crate::{Class, Codec, Form, Json, ObjectModel, TableError, one_line};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ClassId(pub usize);
@@ -37,7 +39,18 @@ pub struct Slot {
     pub codec: Arc<Codec>,
 }
 
-#[derive(Debug)]
+impl Slot {
+    /// The value as it would come out of its encoding, so that every back end delivers the same.
+    pub fn conform(&self, value: &RawValue) -> Result<Json, TableError> {
+        if self.codec.form() == Form::Any {
+            return Ok(one_line(value));
+        }
+        let decoded = self.codec.encode_text(value.get()).and_then(|bytes| self.codec.decode_text(&bytes));
+        decoded.map_err(|error| error.in_member(&self.full_name))
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct Catalog {
     pub model: ObjectModel,
     subclasses: Vec<Vec<ClassId>>,

@@ -16,5 +16,5 @@ pub use catalog::{Catalog, ClassId, Message, Slot};
 pub use derive::{Derivation, LinkClasses};
 pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
 pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};
-pub use table::{Binding, Json, Row, Table, TableError, to_json};
+pub use table::{Binding, Json, Row, Table, TableError, one_line, to_json};
 pub use write::write;

@@ -114,6 +114,15 @@ impl Class {
         self.kind.path(&self.name)
     }
 
+    /// Whether the FOM has it, or one of its attributes, sent with no time stamp.
+    pub fn has_receive_order(&self) -> bool {
+        self.members
+            .iter()
+            .map(|member| &member.exchange)
+            .chain([&self.exchange])
+            .any(|exchange| exchange.order.as_deref() == Some("Receive"))
+    }
+
     pub fn leaf(&self) -> &str {
         self.name.rsplit('.').next().unwrap_or_default()
     }

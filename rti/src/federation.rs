@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use devsbridge_fom::{ClassId, Message};
+use devsbridge_fom::{ClassId, Message, Row};
 
 use crate::{Stamp, Time};
 
@@ -22,7 +22,10 @@ impl FederateId {
 #[derive(Clone, Debug, Default)]
 pub struct Interests {
     pub name: String,
-    pub publishes: Vec<ClassId>,
+    /// The others do not wait for it to join.
+    pub is_late: bool,
+    pub publications: Vec<Row>,
+    pub subscriptions: Vec<Row>,
     /// The subscribed classes and their subclasses.
     pub receives: Vec<ClassId>,
 }
@@ -71,10 +74,28 @@ pub struct Ahead {
 
 #[derive(Debug)]
 pub enum Grant {
+    /// The federation was under way already. Start at this time, and make the first request again.
+    Begin(Time),
     /// The requested event is certain. Send its outputs, then call [`Federation::collected`].
     Collect(Stamp),
     /// The bag is complete, and in order. Send outputs that are due and not yet sent, and make the transition.
     Advance { at: Stamp, bag: Vec<Delivery>, ahead: Option<Ahead> },
+}
+
+impl Grant {
+    pub fn stamp(&self) -> Stamp {
+        match *self {
+            Self::Begin(_) => Stamp::START,
+            Self::Collect(at) | Self::Advance { at, .. } => at,
+        }
+    }
+}
+
+/// The messages that a fixed step has delayed, and the most seconds by which it did.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Shifts {
+    pub count: u64,
+    pub most: f64,
 }
 
 /// What the run allows just now.
@@ -110,4 +131,11 @@ pub trait Federation {
 
     /// The earliest stamp at which some federate here still has work. [`Stamp::NEVER`] once all are idle.
     fn frontier(&self) -> Stamp;
+
+    fn shifts(&self) -> Shifts {
+        Shifts::default()
+    }
+
+    /// Ends all membership, within a bounded time. A failure is passed on to federates elsewhere.
+    fn leave(&mut self, _failure: Option<&str>) {}
 }

@@ -4,10 +4,12 @@
 
 mod embedded;
 mod federation;
+mod outside;
 mod time;
 
 pub use embedded::Embedded;
 pub use federation::{
-    Ahead, Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Promise, Request,
+    Ahead, Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Promise, Request, Shifts,
 };
+pub use outside::{Backend, Outside, Settings, Venue};
 pub use time::{Granule, Stamp, Time};

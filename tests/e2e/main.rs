@@ -7,6 +7,8 @@ mod failures;
 mod federation_file;
 mod generate;
 mod networks;
+mod outside;
 mod python;
+mod rtis;
 mod support;
 mod vending;

@@ -63,8 +63,12 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
         .map(|federate| start_engine(&folder.join(format!("{}.ma", federate.name)), random))
         .collect();
     let federation = Box::new(Embedded::new(&plan.interests()));
-    let mut run =
-        Run::new(&mut plan, federation, Lines { trace: Some(vec![]), output: Some(vec![]), screen: None });
+    let mut run = Run::new(
+        &mut plan,
+        federation,
+        Lines { trace: Some(vec![]), output: Some(vec![]), screen: None },
+        None,
+    );
     loop {
         let awaited: Vec<_> = (0..peers.len()).filter(|&index| run.awaits(index)).collect();
         if let Some(&index) = awaited.choose(random) {

@@ -36,11 +36,17 @@ pub fn main() -> ExitCode {
             _ => writeln!(out, "{}", record.args()),
         })
         .init();
-    match arguments.execute() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
+    let loads_an_rti = arguments.loads_an_rti();
+    let status = arguments.execute().map_or_else(
+        |error| {
             terminal::note(format_args!("error: {error}"));
-            error.status().into()
-        }
+            error.status()
+        },
+        |()| 0,
+    );
+    if loads_an_rti {
+        // SAFETY: all that we write is flushed. An RTI's own exit handlers wait without bound for a dead server.
+        unsafe { nix::libc::_exit(status.into()) }
     }
+    status.into()
 }

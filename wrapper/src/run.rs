@@ -30,14 +30,20 @@ pub struct Run {
 }
 
 impl Run {
-    /// Takes the federates out of `plan`.
-    pub fn new(plan: &mut Plan, federation: Box<dyn Federation>, lines: Lines) -> Self {
+    /// Takes the federates out of `plan`, and keeps all or `only` one of them.
+    pub fn new(
+        plan: &mut Plan,
+        federation: Box<dyn Federation>,
+        lines: Lines,
+        only: Option<FederateId>,
+    ) -> Self {
         let granule = plan.granule;
         let federates: Vec<_> = plan
             .federates
             .drain(..)
-            .zip(0..)
-            .map(|(plan, id)| Federate::new(FederateId(id), plan, granule))
+            .zip((0..).map(FederateId))
+            .filter(|&(_, id)| only.is_none_or(|only| only == id))
+            .map(|(plan, id)| Federate::new(id, plan, granule))
             .collect();
         let recorder = Recorder::new(lines, granule, plan.max_steps, std::mem::take(&mut plan.passing));
         Self {

@@ -5,9 +5,14 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::Error;
+use crate::host::results::SUMMARY;
 use crate::plan::Plan;
+use crate::recorder::Recorder;
 use crate::run::Run;
 use crate::terminal;
+use devsbridge_text::Source;
+use std::path::Path;
 
 pub const FORMAT: u32 = 1;
 
@@ -23,6 +28,9 @@ pub struct Summary {
     pub wall_seconds: f64,
     pub granule: Option<f64>,
     pub merged_times: u64,
+    /// The messages that a fixed step delayed, and the most seconds by which it did.
+    pub shifted: u64,
+    pub largest_shift: f64,
     pub federates: Vec<FederateSummary>,
     pub links: Vec<Link>,
 }
@@ -92,10 +100,29 @@ impl Summary {
         }
     }
 
-    pub fn complete(&mut self, run: &Run, wall: Duration, engine_times: &[Duration]) {
-        let recorder = &run.shared.recorder;
+    pub fn read(results: &Path) -> Result<Self, Error> {
+        let source = Source::read(&results.join(SUMMARY))?;
+        let summary: Self = serde_json::from_str(source.text())
+            .map_err(|error| source.line(error.line()).fault(format!("this is not a summary: {error}")))?;
+        if summary.format > FORMAT {
+            return Err(source
+                .line(0)
+                .fault("a later release wrote these results")
+                .remedy("upgrade devsbridge")
+                .into());
+        }
+        Ok(summary)
+    }
+
+    pub fn count(&mut self, recorder: &Recorder) {
         (self.last_time, self.events, self.merged_times) =
             (recorder.last_time.seconds(), recorder.events, recorder.merged_times);
+    }
+
+    pub fn complete(&mut self, run: &Run, wall: Duration, engine_times: &[Duration]) {
+        let (recorder, shifts) = (&run.shared.recorder, run.shared.federation.shifts());
+        self.count(recorder);
+        (self.shifted, self.largest_shift) = (shifts.count, shifts.most);
         self.wall_seconds = wall.as_secs_f64();
         self.failure = run.failure.as_ref().map(|failure| failure.error.to_string());
         for (federate, engine_time) in run.federates.iter().zip(engine_times) {
@@ -139,6 +166,13 @@ impl Summary {
                 text,
                 "  distinct times merged by the granule of {granule} s: {}",
                 self.merged_times
+            );
+        }
+        if self.shifted > 0 {
+            let _ = writeln!(
+                text,
+                "  messages delayed by the fixed step: {}, by up to {:.6} s",
+                self.shifted, self.largest_shift
             );
         }
         text

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use devsbridge_fom::Json;
+use devsbridge_rti::{Granule, Stamp, Time};
 use devsbridge_text::{Place, excerpt};
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,17 @@ pub struct TraceEvent {
     /// The engine's own time, where a granule made it differ.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub exact: Option<f64>,
+}
+
+impl TraceEvent {
+    pub fn exact_time(&self) -> f64 {
+        self.exact.unwrap_or(self.time)
+    }
+
+    pub fn stamp(&self, granule: Option<Granule>) -> Stamp {
+        let time = Time::new(self.time).unwrap_or_default();
+        Stamp { time: granule.map_or(time, |granule| granule.snap(time)), step: self.step }
+    }
 }
 
 impl std::fmt::Display for TraceEvent {

@@ -2,7 +2,6 @@
 
 use devsbridge_text::Fault;
 
-use super::send::conform;
 use super::{Binding, Payload, Row, Table, to_json};
 use crate::{Catalog, ClassId, ClassKind, Form, Slot};
 
@@ -49,7 +48,7 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
     let mut fixed = Vec::new();
     for (name, value) in &binding.fixed {
         let slot = catalog.slot(class, name, place)?;
-        let value = conform(&slot, &to_json(value)).map_err(|cause| place.fault(cause))?;
+        let value = slot.conform(&to_json(value)).map_err(|cause| place.fault(cause))?;
         fixed.push((slot, value));
     }
     let row = |port: &str, payload| Row {
@@ -73,7 +72,7 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
         let (payload, tag_slot) = shared_payload(catalog, class, binding, tag)?;
         let mut row = row(port, payload);
         if let Some(slot) = tag_slot {
-            let tag = conform(&slot, &to_json(&tag.as_str().into())).map_err(|cause| place.fault(cause))?;
+            let tag = slot.conform(&to_json(&tag.as_str().into())).map_err(|cause| place.fault(cause))?;
             row.fixed.push((slot, tag));
         }
         rows.push(row);

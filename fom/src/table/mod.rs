@@ -20,6 +20,15 @@ pub fn to_json(value: &Value) -> Json {
     serde_json::value::to_raw_value(value).expect("a JSON value can be written")
 }
 
+/// Line ends can stand only between tokens, where a space does as well.
+pub fn one_line(value: &RawValue) -> Json {
+    let joined = value
+        .get()
+        .contains(['\n', '\r'])
+        .then(|| RawValue::from_string(value.get().replace(['\n', '\r'], " ")).ok());
+    joined.flatten().unwrap_or_else(|| value.to_owned())
+}
+
 /// A value that cannot be sent or received, with class, member and path.
 pub type TableError = String;
 

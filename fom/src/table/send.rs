@@ -9,15 +9,6 @@ use serde_json::value::RawValue;
 use super::{Json, Payload, Row, Table, TableError, to_json};
 use crate::{ClassKind, Form, Message, Slot};
 
-/// The value as it would come out of its encoding, so that every back end delivers the same.
-pub(super) fn conform(slot: &Slot, value: &RawValue) -> Result<Json, TableError> {
-    if slot.codec.form() == Form::Any {
-        return Ok(value.to_owned());
-    }
-    let decoded = slot.codec.encode_text(value.get()).and_then(|bytes| slot.codec.decode_text(&bytes));
-    decoded.map_err(|error| error.in_member(&slot.full_name))
-}
-
 pub(super) fn fields(value: &RawValue) -> Option<BTreeMap<String, &RawValue>> {
     serde_json::from_str(value.get()).ok()
 }
@@ -92,7 +83,7 @@ impl Row {
     }
 
     pub(super) fn members(&self, value: &RawValue) -> Result<Vec<(usize, Json)>, TableError> {
-        let one = |slot: &Slot, value: &RawValue| Ok::<_, TableError>((slot.position, conform(slot, value)?));
+        let one = |slot: &Slot, value: &RawValue| Ok::<_, TableError>((slot.position, slot.conform(value)?));
         let mut members = match &self.payload {
             Payload::Member(slot) => vec![one(slot, value)?],
             Payload::Quoted(slot) => vec![one(slot, &to_json(&value.get().into()))?],
@@ -121,7 +112,7 @@ impl Row {
             format!("`{}` needs an object of {word}s and got {shown}; send one, or map the port to a single `{word}`", self.class_name)
         })?;
         let member = |(name, value): (String, &RawValue)| match slots.iter().find(|slot| slot.name == name) {
-            Some(slot) => Ok((slot.position, conform(slot, value)?)),
+            Some(slot) => Ok((slot.position, slot.conform(value)?)),
             None => {
                 let nearest = suggestion(&name, slots.iter().map(|slot| &slot.name));
                 Err(format!("`{}` has no {word} `{}`; {nearest}", self.class_name, excerpt(&name)))

@@ -104,7 +104,7 @@ impl Embedded {
         let mut senders = vec![Vec::new(); federates.len()];
         for (index, federate) in federates.iter().enumerate() {
             let reached: BTreeSet<_> =
-                federate.publishes.iter().filter_map(|class| receivers.get(class)).flatten().collect();
+                federate.publications.iter().filter_map(|row| receivers.get(&row.class)).flatten().collect();
             reached
                 .into_iter()
                 .filter(|&&receiver| receiver != index)

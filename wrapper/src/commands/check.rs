@@ -37,7 +37,7 @@ pub fn ask_for_ports(plan: &mut Plan, chosen: impl Fn(&FederatePlan) -> bool) ->
     plan.federates = asked;
     let entrances = std::mem::take(&mut plan.entrances);
     let options = Options { timeout: Some(Duration::from_secs(60)), only_greet: true, ..Options::default() };
-    let error = host::execute(plan, Results::default(), &options)?.error;
+    let error = host::execute(plan, || Ok(Results::default()), &options)?.error;
     let mut sides = [others.into_iter(), std::mem::take(&mut plan.federates).into_iter()];
     (plan.federates, plan.entrances) = (
         is_chosen.into_iter().filter_map(|is_chosen| sides[usize::from(is_chosen)].next()).collect(),

@@ -4,6 +4,7 @@ mod check;
 mod engine;
 mod fom;
 mod generate;
+mod merge;
 mod run;
 pub mod simulate;
 pub mod split;
@@ -36,6 +37,10 @@ pub struct Arguments {
 enum Command {
     /// Run every federate of a federation file
     Run(run::Run),
+    /// Run one federate of a federation file on an RTI; the others run elsewhere
+    Join(run::Join),
+    /// Merge the results of `join` on several hosts into one trace
+    Merge(merge::Merge),
     /// Find faults without running, and print the interaction-port tables
     Check(check::Check),
     /// Run a CD++ model on the bundled engine alone
@@ -68,9 +73,15 @@ impl Arguments {
         if self.verbose { log::LevelFilter::Debug } else { log::LevelFilter::Warn }
     }
 
+    pub fn loads_an_rti(&self) -> bool {
+        matches!(&self.command, Command::Run(run) | Command::Join(run::Join { run, .. }) if run.backend().is_some())
+    }
+
     pub fn execute(self) -> Result<(), Error> {
         match self.command {
-            Command::Run(command) => command.execute(),
+            Command::Run(command) => command.execute(None),
+            Command::Join(command) => command.execute(),
+            Command::Merge(command) => command.execute(),
             Command::Check(command) => command.execute(),
             Command::Simulate(command) => command.execute(),
             Command::Split(command) => command.execute(),

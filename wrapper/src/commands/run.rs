@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use devsbridge_rti::Time;
+use devsbridge_rti::{Backend, Time};
 
 use crate::error::Error;
 use crate::host::results::Results;
@@ -28,6 +28,45 @@ pub struct Run {
     /// The most zero-delay steps at one time [default: 100000]
     #[arg(long, value_name = "N")]
     max_steps: Option<u32>,
+    /// The federation to run on
+    #[arg(long, value_enum, default_value_t = Rti::Embedded)]
+    rti: Rti,
+    /// The address of the RTI or of the HELICS broker, such as 127.0.0.1:14321
+    #[arg(long, value_name = "A")]
+    rti_address: Option<String>,
+    /// The longest wait for the RTI and the other federates at the start, in seconds [default: 60]
+    #[arg(long, value_name = "S", value_parser = parse_seconds)]
+    join_timeout: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Rti {
+    /// On this machine, with nothing to install
+    Embedded,
+    /// The IEEE 1516-2010 RTI in RTI_HOME
+    Hla,
+    /// HELICS, from `pip install helics`
+    Helics,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Join {
+    #[command(flatten)]
+    pub run: Run,
+    /// The federate to run here
+    name: String,
+}
+
+impl Join {
+    pub fn execute(self) -> Result<(), Error> {
+        if self.run.backend().is_none() || self.run.rti_address.is_none() {
+            return Err(Error::usage(
+                "the embedded federation cannot be joined",
+                "give --rti hla or --rti helics, and --rti-address",
+            ));
+        }
+        self.run.execute(Some(&self.name))
+    }
 }
 
 pub fn parse_seconds(text: &str) -> Result<Duration, String> {
@@ -39,14 +78,58 @@ pub fn parse_seconds(text: &str) -> Result<Duration, String> {
 }
 
 impl Run {
-    pub fn execute(self) -> Result<(), Error> {
+    pub fn backend(&self) -> Option<Backend> {
+        match self.rti {
+            Rti::Embedded => None,
+            Rti::Hla => Some(Backend::Hla),
+            Rti::Helics => Some(Backend::Helics),
+        }
+    }
+
+    /// Runs all the federates, or `only` one.
+    pub fn execute(self, only: Option<&str>) -> Result<(), Error> {
         let mut plan = Plan::load(&self.file)?;
         plan.until = self.until.unwrap_or(plan.until);
         plan.max_steps = self.max_steps.unwrap_or(plan.max_steps);
-        let names: Vec<_> = plan.federates.iter().map(|federate| federate.name.as_str()).collect();
-        let results = Results::open(self.out.as_deref(), self.force, true, &names)?;
-        let outcome =
-            host::execute(&mut plan, results, &Options { timeout: self.timeout, ..Options::default() })?;
+        plan.rti.address.clone_from(&self.rti_address);
+        plan.rti.join_timeout = self.join_timeout.unwrap_or(plan.rti.join_timeout);
+        self.note_settings_without_effect(&plan)?;
+        let options = Options {
+            timeout: self.timeout,
+            backend: self.backend(),
+            only: only.map(|name| plan.find(name)).transpose()?,
+            ..Options::default()
+        };
+        let names: Vec<_> = plan
+            .federates
+            .iter()
+            .map(|federate| federate.name.clone())
+            .filter(|name| only.is_none_or(|only| only == name))
+            .collect();
+        let outcome = host::execute(
+            &mut plan,
+            || Results::open(self.out.as_deref(), self.force, true, &names),
+            &options,
+        )?;
         outcome.error.map_or_else(|| terminal::print(outcome.summary.text()), Err)
+    }
+
+    fn note_settings_without_effect(&self, plan: &Plan) -> Result<(), Error> {
+        match (self.backend(), plan.rti.fixed_step) {
+            (None, _) if self.rti_address.is_some() => {
+                return Err(Error::usage(
+                    "the embedded federation has no address",
+                    "add --rti hla or --rti helics",
+                ));
+            }
+            (None, _) if !plan.rti.wait_for.is_empty() => {
+                log::warn!("the embedded federation runs without `{}`", plan.rti.wait_for.join("`, `"))
+            }
+            (Some(_), Some(step)) => log::warn!(
+                "`fixed_step` delays each message to the next multiple of {step} s, so results are not exact"
+            ),
+            _ => {}
+        }
+        Ok(())
     }
 }

@@ -41,7 +41,7 @@ impl Verify {
             write_files(&folder, &self.division.files(&model, federation)?, false)?;
             let mut plan = Plan::load(&folder.join(FEDERATION_FILE))?;
             plan.until = self.until.unwrap_or(Time::NEVER);
-            let results = Results::open(Some(&folder.join("results")), false, false, &[])?;
+            let results = || Results::open(Some(&folder.join("results")), false, false, &[]);
             if let Some(error) = host::execute(&mut plan, results, &Options::default())?.error {
                 return Err(Error::Failed(format!("the {name} model did not run to its end: {error}")));
             }

@@ -96,6 +96,19 @@ impl Federate {
 
     pub fn grant(&mut self, grant: Grant, shared: &mut Shared) -> Result<(), Trouble> {
         match grant {
+            Grant::Begin(origin) => {
+                self.session.begin_at(origin);
+                let missed = self
+                    .plan
+                    .script
+                    .drain(..self.plan.script.partition_point(|event| event.time < origin))
+                    .len();
+                log::warn!(
+                    "`{}` joins late: its clock starts at time {origin}, and it misses {missed} scripted events",
+                    self.plan.name
+                );
+                self.request(shared)?;
+            }
             Grant::Collect(at) if self.session.needs_collecting(at) => self.session.collect(at),
             Grant::Collect(_) => shared.federation.collected(self.id).map_err(refused)?,
             Grant::Advance { at, bag, .. }

@@ -78,6 +78,8 @@ pub struct Session {
     turn_bytes: usize,
     /// The stamp of the latest grant or output. `None` before the first.
     at: Option<Stamp>,
+    /// The federation time at which the engine's clock shows 0. It is later than 0 only for a late joiner.
+    origin: f64,
     /// The engine's own time.
     now: Time,
     /// The engine's request, as a stamp and as it was made.
@@ -102,6 +104,7 @@ impl Session {
             turn: Turn::Greeting,
             turn_bytes: 0,
             at: None,
+            origin: 0.0,
             now: Time::ZERO,
             requested: (Stamp::NEVER, Time::NEVER),
             collected: false,
@@ -149,8 +152,18 @@ impl Session {
         self.granule.map_or(time, |granule| granule.snap(time))
     }
 
+    /// Starts the engine's clock at `origin`.
+    pub fn begin_at(&mut self, origin: Time) {
+        self.origin = origin.seconds();
+        self.requested.0 = self.stamp_of(self.requested.1);
+    }
+
+    fn federation_time(&self, own: Time) -> Time {
+        Time::new(own.seconds() + self.origin).unwrap_or(own)
+    }
+
     fn stamp_of(&self, time: Time) -> Stamp {
-        let stamp = Stamp::at(self.snap(time));
+        let stamp = Stamp::at(self.snap(self.federation_time(time)));
         self.at.map_or(stamp, |at| stamp.max(at.next_step()))
     }
 
@@ -182,7 +195,7 @@ impl Session {
 
     /// Makes the transition at `at`. `exact` is the time that the inputs carried.
     pub fn advance(&mut self, at: Stamp, exact: Time, bag: Vec<Input>, ahead: Option<Ahead>) {
-        let due = self.is_due(at);
+        let (due, exact) = (self.is_due(at), Time::new(exact.seconds() - self.origin).unwrap_or_default());
         if !self.takes_bags {
             self.unfed = bag.into();
             if !due {
@@ -219,7 +232,7 @@ impl Session {
 
     /// Releases a basic engine's held outputs, and grants its request if that is due too.
     fn grant(&mut self, at: Stamp, then_advance: bool) -> bool {
-        let exact = self.now;
+        let exact = self.federation_time(self.now);
         self.heard.extend(
             self.held.drain(..).map(|(port, value)| Heard::Output(Output { at, exact, port, value })),
         );
@@ -334,13 +347,7 @@ impl Session {
             )
             .into());
         }
-        // A bare carriage return is white space to JSON, and a line end to those who read the trace.
-        let one_line = value
-            .get()
-            .contains('\r')
-            .then(|| RawValue::from_string(value.get().replace('\r', " ")).ok())
-            .flatten();
-        let (value, granted) = (one_line.unwrap_or_else(|| value.to_owned()), self.granted());
+        let (value, granted) = (devsbridge_fom::one_line(value), self.granted());
         match self.turn {
             Turn::Advance(bound) => {
                 let claimed =
@@ -366,7 +373,12 @@ impl Session {
                 return Ok(());
             }
         }
-        self.heard.push_back(Heard::Output(Output { at: self.granted(), exact: self.now, port, value }));
+        self.heard.push_back(Heard::Output(Output {
+            at: self.granted(),
+            exact: self.federation_time(self.now),
+            port,
+            value,
+        }));
         Ok(())
     }
 
@@ -381,7 +393,10 @@ impl Session {
         }
         self.requested = (stamp, time);
         self.lookahead = reply.lookahead.unwrap_or(0.0).max(0.0);
-        self.quiet_until = self.snap(reply.quiet_until.and_then(Time::new).unwrap_or_default());
+        self.quiet_until = reply
+            .quiet_until
+            .and_then(Time::new)
+            .map_or(Time::ZERO, |time| self.snap(self.federation_time(time)));
         match self.turn {
             Turn::Grant { then_advance: false } => {
                 self.turn = Turn::None;

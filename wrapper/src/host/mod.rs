@@ -9,9 +9,9 @@ mod workspace;
 use std::io;
 use std::time::{Duration, Instant};
 
-use devsbridge_rti::{Embedded, Stamp};
+use devsbridge_rti::{Backend, Embedded, FederateId, Federation, Outside, Stamp};
 use engine::{Engine, MAX_LINE_BYTES, Stream};
-use mio::{Events, Interest, Poll, Token};
+use mio::{Events, Interest, Poll, Token, Waker};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::Signal;
 use process::Orphans;
@@ -26,6 +26,7 @@ use crate::run::Run;
 use crate::summary::Summary;
 
 const SIGNALS: Token = Token(usize::MAX);
+const RTI: Token = Token(usize::MAX - 1);
 /// How often results are flushed and silent engines are looked at.
 const TICK: Duration = Duration::from_millis(100);
 /// After a failure, how long the other federates get to catch up with it.
@@ -39,6 +40,10 @@ pub struct Options {
     pub timeout: Option<Duration>,
     /// Start the engines, learn their ports and stop.
     pub only_greet: bool,
+    /// `None` for the embedded federation.
+    pub backend: Option<Backend>,
+    /// The one federate to run here, where the others run elsewhere.
+    pub only: Option<FederateId>,
 }
 
 /// How a run ended. The federates are back in the plan, with what their engines said of their ports.
@@ -74,9 +79,25 @@ fn broken(error: io::Error) -> Error {
     ))
 }
 
-pub fn execute(plan: &mut Plan, results: Results, options: &Options) -> Result<Outcome, Error> {
+fn federation(plan: &mut Plan, options: &Options, poll: &Poll) -> Result<Box<dyn Federation>, Error> {
+    let local =
+        options.only.map_or_else(|| (0..plan.federates.len()).map(FederateId).collect(), |only| vec![only]);
+    let Some((backend, venue)) = options.backend.and_then(|backend| Some(backend).zip(plan.venue(local)))
+    else {
+        return Ok(Box::new(Embedded::new(&plan.interests())));
+    };
+    let waker = Waker::new(poll.registry(), RTI).map_err(broken)?;
+    let outside = Outside::new(backend, venue, std::sync::Arc::new(move || _ = waker.wake()));
+    Ok(Box::new(outside.map_err(|error| Error::Input(error.0))?))
+}
+
+/// The results are opened only when all else is ready, so that a faulty set-up leaves none behind.
+pub fn execute(
+    plan: &mut Plan,
+    open_results: impl FnOnce() -> Result<Results, Error>,
+    options: &Options,
+) -> Result<Outcome, Error> {
     let started = Instant::now();
-    let mut summary = Summary::of(plan);
     // Each engine takes five descriptors, and the usual soft limit is low.
     if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
         let _ = setrlimit(
@@ -85,9 +106,11 @@ pub fn execute(plan: &mut Plan, results: Results, options: &Options) -> Result<O
             hard,
         );
     }
-    let federation = Box::new(Embedded::new(&plan.interests()));
-    let run = Run::new(plan, federation, results.wanted_lines());
-    let mut host = Host::new(run, options, results).map_err(broken)?;
+    let poll = Poll::new().map_err(broken)?;
+    let federation = federation(plan, options, &poll)?;
+    let (mut summary, results) = (Summary::of(plan), open_results()?);
+    let run = Run::new(plan, federation, results.wanted_lines(), options.only);
+    let mut host = Host::new(run, options, results, poll).map_err(broken)?;
     if let Err(error) = host.start(plan).and_then(|()| host.serve()) {
         host.run.abort(error);
     }
@@ -103,8 +126,8 @@ pub fn execute(plan: &mut Plan, results: Results, options: &Options) -> Result<O
 }
 
 impl<'a> Host<'a> {
-    fn new(run: Run, options: &'a Options, results: Results) -> io::Result<Self> {
-        let (poll, orphans) = (Poll::new()?, Orphans::adopt());
+    fn new(run: Run, options: &'a Options, results: Results, poll: Poll) -> io::Result<Self> {
+        let orphans = Orphans::adopt();
         // Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
         let mut signals = Signals::new([SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ])?;
         poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
@@ -210,6 +233,7 @@ impl<'a> Host<'a> {
         while let Some(&(token, is_closed)) = self.readable.get(position) {
             let has_more = match Stream::of(token) {
                 _ if token == SIGNALS => self.take_signals(),
+                _ if token == RTI => false,
                 (index, Stream::Orders) => self.send(index).map(|()| false)?,
                 // Events come only with new bytes, so a stream stays listed until it is known to be empty.
                 (index, stream) => {
@@ -352,6 +376,10 @@ impl<'a> Host<'a> {
         {
             message.push_str(&engine.log.last_words());
         }
+        self.run
+            .shared
+            .federation
+            .leave(self.run.failure.as_ref().map(|failure| failure.error.to_string()).as_deref());
     }
 
     fn await_exits(&mut self, patience: Duration) {

@@ -45,7 +45,12 @@ pub struct Results {
 
 impl Results {
     /// `prints` also shows the output lines on standard output.
-    pub fn open(folder: Option<&Path>, force: bool, prints: bool, federates: &[&str]) -> Result<Self, Error> {
+    pub fn open(
+        folder: Option<&Path>,
+        force: bool,
+        prints: bool,
+        federates: &[String],
+    ) -> Result<Self, Error> {
         let mut results = Self { folder: folder.map(Into::into), force, prints, ..Self::default() };
         let Some(folder) = folder else { return Ok(results) };
         let names = [TRACE, OUTPUT, SUMMARY]

@@ -43,6 +43,7 @@ impl Reader<'_> {
             script: Default::default(),
             exits: Default::default(),
             lookahead: 0.0,
+            is_late: entry.late,
         };
         if !super::Plan::is_federate_name(&federate.name) {
             let fault = federate.place.fault(format!("`{}` cannot name a federate", federate.name));
@@ -156,7 +157,7 @@ impl Reader<'_> {
     }
 
     /// A name with a slash is relative to the federation file. Any other is looked for on `PATH`.
-    fn program(&self, name: &str) -> PathBuf {
+    pub(super) fn program(&self, name: &str) -> PathBuf {
         if name.contains('/') { absolute(&self.folder().join(name)).into() } else { name.into() }
     }
 }

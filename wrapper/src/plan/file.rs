@@ -32,7 +32,30 @@ pub struct FederationFile {
     #[serde(default)]
     pub types: IndexMap<String, Text>,
     #[serde(default)]
+    pub rti: RtiEntry,
+    #[serde(default)]
     pub federates: IndexMap<Text, FederateEntry>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct RtiEntry {
+    pub wait_for: Vec<String>,
+    pub sync_point: Option<String>,
+    pub time_type: Option<TimeType>,
+    pub time_unit: Option<Spanned<Value>>,
+    pub fixed_step: Option<Spanned<Value>>,
+    pub receive_order_step: Option<Spanned<Value>>,
+    pub helics_library: Option<String>,
+    pub helics_core: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub enum TimeType {
+    #[serde(rename = "HLAfloat64Time")]
+    Float,
+    #[serde(rename = "HLAinteger64Time")]
+    Integer,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -52,6 +75,8 @@ pub struct FederateEntry {
     pub codec: Option<Text>,
     pub events: Option<Text>,
     pub lookahead: Option<Spanned<Value>>,
+    #[serde(default)]
+    pub late: bool,
     #[serde(default)]
     pub output_rank: IndexMap<Text, u32>,
     #[serde(default)]

@@ -4,6 +4,7 @@ mod engines;
 mod file;
 mod lint;
 mod scripts;
+mod venue;
 mod wiring;
 
 use std::collections::{HashMap, HashSet, VecDeque};
@@ -11,8 +12,9 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::error::Error;
 use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
-use devsbridge_rti::{Granule, Interests, Time};
+use devsbridge_rti::{FederateId, Granule, Interests, Time};
 pub use devsbridge_shim::Ports;
 use devsbridge_text::{Fault, Place, Source};
 pub use file::parse_time;
@@ -31,6 +33,9 @@ pub struct Plan {
     pub granule: Option<Granule>,
     pub max_steps: u32,
     pub catalog: Catalog,
+    /// The classes that were made for links.
+    pub derived: ObjectModel,
+    pub rti: devsbridge_rti::Settings,
     pub federates: Vec<FederatePlan>,
     /// The federation's own input ports, each with where it leads.
     pub entrances: Vec<Entrance>,
@@ -97,6 +102,7 @@ pub struct FederatePlan {
     pub script: VecDeque<Scripted>,
     pub exits: HashMap<String, Exit>,
     pub lookahead: f64,
+    pub is_late: bool,
 }
 
 impl Plan {
@@ -113,10 +119,23 @@ impl Plan {
         !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c))
     }
 
+    pub fn find(&self, name: &str) -> Result<FederateId, Error> {
+        let names = self.federates.iter().map(|federate| &federate.name);
+        let unknown = || {
+            Error::usage(
+                format!("there is no federate `{name}`"),
+                &devsbridge_text::suggestion(name, names.clone()),
+            )
+        };
+        names.clone().position(|known| known == name).map(FederateId).ok_or_else(unknown)
+    }
+
     pub fn interests(&self) -> Vec<Interests> {
         let interests = |federate: &FederatePlan| Interests {
             name: federate.name.clone(),
-            publishes: federate.table.publications.iter().map(|row| row.class).collect(),
+            is_late: federate.is_late,
+            publications: federate.table.publications.clone(),
+            subscriptions: federate.table.subscriptions.clone(),
             receives: federate.table.received_classes().collect(),
         };
         self.federates.iter().map(interests).collect()
@@ -198,6 +217,8 @@ impl Reader<'_> {
             granule,
             max_steps: file.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
             catalog: Catalog::new(ObjectModel::default()),
+            derived: ObjectModel::default(),
+            rti: self.rti_settings(),
             federates,
             entrances: Vec::new(),
             passing: VecDeque::new(),

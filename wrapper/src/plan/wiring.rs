@@ -35,7 +35,7 @@ impl Reader<'_> {
         let connections = self.links(plan, &mut derivation);
         let merged = derivation.merge_into(&mut model);
         self.keep(merged);
-        plan.catalog = Catalog::new(model);
+        (plan.catalog, plan.derived) = (Catalog::new(model), derivation.module);
         for Connection { sender, publication, receiver, subscription } in connections {
             publication.iter().for_each(|binding| self.bind(plan, sender, Direction::Output, binding));
             self.bind(plan, receiver, Direction::Input, &subscription);

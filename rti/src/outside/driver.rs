@@ -1,0 +1,219 @@
+//! One federate's time management on an outside RTI. It runs in a thread of its own, because RTIs block.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::Duration;
+
+use devsbridge_fom::Message;
+use serde::{Deserialize, Serialize};
+
+use super::packing::{Packing, Units};
+use crate::{Delivery, Error, FederateId, Grant, Stamp, Time};
+
+/// What our own messages carry besides their members.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Tag {
+    /// The sender's place in the federation file.
+    pub place: usize,
+    /// Counts the sender's messages, because RTIs deliver those of one stamp in any order.
+    pub sequence: u64,
+    pub exact: f64,
+}
+
+pub struct Arrival {
+    /// `None` for a message in receive order.
+    pub time: Option<Units>,
+    pub tag: Option<Tag>,
+    pub message: Message,
+}
+
+/// One federate's connection to an RTI.
+pub trait Link: Send {
+    /// Joins, waits for the others, and gives the time at which this federate starts.
+    fn start(&mut self) -> Result<Units, Error>;
+
+    fn send(&mut self, time: Units, tag: Tag, message: &Message) -> Result<(), Error>;
+
+    /// Advances to `target`, or to an earlier message, and gives a time up to which every message has arrived.
+    fn advance(&mut self, target: Units, arrivals: &mut Vec<Arrival>) -> Result<Units, Error>;
+
+    /// Called now and then while the engine is at work.
+    fn attend(&mut self) -> Result<(), Error>;
+
+    /// Leaves after the horizon, and makes sure that the others got there too.
+    fn finish(&mut self) -> Result<(), Error>;
+
+    /// Leaves because of a failure, and tells the others.
+    fn abandon(&mut self, cause: &str);
+}
+
+pub enum Command {
+    Request(Stamp),
+    Send(Stamp, Delivery),
+    Collected,
+}
+
+pub enum Report {
+    /// With a stamp before which every federate has given all its outputs.
+    Grant(Grant, Stamp),
+    /// The fixed step has delayed a message by this many seconds.
+    Shifted(f64),
+    Failed(Error),
+    /// The driver's last report, with whether it came to the end of the run.
+    Left(bool),
+}
+
+pub struct Driver {
+    pub link: Box<dyn Link>,
+    pub packing: Packing,
+    pub until: Time,
+    /// The longest advance, for a federate that must look out for messages in receive order.
+    pub stride: Option<Units>,
+    pub commands: Receiver<Command>,
+    pub report: Box<dyn Fn(Report) + Send>,
+}
+
+#[derive(Default)]
+struct Progress {
+    now: Units,
+    sequence: u64,
+    /// The first stamp whose bag has not been handed over.
+    open: Stamp,
+    inbox: BTreeMap<Stamp, Vec<(u64, Delivery)>>,
+}
+
+impl Driver {
+    /// Gives the cause if the run did not come to its end.
+    pub fn run(&mut self) -> Result<(), Error> {
+        let mut progress = Progress::default();
+        let mut next = self.take_turn(&mut progress)?;
+        progress.now = self.link.start()?;
+        let horizon = self.packing.horizon(self.until);
+        if progress.now >= horizon.min(Packing::FOREVER / 2) {
+            return Err(Error("the federation has come to its end already; join it earlier".into()));
+        }
+        if progress.now > 0 {
+            progress.open = self.packing.first_open(progress.now);
+            (self.report)(Report::Grant(Grant::Begin(progress.open.time), Stamp::START));
+            next = self.take_turn(&mut progress)?;
+        }
+        let mut collected = false;
+        loop {
+            let at = progress.inbox.keys().next().map_or(next, |&first| first.min(next));
+            let must_collect = at == next && !collected;
+            let goal = match at < Stamp::beyond(self.until) {
+                true if must_collect => self.packing.due(at)?,
+                true => self.packing.closed(at)?,
+                false if progress.now >= horizon => return self.link.finish(),
+                false => horizon,
+            };
+            if progress.now < goal {
+                self.advance(goal, &mut progress)?;
+                continue;
+            }
+            let settled = match self.packing.grid {
+                Some(_) => self.packing.first_open(goal),
+                None => {
+                    if must_collect {
+                        at
+                    } else {
+                        at.next_step()
+                    }
+                }
+            };
+            let grant = if must_collect {
+                Grant::Collect(at)
+            } else {
+                Grant::Advance { at, bag: progress.take_bag(at), ahead: None }
+            };
+            (self.report)(Report::Grant(grant, settled));
+            let requested = self.take_turn(&mut progress)?;
+            (collected, next) = (must_collect, if must_collect { next } else { requested });
+        }
+    }
+
+    /// Sends the federate's outputs until it ends its turn, and gives its request if it made one.
+    fn take_turn(&mut self, progress: &mut Progress) -> Result<Stamp, Error> {
+        loop {
+            match self.commands.recv_timeout(Duration::from_millis(200)) {
+                Ok(Command::Request(next)) => return Ok(next),
+                Ok(Command::Collected) => return Ok(Stamp::NEVER),
+                Ok(Command::Send(at, Delivery { sender, exact, message })) => {
+                    let (time, mut exact) = (self.packing.sent(at)?, exact.seconds());
+                    if self.packing.grid.is_some() {
+                        (self.report)(Report::Shifted(self.packing.seconds(time) - exact));
+                        exact = self.packing.seconds(time);
+                    }
+                    progress.sequence += 1;
+                    self.link.send(
+                        time,
+                        Tag { place: sender.0, sequence: progress.sequence, exact },
+                        &message,
+                    )?;
+                }
+                Err(RecvTimeoutError::Timeout) => self.link.attend()?,
+                Err(RecvTimeoutError::Disconnected) => return Err(Error("the run was stopped".into())),
+            }
+        }
+    }
+
+    fn advance(&mut self, goal: Units, progress: &mut Progress) -> Result<(), Error> {
+        let (before, mut arrivals) = (progress.now, Vec::new());
+        let target =
+            self.packing.grid.or(self.stride).map_or(goal, |stride| goal.min((before / stride + 1) * stride));
+        progress.now = self.link.advance(target, &mut arrivals)?;
+        let seconds = |units| self.packing.seconds(units);
+        if progress.now < before || progress.now > target {
+            let (asked, granted) = (seconds(target), seconds(progress.now));
+            return Err(Error(format!(
+                "the RTI granted time {granted} to a request from {} for {asked}; its time management cannot be trusted",
+                seconds(before)
+            )));
+        }
+        for Arrival { time, tag, message } in arrivals {
+            let stamped = time.map(|time| self.packing.arrival(time, tag.is_some()));
+            // A foreign federate that answers at the very time of a grant means the next step.
+            let is_late = time.is_some_and(|time| time < before)
+                || (tag.is_some() && stamped.is_some_and(|at| at < progress.open));
+            if let Some(at) = stamped.filter(|_| is_late) {
+                let remedy = "its time management is at fault; try `fixed_step`, or another RTI";
+                return Err(Error(format!(
+                    "the RTI delivered an input in the past: one for {at} after it had granted time {}; {remedy}",
+                    seconds(before)
+                )));
+            }
+            let at = stamped.unwrap_or_else(|| self.packing.arrival(progress.now, false)).max(progress.open);
+            if time.is_none()
+                && at >= Stamp::beyond(self.until).min(self.packing.first_open(Packing::FOREVER / 2))
+            {
+                log::warn!(
+                    "a message in receive order came when time had run to the end, and is lost; set `until`, and a smaller `receive_order_step`"
+                );
+                continue;
+            }
+            let mut exact =
+                tag.map(|tag| tag.exact).or(time.map(seconds)).and_then(Time::new).unwrap_or(at.time);
+            if self.packing.grid.is_some() && exact < at.time {
+                (self.report)(Report::Shifted(
+                    at.time.seconds() - std::mem::replace(&mut exact, at.time).seconds(),
+                ));
+            }
+            let sender = tag.map_or(FederateId::FOREIGN, |tag| FederateId(tag.place));
+            progress.inbox.entry(at).or_default().push((
+                tag.map_or(0, |tag| tag.sequence),
+                Delivery { sender, exact, message: Arc::new(message) },
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Progress {
+    fn take_bag(&mut self, at: Stamp) -> Vec<Delivery> {
+        self.open = at.next_step();
+        let mut bag = self.inbox.remove(&at).unwrap_or_default();
+        bag.sort_by_key(|(sequence, delivery)| (delivery.sender, *sequence));
+        bag.into_iter().map(|(_, delivery)| delivery).collect()
+    }
+}

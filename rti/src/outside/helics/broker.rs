@@ -1,0 +1,89 @@
+//! Finds the user's broker, or starts one for the run.
+
+use std::io::Read;
+use std::net::{TcpListener, TcpStream, ToSocketAddrs};
+use std::time::{Duration, Instant};
+
+use super::Hall;
+use crate::Error;
+
+/// Where a plain HELICS federate looks for its broker.
+const DEFAULT_PORT: u16 = 23404;
+/// A short heartbeat finds a dead peer in seconds. Failures reach us as errors, so the library need print nothing.
+const COMMON: &str = "--tick=1s --timeout=10s --loglevel=no_print";
+
+/// The arguments with which this process's federates join, all on one core.
+pub fn way_in(hall: &Hall, deadline: Instant) -> Result<String, Error> {
+    let (venue, settings) = (&hall.venue, &hall.venue.settings);
+    let unique = format!("devsbridge_{}_{}", std::process::id(), venue.local[0].0);
+    let federate = |core: &str, more: &str| {
+        format!(
+            "--coretype={core} --corename={unique}_core --loglevel=no_print --coreinitstring=\"--federates={} {COMMON} {more}\"",
+            venue.local.len()
+        )
+    };
+    let Some(address) = &settings.address else {
+        // With nobody else to let in, the broker needs no socket at all.
+        let core = settings.helics_core.as_deref().unwrap_or(if settings.wait_for.is_empty() {
+            "inproc"
+        } else {
+            "zmq"
+        });
+        let busy = |cause: &dyn std::fmt::Display| {
+            Error(format!(
+                "cannot start a broker on 127.0.0.1, port {DEFAULT_PORT}: {cause}; end what uses it, or give --rti-address"
+            ))
+        };
+        if core == "zmq" {
+            TcpListener::bind(("127.0.0.1", DEFAULT_PORT)).map_err(|error| busy(&error))?;
+        }
+        // The default time coordinator stalls now and then with zero lookahead.
+        let arguments = format!(
+            "--federates={} --globaltime --terminate_on_error {COMMON}",
+            venue.federates.len() + settings.wait_for.len()
+        );
+        hall.helics.start_broker(core, &unique, &arguments).map_err(|error| busy(&error))?;
+        return Ok(federate(
+            core,
+            &if core == "inproc" || core == "ipc" { format!("--broker={unique}") } else { String::new() },
+        ));
+    };
+    if let Some(core) = settings.helics_core.as_deref().filter(|core| !["zmq", "tcp"].contains(core)) {
+        return Ok(federate(core, &format!("--broker_address={address}")));
+    }
+    let plain = address.trim_start_matches("tcp://");
+    let (host, port) = plain
+        .rsplit_once(':')
+        .and_then(|(host, port)| Some((host, port.parse().ok()?)))
+        .unwrap_or((plain, DEFAULT_PORT));
+    let mut stream = loop {
+        let reached = (host, port)
+            .to_socket_addrs()
+            .ok()
+            .into_iter()
+            .flatten()
+            .find_map(|to| TcpStream::connect_timeout(&to, Duration::from_secs(2)).ok());
+        match reached {
+            Some(stream) => break stream,
+            None if Instant::now() < deadline && hall.stop.get().is_none() => {
+                std::thread::sleep(Duration::from_millis(100))
+            }
+            None => {
+                return Err(Error(format!(
+                    "no HELICS broker answers on {host}, port {port}; start `helics_broker --globaltime -f N` there"
+                )));
+            }
+        }
+    };
+    // ZeroMQ greets whoever connects, and the tcp core waits to be spoken to.
+    let mut greets = || {
+        stream
+            .set_read_timeout(Some(Duration::from_millis(500)))
+            .and_then(|()| stream.read(&mut [0]))
+            .is_ok_and(|count| count > 0)
+    };
+    let core = settings.helics_core.as_deref().unwrap_or_else(|| if greets() { "zmq" } else { "tcp" });
+    // The broker connects back to us, so we listen on the address that reaches it, and on no other.
+    let own = stream.local_addr().map_err(|error| Error(error.to_string()))?.ip();
+    Ok(federate(core, &format!("--broker_address={host} --brokerport={port} --local_interface={own}")))
+}

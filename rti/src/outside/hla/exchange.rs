@@ -1,0 +1,107 @@
+//! Interactions and objects, in their FOM encodings. The user-supplied tag carries order and exact time.
+
+use std::time::Instant;
+
+use devsbridge_fom::{ClassId, ClassKind, Message, Slot};
+use devsbridge_text::excerpt;
+
+use super::connector::Callback;
+use super::{Arrival, Hla, Tag, Units};
+use crate::Error;
+
+impl Hla {
+    pub(super) fn declare(&mut self) -> Result<(), Error> {
+        let venue = self.hall.venue.clone();
+        let published = venue.federates[self.me.0]
+            .publications
+            .iter()
+            .map(|row| ("publish", row.class, row.slots().cloned().collect()));
+        let subscribed = self.read.clone().into_iter().map(|(class, slots)| ("subscribe", class, slots));
+        for (verb, id, mut slots) in published.chain(subscribed).collect::<Vec<(_, _, Vec<Slot>)>>() {
+            let class = venue.catalog.class(id);
+            let kind = if class.kind == ClassKind::Object { "object" } else { "interaction" };
+            let name = [class.kind.root(), class.path()].join(".").trim_end_matches('.').to_string();
+            let mut words = vec![verb.into(), kind.into(), id.0.to_string(), name.clone()];
+            // An object is discovered only through an attribute, even where no port takes its value.
+            if slots.is_empty() && class.kind == ClassKind::Object {
+                words.extend(
+                    venue.catalog.data_members(id).into_iter().map(|(_, member)| member.name.clone()),
+                );
+            }
+            words.extend(slots.drain(..).map(|slot| slot.name));
+            self.call(&words).map_err(|error| {
+                Error(format!("{error}; does the running federation's FOM have `{name}` as ours does?"))
+            })?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn transmit(&mut self, time: Units, tag: Tag, message: &Message) -> Result<(), Error> {
+        let (key, tag) = (message.class.0.to_string(), serde_json::json!(tag).to_string());
+        let instance = message.instance.as_deref().unwrap_or_default();
+        if message.removes {
+            self.objects.remove(instance);
+            return self.timed(&["delete", instance, &tag], Some(time)).map(drop);
+        }
+        if message.instance.is_some() && self.objects.insert(instance.into()) {
+            self.register(&key, instance)?;
+        }
+        let verb = if message.instance.is_some() { "update" } else { "send" };
+        let mut words: Vec<Vec<u8>> = [verb, &key, instance, &tag].map(Vec::from).into();
+        for (position, value) in &message.members {
+            let slot = self.hall.venue.slot_sent(self.me, message.class, *position)?;
+            let bytes = slot
+                .codec
+                .encode_text(value.get())
+                .map_err(|error| Error(error.in_member(&slot.full_name)))?;
+            words.extend([slot.name.clone().into(), bytes]);
+        }
+        self.timed(&words, Some(time)).map(drop)
+    }
+
+    fn register(&mut self, key: &str, instance: &str) -> Result<(), Error> {
+        self.call(&["reserve", instance])?;
+        let deadline = Instant::now() + self.hall.venue.settings.join_timeout;
+        self.wait(
+            Some(deadline),
+            |link| Ok(link.facts.contains("reserved") || link.facts.contains("taken")),
+        )?;
+        if !self.facts.remove("reserved") {
+            return Err(Error(format!(
+                "the RTI will not reserve the name `{}`; give each object a name of its own",
+                excerpt(instance)
+            )));
+        }
+        self.call(&["register", key, instance]).map(drop)
+    }
+
+    /// The callback's words are its kind, the class's key, the instance and the tag, then names and values.
+    pub(super) fn arrive(&mut self, callback: &Callback) -> Result<(), Error> {
+        let class = callback.text(1).parse().map(ClassId).ok();
+        let Some((&class, slots)) = class.and_then(|class| self.read.get_key_value(&class)) else {
+            return Ok(());
+        };
+        let mut members = Vec::new();
+        for pair in callback.words[4..].chunks_exact(2) {
+            if let Some(slot) = slots.iter().find(|slot| slot.name.as_bytes() == pair[0]) {
+                let undecodable = |error: devsbridge_fom::EncodingError| {
+                    Error(format!("it cannot receive {}", error.in_member(&slot.full_name)))
+                };
+                members.push((slot.position, slot.codec.decode_text(&pair[1]).map_err(undecodable)?));
+            }
+        }
+        let (kind, time) = (callback.text(0), self.units(callback.time));
+        // Objects vanish without a time when their federate resigns. At the end that is no event of the model.
+        if kind == "removal" && time.is_none() && self.hall.venue.settings.wait_for.is_empty() {
+            return Ok(());
+        }
+        let message = Message {
+            class,
+            instance: (kind != "interaction").then(|| callback.text(2)),
+            removes: kind == "removal",
+            members,
+        };
+        self.arrivals.push(Arrival { time, tag: serde_json::from_slice(&callback.words[3]).ok(), message });
+        Ok(())
+    }
+}

@@ -1,0 +1,217 @@
+//! Joining and leaving, and telling a peer that has finished from one that has died.
+//!
+//! An RTI grants time as usual when a federate dies. So each of ours says farewell, in a receive-order notice, and
+//! one that has left the federation without it is dead.
+
+use std::time::{Duration, Instant};
+
+use devsbridge_text::excerpt;
+use serde::{Deserialize, Serialize};
+
+use super::connector::{Connector, Moment};
+use super::{Hla, LEAVING, Units, bounded};
+use crate::Error;
+
+pub const NOTICE_KEY: &str = "notice";
+const NOTICE_CLASS: &str = "HLAinteractionRoot.DevsbridgeNotice";
+pub const NOTICE_FOM: &str =
+    "(FED (interactions (class InteractionRoot (class DevsbridgeNotice reliable receive))))";
+const END_POINT: &str = "DevsbridgeEnd";
+const RETRY: Duration = Duration::from_millis(100);
+const FAREWELLS: Duration = Duration::from_secs(20);
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Notice {
+    /// From a late joiner. Those that are under way answer `Running`.
+    Knocking,
+    Running,
+    Farewell,
+    Failed(String),
+}
+
+impl Hla {
+    pub(super) fn announce(&mut self, notice: Notice) -> Result<(), Error> {
+        let text = serde_json::json!([self.name(), notice]).to_string();
+        self.call(&["send", NOTICE_KEY, "", &text]).map(drop)
+    }
+
+    pub(super) fn hear(&mut self, text: &str) -> Result<(), Error> {
+        let Ok((name, notice)) = serde_json::from_str::<(String, Notice)>(text) else { return Ok(()) };
+        match notice {
+            Notice::Knocking if self.is_running => self.announce(Notice::Running)?,
+            Notice::Knocking => {}
+            Notice::Running => {
+                self.facts.insert("running".into());
+                self.peers.extend((!self.facts.contains(&format!("farewell {name}"))).then_some(name));
+            }
+            Notice::Farewell => {
+                self.peers.remove(&name);
+                self.facts.insert(format!("farewell {name}"));
+            }
+            Notice::Failed(cause) => {
+                return Err(Error(format!("its peer `{}` has left: {}", excerpt(&name), excerpt(&cause))));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if one of our other federates has gone without a farewell.
+    pub(super) fn count_peers(&mut self) -> Result<(), Error> {
+        for name in self.peers.clone() {
+            if !self.call(&["isMember", &name])? {
+                // Its last notice may still be among the callbacks.
+                while self.evoke(super::EVOKE_SECONDS)? {}
+                if self.peers.contains(&name) {
+                    return Err(Error(format!(
+                        "its peer `{name}` has died, or has lost the RTI; see the messages on its host"
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn pause(&self, deadline: Instant, error: Error) -> Result<(), Error> {
+        std::thread::sleep(RETRY);
+        if Instant::now() > deadline || self.hall.stop.get().is_some() { Err(error) } else { Ok(()) }
+    }
+
+    fn dial(&mut self, deadline: Instant) -> Result<(), Error> {
+        loop {
+            let (api, address) = (self.hall.api, self.hall.address.clone());
+            let attempt = bounded(deadline.saturating_duration_since(Instant::now()).max(RETRY), move || {
+                let mut rti = Connector::new(api);
+                rti.call(&["connect", &address], Moment::NONE).map(|_| rti)
+            });
+            match attempt.unwrap_or_else(|| Err(Error("it does not answer".into()))) {
+                Ok(rti) => {
+                    self.rti = Some(rti);
+                    return Ok(());
+                }
+                Err(error) => self.pause(
+                    deadline,
+                    Error(format!(
+                        "cannot reach the RTI at `{}`: {error}; start it, and check --rti-address",
+                        self.hall.address
+                    )),
+                )?,
+            }
+        }
+    }
+
+    /// Anyone may create the federation, and an earlier run may be just destroying it.
+    fn join(&mut self, deadline: Instant) -> Result<(), Error> {
+        let (hall, name) = (self.hall.clone(), self.name().to_string());
+        let (federation, time_type) = (
+            &*hall.venue.name,
+            if hall.venue.settings.integer_unit.is_some() { "HLAinteger64Time" } else { "HLAfloat64Time" },
+        );
+        loop {
+            let mut created = Ok(false);
+            for modules in &hall.creation_modules {
+                created = self.call(
+                    &[vec!["create", federation, time_type], modules.iter().map(String::as_str).collect()]
+                        .concat(),
+                );
+                if created.is_ok() {
+                    break;
+                }
+            }
+            created?;
+            // From here on it may be a member even if the call fails, as it does on a wrong time type.
+            self.is_joined = true;
+            if self.call(&["join", &name, federation, time_type, &hall.own_module])? {
+                return Ok(());
+            }
+            self.is_joined = false;
+            self.pause(deadline, Error(format!("`{federation}` has a federate `{name}` already; end that run, or give this federation another `name`")))?;
+        }
+    }
+
+    pub(super) fn enter(&mut self) -> Result<Units, Error> {
+        let (hall, deadline) = (self.hall.clone(), Instant::now() + self.hall.venue.settings.join_timeout);
+        let venue = &hall.venue;
+        self.dial(deadline)?;
+        self.join(deadline)?;
+        for verb in ["publish", "subscribe"] {
+            self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS])?;
+        }
+        let awaited = venue.awaited(self.me);
+        let knock = |link: &mut Self| {
+            Ok(link.facts.contains("running") || link.announce(Notice::Knocking).map(|()| false)?)
+        };
+        if venue.is_late(self.me) && !self.wait(Some(deadline), knock)? {
+            return Err(venue.absent(&awaited));
+        }
+        self.await_grant("constrain", None, Some(deadline))?;
+        let now = self.await_grant("regulate", Some(hall.packing.grid.unwrap_or(0)), Some(deadline))?;
+        self.call(&["lookahead"])?;
+        self.evoke(0.0)?;
+        if hall.packing.grid.is_none() && self.facts.contains("positiveLookahead") {
+            let remedy = "set `fixed_step` under [rti], which needs only positive lookahead and delays each message to the next step";
+            return Err(Error(format!(
+                "this RTI cannot do zero lookahead, so it would shift events; {remedy}"
+            )));
+        }
+        self.declare()?;
+        if now == 0 && !venue.is_late(self.me) {
+            self.meet(&awaited, deadline)?;
+        }
+        self.is_running = true;
+        self.announce(Notice::Running)?;
+        Ok(now)
+    }
+
+    /// Time starts only when everyone has joined, regulates, and has subscribed.
+    fn meet(&mut self, awaited: &[&str], deadline: Instant) -> Result<(), Error> {
+        let (hall, mut missing) = (self.hall.clone(), awaited.to_vec());
+        let all_there = self.wait(Some(deadline), |link| {
+            missing.retain(|name| !link.call(&["isMember", name]).unwrap_or(false));
+            Ok(missing.is_empty())
+        });
+        if !all_there? {
+            return Err(hall.venue.absent(&missing));
+        }
+        let settings = &hall.venue.settings;
+        self.peers.extend(
+            awaited
+                .iter()
+                .filter(|name| !settings.wait_for.iter().any(|foreign| foreign == *name))
+                .map(|&name| name.into()),
+        );
+        if self.synchronize(&settings.sync_point, awaited, deadline.max(Instant::now() + LEAVING))? {
+            return Ok(());
+        }
+        Err(Error(format!(
+            "not all of `{}` achieved the synchronization point `{}` in time; foreign federates must too",
+            awaited.join("`, `"),
+            settings.sync_point
+        )))
+    }
+
+    fn synchronize(&mut self, label: &str, others: &[&str], deadline: Instant) -> Result<bool, Error> {
+        let announced = format!("announced {label}");
+        if !self.facts.contains(&announced) {
+            self.call(&[&["registerPoint", label], others].concat())?;
+        }
+        Ok(self.wait(Some(deadline), |link| Ok(link.facts.contains(&announced)))?
+            && self.call(&["achieve", label])?
+            && self.wait(Some(deadline), |link| Ok(link.facts.contains(&format!("synchronized {label}"))))?)
+    }
+
+    pub(super) fn say_farewell(&mut self) -> Result<(), Error> {
+        self.announce(Notice::Farewell)?;
+        if !self.wait(Some(Instant::now() + FAREWELLS), |link| Ok(link.peers.is_empty()))? {
+            let silent: Vec<_> = self.peers.iter().map(String::as_str).collect();
+            return Err(Error(format!(
+                "`{}` did not confirm the end, so it or the RTI has died, or its `until` differs",
+                silent.join("`, `")
+            )));
+        }
+        // A round trip shows that the RTI is alive, and that our farewell has reached it before we resign.
+        match self.synchronize(&format!("{END_POINT} {}", self.name()), &[], Instant::now() + LEAVING)? {
+            true => Ok(()),
+            false => Err(Error("the RTI did not confirm the end, so it has died".into())),
+        }
+    }
+}

@@ -1,0 +1,284 @@
+//! Federations on other people's infrastructure: an IEEE 1516-2010 RTI, or HELICS.
+
+mod driver;
+mod helics;
+mod hla;
+mod packing;
+#[cfg(test)]
+mod tests;
+
+use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use devsbridge_fom::{Catalog, ClassId, ObjectModel, Slot};
+use driver::{Command, Driver, Link, Report};
+use packing::Packing;
+
+use crate::{
+    Delivery, Error, FederateId, Federation, Gate, Grant, Granule, Interests, Request, Shifts, Stamp, Time,
+};
+
+/// The longest wait for the RTI at shutdown.
+const LEAVING: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Backend {
+    Hla,
+    Helics,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub address: Option<String>,
+    /// Foreign federates that must have joined before time starts.
+    pub wait_for: Vec<String>,
+    pub sync_point: String,
+    /// The longest wait for the RTI and the other federates at the start.
+    pub join_timeout: Duration,
+    /// The seconds in one count of `HLAinteger64Time`. `None` for `HLAfloat64Time`.
+    pub integer_unit: Option<f64>,
+    pub fixed_step: Option<f64>,
+    pub receive_order_step: f64,
+    pub helics_library: Option<PathBuf>,
+    pub helics_core: Option<String>,
+    /// The interpreter that has the `helics` package.
+    pub python: PathBuf,
+}
+
+/// All that a back end needs to know of a federation.
+pub struct Venue {
+    pub name: String,
+    pub settings: Settings,
+    pub granule: Granule,
+    pub until: Time,
+    pub catalog: Arc<Catalog>,
+    /// The classes that were made for links.
+    pub derived: ObjectModel,
+    pub federates: Vec<Interests>,
+    /// The federates that run in this process.
+    pub local: Vec<FederateId>,
+}
+
+/// Why the run is being stopped. Links look at it while they wait.
+type Stop = Arc<OnceLock<String>>;
+
+/// The links of a back end, and what ends their waits from another thread.
+struct Connection {
+    packing: Packing,
+    links: Vec<Box<dyn Link>>,
+    interrupt: Box<dyn FnOnce(&str) + Send>,
+}
+
+impl Venue {
+    /// The federates that must be there before time starts, as seen by one of them.
+    fn awaited(&self, me: FederateId) -> Vec<&str> {
+        let is_awaited = |&(index, federate): &(usize, &Interests)| {
+            index != me.0 && (!federate.is_late || self.local.len() == self.federates.len())
+        };
+        let ours =
+            self.federates.iter().enumerate().filter(is_awaited).map(|(_, federate)| federate.name.as_str());
+        ours.chain(self.settings.wait_for.iter().map(String::as_str)).collect()
+    }
+
+    fn is_late(&self, me: FederateId) -> bool {
+        self.federates[me.0].is_late && self.local.len() < self.federates.len()
+    }
+
+    fn absent(&self, missing: &[&str]) -> Error {
+        let seconds = self.settings.join_timeout.as_secs_f64();
+        Error(format!(
+            "`{}` did not join `{}` within {seconds} s; start it, or raise --join-timeout",
+            missing.join("`, `"),
+            self.name
+        ))
+    }
+
+    /// The members that a federate reads in a message of this class.
+    fn slots_read(&self, me: FederateId, class: ClassId) -> Vec<&Slot> {
+        let rows = self.federates[me.0]
+            .subscriptions
+            .iter()
+            .filter(|row| self.catalog.family(row.class).contains(&class));
+        let mut slots: Vec<_> = rows.flat_map(|row| row.slots()).collect();
+        slots.sort_by_key(|slot| slot.position);
+        slots.dedup_by_key(|slot| slot.position);
+        slots
+    }
+
+    fn slot_sent(&self, me: FederateId, class: ClassId, position: usize) -> Result<&Slot, Error> {
+        let rows = self.federates[me.0].publications.iter().filter(|row| row.class == class);
+        rows.flat_map(|row| row.slots())
+            .find(|slot| slot.position == position)
+            .ok_or_else(|| Error("a member that is not published was sent".into()))
+    }
+}
+
+pub struct Outside {
+    local: Vec<(FederateId, Sender<Command>)>,
+    reports: Receiver<(FederateId, Report)>,
+    /// Grants that the gate holds back.
+    held: Vec<(FederateId, Grant, Stamp)>,
+    settled: Stamp,
+    present: usize,
+    finished: usize,
+    shifts: Shifts,
+    stop: Stop,
+    interrupt: Option<Box<dyn FnOnce(&str) + Send>>,
+}
+
+impl Outside {
+    /// Loads the back end's library. Each federate joins when it makes its first request. `wake` is called, from
+    /// another thread, whenever [`Federation::poll`] has news.
+    pub fn new(backend: Backend, venue: Venue, wake: Arc<dyn Fn() + Send + Sync>) -> Result<Self, Error> {
+        if venue.settings.fixed_step.is_some() && venue.until == Time::NEVER {
+            return Err(Error("a fixed step never finds the federation idle; set `until`".into()));
+        }
+        let (venue, stop) = (Arc::new(venue), Stop::default());
+        let connection = match backend {
+            Backend::Hla => hla::connect(&venue, &stop)?,
+            Backend::Helics => helics::connect(&venue, &stop)?,
+        };
+        Ok(Self::over(connection, &venue, stop, wake))
+    }
+
+    fn over(
+        Connection { packing, links, interrupt }: Connection,
+        venue: &Venue,
+        stop: Stop,
+        wake: Arc<dyn Fn() + Send + Sync>,
+    ) -> Self {
+        let (to_run, reports) = channel();
+        let spawn = |(&id, link): (&FederateId, Box<dyn Link>)| {
+            let ((to_driver, commands), federate) = (channel(), &venue.federates[id.0]);
+            let (to_run, wake, stop, name) =
+                (to_run.clone(), wake.clone(), stop.clone(), federate.name.clone());
+            let report = Box::new(move |report| {
+                let _ = to_run.send((id, report));
+                wake();
+            });
+            let is_unordered = |&class: &ClassId| venue.catalog.class(class).has_receive_order();
+            let listens = venue.until != Time::NEVER
+                && !venue.settings.wait_for.is_empty()
+                && federate.receives.iter().any(is_unordered);
+            let stride = listens.then(|| packing.units(venue.settings.receive_order_step).max(1));
+            let mut driver =
+                Driver { link, packing, until: venue.granule.snap(venue.until), stride, commands, report };
+            std::thread::spawn(move || {
+                let outcome = driver.run().map_err(|error| format!("federate `{name}`: {error}"));
+                if let Err(cause) = &outcome {
+                    (driver.report)(Report::Failed(Error(cause.clone())));
+                    driver.link.abandon(stop.get().unwrap_or(cause));
+                }
+                let Driver { link, report, .. } = driver;
+                drop(link);
+                report(Report::Left(outcome.is_ok()));
+            });
+            (id, to_driver)
+        };
+        let local: Vec<_> = venue.local.iter().zip(links).map(spawn).collect();
+        let (held, shifts) = (Vec::new(), Shifts::default());
+        Self {
+            present: local.len(),
+            local,
+            reports,
+            held,
+            settled: Stamp::START,
+            finished: 0,
+            shifts,
+            stop,
+            interrupt: Some(interrupt),
+        }
+    }
+
+    /// A driver that has gone has said why in a report.
+    fn command(&self, federate: FederateId, command: Command) -> Result<(), Error> {
+        if let Ok(index) = self.local.binary_search_by_key(&federate, |(id, _)| *id) {
+            let _ = self.local[index].1.send(command);
+        }
+        Ok(())
+    }
+}
+
+impl Federation for Outside {
+    /// Promises go unused: neither OpenRTI nor HELICS grants correctly with a positive lookahead.
+    fn request(&mut self, federate: FederateId, request: Request) -> Result<(), Error> {
+        self.command(federate, Command::Request(request.next))
+    }
+
+    fn reached(&mut self, _: FederateId, _: Stamp) {}
+
+    fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
+        self.command(delivery.sender, Command::Send(at, delivery))
+    }
+
+    fn collected(&mut self, federate: FederateId) -> Result<(), Error> {
+        self.command(federate, Command::Collected)
+    }
+
+    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error> {
+        while let Ok((id, report)) = self.reports.try_recv() {
+            match report {
+                Report::Grant(grant, settled) => self.held.push((id, grant, settled)),
+                Report::Shifted(seconds) => {
+                    self.shifts = Shifts { count: self.shifts.count + 1, most: self.shifts.most.max(seconds) }
+                }
+                Report::Failed(error) => return Err(error),
+                Report::Left(has_finished) => {
+                    (self.present, self.finished) =
+                        (self.present - 1, self.finished + usize::from(has_finished))
+                }
+            }
+        }
+        if self.finished == self.local.len() {
+            self.settled = Stamp::NEVER;
+        }
+        let open = self.held.iter().position(|(_, grant, _)| grant.stamp() < gate.before);
+        Ok(open.map(|index| {
+            let (id, grant, settled) = self.held.remove(index);
+            self.settled = self.settled.max(settled);
+            (id, grant)
+        }))
+    }
+
+    fn settled(&self) -> (Stamp, FederateId) {
+        (self.settled, FederateId(0))
+    }
+
+    fn frontier(&self) -> Stamp {
+        let idle = if self.settled == Stamp::NEVER { Stamp::NEVER } else { Stamp::START };
+        self.held.iter().map(|(_, grant, _)| grant.stamp()).min().unwrap_or(idle)
+    }
+
+    fn shifts(&self) -> Shifts {
+        self.shifts
+    }
+
+    fn leave(&mut self, failure: Option<&str>) {
+        let cause = self.stop.get_or_init(|| failure.unwrap_or("the run was stopped").into()).clone();
+        self.local.clear();
+        if let Some(interrupt) = self.interrupt.take().filter(|_| failure.is_some()) {
+            std::thread::spawn(move || interrupt(&cause));
+        }
+        let deadline = Instant::now() + LEAVING;
+        while self.present > 0 {
+            match self.reports.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+                Ok((_, report)) => self.present -= usize::from(matches!(report, Report::Left(_))),
+                Err(_) => {
+                    return log::warn!(
+                        "the RTI did not confirm within {} s that we have left",
+                        LEAVING.as_secs()
+                    );
+                }
+            }
+        }
+    }
+}
+
+/// Runs a call that an RTI may never answer. `None` if it has not returned in time; it is then left behind.
+fn bounded<T: Send + 'static>(patience: Duration, call: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    let (done, outcome) = channel();
+    std::thread::spawn(move || done.send(call()));
+    outcome.recv_timeout(patience).ok()
+}

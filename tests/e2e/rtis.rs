@@ -1,0 +1,97 @@
+//! Real RTIs for a test to run on. They listen on loopback only.
+
+use std::net::{TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use crate::support::*;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Helics,
+    OpenRti,
+}
+
+/// A server that ends with the test.
+pub struct Server {
+    pub process: Child,
+    pub port: u16,
+    /// What `run` and `join` need to use it.
+    pub flags: String,
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+/// A free port with free ones above it, which HELICS gives to its cores. They lie below the ephemeral range.
+fn free_port() -> u16 {
+    static NEXT: AtomicU16 = AtomicU16::new(0);
+    let candidates = std::iter::repeat_with(|| {
+        10_000 + (NEXT.fetch_add(1, Ordering::Relaxed) + (std::process::id() % 97) as u16) % 100 * 130
+    });
+    candidates.take(100).find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
+}
+
+impl Kind {
+    pub fn installed() -> Vec<Self> {
+        [has_package("helics").then_some(Self::Helics), given("RTI_HOME").map(|_| Self::OpenRti)]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
+    pub fn flag(self) -> &'static str {
+        if self == Self::Helics { "helics" } else { "hla" }
+    }
+
+    /// The server's program and arguments. Only a HELICS broker takes `options`.
+    pub fn command_line(self, host: &str, port: u16, options: &str) -> Vec<String> {
+        let (program, arguments) = match self {
+            Self::OpenRti => (
+                PathBuf::from(std::env::var_os("RTI_HOME").unwrap()).join("bin/rtinode"),
+                format!("-i {host}:{port}"),
+            ),
+            Self::Helics => {
+                let script = "import importlib.util as u; print(u.find_spec('helics').submodule_search_locations[0], end='')";
+                let package =
+                    String::from_utf8(Command::new("python3").args(["-c", script]).output().unwrap().stdout)
+                        .unwrap();
+                let arguments = format!(
+                    "--globaltime --tick=1s --local_interface={host} --port={port} --portstart={} {options}",
+                    port + 10
+                );
+                (PathBuf::from(package).join("install/bin/helics_broker"), arguments)
+            }
+        };
+        [program.to_str().unwrap()]
+            .into_iter()
+            .chain(arguments.split_whitespace())
+            .map(String::from)
+            .collect()
+    }
+
+    pub fn serve(self, options: &str) -> Server {
+        let port = free_port();
+        let line = self.command_line("127.0.0.1", port, options);
+        let mut command = Command::new(&line[0]);
+        command.args(&line[1..]).envs(
+            std::env::var_os("RTI_HOME").map(|home| ("LD_LIBRARY_PATH", PathBuf::from(home).join("lib"))),
+        );
+        let process = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let server =
+            Server { process, port, flags: format!("--rti {} --rti-address 127.0.0.1:{port}", self.flag()) };
+        eventually("the RTI listens", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+        server
+    }
+
+    /// The flags for any number of `run`s, with the server that they need.
+    pub fn for_runs(self) -> (String, Option<Server>) {
+        let server = (self == Self::OpenRti).then(|| self.serve(""));
+        (server.as_ref().map_or("--rti helics".into(), |server| server.flags.clone()), server)
+    }
+}

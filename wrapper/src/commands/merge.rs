@@ -1,0 +1,110 @@
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use devsbridge_rti::{FederateId, Granule, Stamp, Time};
+
+use crate::error::Error;
+use crate::host::results::Results;
+use crate::plan::Plan;
+use crate::recorder::{Record, Recorder};
+use crate::summary::Summary;
+use crate::terminal;
+use crate::trace::{self, TraceEvent};
+
+#[derive(Debug, clap::Args)]
+pub struct Merge {
+    /// The federation file
+    file: PathBuf,
+    /// The results of `join` on each host
+    #[arg(required = true, value_name = "RESULTS")]
+    folders: Vec<PathBuf>,
+    /// The folder for the merged results
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Replace the results of an earlier run
+    #[arg(long)]
+    force: bool,
+}
+
+impl Merge {
+    pub fn execute(self) -> Result<(), Error> {
+        let mut plan = Plan::load(&self.file)?;
+        let mut summary = self.merged_summary(&plan)?;
+        let granule = summary.granule.and_then(Granule::new);
+        let mut traces =
+            self.folders.iter().map(|folder| trace::events(folder)).collect::<Result<Vec<_>, _>>()?;
+        let mut results = Results::open(Some(&self.out), self.force, false, &[])?;
+        let mut recorder =
+            Recorder::new(results.wanted_lines(), granule, u32::MAX, std::mem::take(&mut plan.passing));
+        let mut heads =
+            traces.iter_mut().map(|trace| trace.next().transpose()).collect::<Result<Vec<_>, _>>()?;
+        let mut ports = HashMap::new();
+        while let Some((at, host)) = heads
+            .iter()
+            .enumerate()
+            .filter_map(|(host, head)| Some((head.as_ref()?.stamp(granule), host)))
+            .min()
+        {
+            let Some(event) = std::mem::replace(&mut heads[host], traces[host].next().transpose()?) else {
+                continue;
+            };
+            let place =
+                plan.federates.iter().position(|federate| federate.name == event.federate).ok_or_else(
+                    || {
+                        Error::usage(
+                            format!("{} has no federate `{}`", self.file.display(), event.federate),
+                            "give the federation file that these results came from",
+                        )
+                    },
+                )?;
+            let exact = Time::new(event.exact_time()).unwrap_or(at.time);
+            let TraceEvent { federate, port, value, .. } = event;
+            let exit = plan.federates[place].exits.get(&port).cloned().unwrap_or_default();
+            let port = ports
+                .entry((place, port))
+                .or_insert_with_key(|(_, port)| recorder.add_port(FederateId(place), &federate, port, exit))
+                .clone();
+            recorder.release(at);
+            recorder.record(Record { at, exact, port, value });
+            if Results::is_batch_full(&recorder.lines) {
+                results.write(&mut recorder.lines)?;
+            }
+        }
+        recorder.release(Stamp::beyond(plan.until));
+        results.write(&mut recorder.lines)?;
+        summary.count(&recorder);
+        results.write_summary(&summary)?;
+        terminal::print(summary.text())
+    }
+
+    fn merged_summary(&self, plan: &Plan) -> Result<Summary, Error> {
+        let mut merged = Summary::of(plan);
+        for folder in &self.folders {
+            let summary = Summary::read(folder)?;
+            let is_known = |name: &str| merged.federates.iter().any(|known| known.name == name);
+            if summary.federates.iter().any(|federate| is_known(&federate.name))
+                || folder.canonicalize().ok() == self.out.canonicalize().ok()
+            {
+                return Err(Error::usage(
+                    format!("the results in {} are given twice", folder.display()),
+                    "name each host's folder once, and another for --out",
+                ));
+            }
+            merged.failure = merged.failure.or(summary.failure);
+            (merged.granule, merged.wall_seconds) =
+                (summary.granule, merged.wall_seconds.max(summary.wall_seconds));
+            (merged.shifted, merged.largest_shift) =
+                (merged.shifted + summary.shifted, merged.largest_shift.max(summary.largest_shift));
+            merged.federates.extend(summary.federates);
+        }
+        merged.federates.sort_by_key(|federate| federate.place);
+        for absent in plan
+            .federates
+            .iter()
+            .filter(|federate| merged.federates.iter().all(|known| known.name != federate.name))
+        {
+            log::warn!("the results of `{}` are not among these", absent.name);
+        }
+        Ok(merged)
+    }
+}
