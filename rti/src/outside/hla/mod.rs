@@ -70,7 +70,9 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
     };
     let unwritable =
         |error: &dyn std::fmt::Display| Error(format!("cannot write the FOM for the RTI: {error}"));
-    let folder = tempfile::tempdir().map_err(|error| unwritable(&error))?;
+    // RTIs open FOM files through the C locale, which has only ASCII, so all are copied to such a path.
+    let place = Some(std::env::temp_dir()).filter(|path| path.as_os_str().is_ascii()).unwrap_or_else(|| "/tmp".into());
+    let folder = tempfile::tempdir_in(place).map_err(|error| unwritable(&error))?;
     let write = |model: &ObjectModel, name: &str| {
         let (mut model, path) = (model.clone(), folder.path().join(name));
         model.read(&Source::new("devsbridge".as_ref(), NOTICE_FOM)).map_err(|fault| unwritable(&fault))?;
@@ -82,12 +84,12 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
         (write(&venue.derived, "devsbridge.xml")?, write(&venue.catalog.model, "federation.xml")?);
     // The user's own files keep what we do not read, such as dimensions, which foreign federates may need.
     let modules = &venue.catalog.model.modules;
-    let originals = modules
-        .iter()
-        .filter_map(|(path, _)| std::path::absolute(path).ok())
-        .map(|path| path.to_string_lossy().into_owned());
-    let usable = !modules.is_empty() && modules.iter().all(|(_, edition)| *edition == Edition::Xml2010);
-    let creation_modules = usable.then(|| originals.collect()).into_iter().chain([vec![whole]]).collect();
+    let copy = |(index, (path, edition)): (usize, &(std::path::PathBuf, Edition))| {
+        let copy = folder.path().join(format!("module{index}.xml"));
+        (*edition == Edition::Xml2010 && std::fs::copy(path, &copy).is_ok()).then(|| copy.to_string_lossy().into_owned())
+    };
+    let originals = modules.iter().enumerate().map(copy).collect::<Option<Vec<_>>>().filter(|copies| !copies.is_empty());
+    let creation_modules = originals.into_iter().chain([vec![whole]]).collect();
     let api = Api::load(&installation.connector)?;
     let hall = Arc::new(Hall {
         venue: venue.clone(),
