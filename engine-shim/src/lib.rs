@@ -31,6 +31,7 @@
 
 mod connection;
 mod fixed_step;
+mod optimism;
 #[doc(hidden)]
 pub mod protocol;
 mod simulator;

@@ -83,9 +83,34 @@ pub trait Atomic {
         Ok(next.then(self.external(now, bag)?))
     }
 
+    /// In its present state, an input causes no output sooner than this. An event already scheduled may come sooner.
+    fn lookahead(&self) -> Time {
+        Time::ZERO
+    }
+
+    /// The least lookahead of all its states.
+    fn least_lookahead(&self) -> Time {
+        self.lookahead()
+    }
+
+    /// A copy of its state, which lets the engine run optimistically.
+    fn save(&self) -> Option<Box<dyn Atomic>> {
+        None
+    }
+
     /// Whether it takes only numbers, and whether it sends only numbers. With this `check` finds wrong mappings.
     #[doc(hidden)]
     fn is_numeric(&self) -> (bool, bool) {
         (false, false)
     }
 }
+
+/// [`Atomic::save`] for an atomic that is `Clone`.
+macro_rules! savable {
+    () => {
+        fn save(&self) -> Option<Box<dyn Atomic>> {
+            Some(Box::new(self.clone()))
+        }
+    };
+}
+pub(crate) use savable;

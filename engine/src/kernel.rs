@@ -1,12 +1,13 @@
 use std::collections::BTreeSet;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use devsbridge_shim::{Event, Ports, Simulator};
+use devsbridge_shim::{Event, Ports, Promise, Simulator};
 use devsbridge_text::{Fault, suggestion};
 
 use crate::cdpp::ModelFile;
 use crate::flatten::{Network, OUTSIDE, flatten};
+use crate::promise::Senders;
 use crate::schedule::Schedule;
 use crate::{Atomic, Input, Library, ModelError, Next, Outputs, Time, Value};
 
@@ -39,6 +40,9 @@ pub struct Engine {
     now_seconds: f64,
     /// The outlets that have spoken since [`Engine::watch_ports`].
     watched: Option<BTreeSet<usize>>,
+    senders: Arc<OnceLock<Senders>>,
+    /// Set if it promises lookahead: whether to take each atomic's least, rather than its present one.
+    promises_least: Option<bool>,
 }
 
 impl Engine {
@@ -61,12 +65,57 @@ impl Engine {
             now: Time::ZERO,
             now_seconds: 0.0,
             watched: None,
+            senders: Arc::default(),
+            promises_least: None,
         };
         for atomic in 0..engine.slots.len() as u32 {
             let next = engine.slots[atomic as usize].model.start();
             engine.reschedule(atomic, next, true).map_err(|error| file.place(0).fault(error.to_string()))?;
         }
         Ok(engine)
+    }
+
+    /// Makes the engine promise lookahead, from each atomic's present state or from the `least` of its states.
+    pub fn promising(self, least: bool) -> Self {
+        Self { promises_least: Some(least), ..self }
+    }
+
+    /// A copy of the state between two steps, for [`devsbridge_shim::Connection::serve_optimistically`].
+    pub fn save(&self) -> Result<Self, ModelError> {
+        let slot = |(slot, atomic): (&Slot, u32)| {
+            let model = slot.model.save().ok_or_else(|| {
+                blame(&self.network, atomic, &"it cannot save its state, so the engine cannot be optimistic")
+            })?;
+            Ok(Slot { model, bag: Vec::new(), due: false })
+        };
+        Ok(Self {
+            network: self.network.clone(),
+            slots: self.slots.iter().zip(0..).map(slot).collect::<Result<_, ModelError>>()?,
+            schedule: self.schedule.clone(),
+            next_round: self.next_round.clone(),
+            active: Vec::new(),
+            leaving: self.leaving.clone(),
+            scratch: Outputs::default(),
+            watched: None,
+            senders: self.senders.clone(),
+            ..*self
+        })
+    }
+
+    pub(crate) fn lookahead_now(&self, least: bool) -> Promise {
+        // In the middle of a cascade, any atomic may be among those of the next round.
+        let cascading = (!self.next_round.is_empty()).then_some(self.now);
+        let state = |atomic: u32| {
+            let model = &self.slots[atomic as usize].model;
+            (
+                cascading.or(self.schedule.time_of(atomic)),
+                if least { model.least_lookahead() } else { model.lookahead() },
+            )
+        };
+        let promise = self.senders.get_or_init(|| Senders::new(&self.network)).promise(state);
+        // An input may have brought a time that lies just before `now`.
+        let is_ahead = |&time: &f64| self.leaving.is_empty() && time > self.now.seconds();
+        Promise { quiet_until: promise.quiet_until.filter(is_ahead), ..promise }
     }
 
     #[doc(hidden)]
@@ -202,6 +251,10 @@ impl Simulator for Engine {
         } else {
             Some(self.now_seconds)
         }
+    }
+
+    fn promise(&self) -> Promise {
+        self.promises_least.map(|least| self.lookahead_now(least)).unwrap_or_default()
     }
 
     fn output(&mut self, _time: f64) -> Result<Vec<Event>, ModelError> {

@@ -31,10 +31,14 @@
 mod atomic;
 #[doc(hidden)]
 pub mod cdpp;
+mod expression;
 mod flatten;
 mod kernel;
 mod library;
 mod parameters;
+#[doc(hidden)]
+pub mod phases;
+mod promise;
 mod schedule;
 #[doc(hidden)]
 pub mod split;
@@ -45,6 +49,8 @@ pub use atomic::{Atomic, Input, Next, Outputs, Port};
 pub use devsbridge_shim::ModelError;
 pub use devsbridge_text::Fault;
 pub use kernel::Engine;
+#[doc(hidden)]
+pub use library::Grid;
 pub use library::Library;
 pub use parameters::Parameters;
 pub use time::Time;

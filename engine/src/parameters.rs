@@ -60,6 +60,14 @@ impl Parameters<'_> {
         self.seed().map(rand_pcg::Pcg64::seed_from_u64)
     }
 
+    pub(crate) fn numbers(&self, key: &str) -> Result<Vec<f64>, Fault> {
+        self.numbers_in(key, self.words(key)?)
+    }
+
+    pub(crate) fn texts(&self, key: &str) -> Result<Vec<String>, Fault> {
+        self.words(key).map(|words| words.iter().map(|word| word.text.clone()).collect())
+    }
+
     fn words(&self, key: &str) -> Result<&[Word], Fault> {
         let name = &self.component.name;
         match self.file.sections.entry(name, key) {

@@ -20,6 +20,10 @@ impl Schedule {
         self.heap.first().map(|&(time, _)| time)
     }
 
+    pub fn time_of(&self, atomic: u32) -> Option<Time> {
+        self.heap.get(self.positions[atomic as usize] as usize).map(|&(time, _)| time)
+    }
+
     /// Calls `visit` with each atomic whose event is the earliest. They stay in the heap until they are moved.
     #[inline]
     pub fn visit_earliest(&self, visit: &mut impl FnMut(u32)) {

@@ -42,9 +42,6 @@ impl Derivation {
         place: &Place,
     ) -> Result<Binding, Fault> {
         let mut binding = Binding::new(place.clone(), String::new());
-        for ancestor in [ClassKind::Interaction.root(), FAMILY] {
-            self.module.add_class(class(ancestor, &[], place))?;
-        }
         if self.design == LinkClasses::PerFederate {
             binding.class = self.declare(FAMILY, sender, &["port", "value"], place)?;
             binding.ports = vec![(port.into(), sender_port.into())];
@@ -54,6 +51,22 @@ impl Derivation {
             (binding.port, binding.member) = (Some(port.into()), Some("value".into()));
         }
         Ok(binding)
+    }
+
+    /// The binding of `port` to the packets in which a sender's port travels as compact crossings.
+    pub fn packets(
+        &mut self,
+        sender: &str,
+        sender_port: &str,
+        port: &str,
+        place: &Place,
+    ) -> Result<Binding, Fault> {
+        let class = self.declare(FAMILY, &format!("{sender}.{sender_port}.packed"), &["crossings"], place)?;
+        Ok(Binding {
+            port: Some(port.into()),
+            member: Some("crossings".into()),
+            ..Binding::new(place.clone(), class)
+        })
     }
 
     /// Adds the classes to a model, which may already hold them from a FOM that we wrote.
@@ -68,6 +81,9 @@ impl Derivation {
         members: &[&str],
         place: &Place,
     ) -> Result<String, Fault> {
+        for ancestor in [ClassKind::Interaction.root(), FAMILY] {
+            self.module.add_class(class(ancestor, &[], place))?;
+        }
         let key = (parent.to_string(), wish.to_string());
         if let Some(name) = self.names.get(&key) {
             return Ok(name.clone());
@@ -90,7 +106,14 @@ impl Derivation {
 fn class(name: &str, members: &[&str], place: &Place) -> Class {
     let member = |&name: &&str| Member {
         name: name.into(),
-        datatype: Some(if name == "port" { "HLAunicodeString" } else { crate::predefined::JSON }.into()),
+        datatype: Some(
+            match name {
+                "port" => "HLAunicodeString",
+                "crossings" => "HLAopaqueData",
+                _ => crate::predefined::JSON,
+            }
+            .into(),
+        ),
         exchange: Exchange::default(),
         semantics: None,
         place: place.clone(),

@@ -62,8 +62,9 @@ impl Kind {
                     String::from_utf8(Command::new("python3").args(["-c", script]).output().unwrap().stdout)
                         .unwrap();
                 // Its global time coordinator lets in no late joiner.
-let coordinator = if options.contains("--dynamic") { "" } else { "--globaltime" };
-let arguments = format!("{coordinator} --tick=1s --local_interface={host} --port={port} --portstart={} {options}",
+                let coordinator = if options.contains("--dynamic") { "" } else { "--globaltime" };
+                let arguments = format!(
+                    "{coordinator} --tick=1s --local_interface={host} --port={port} --portstart={} {options}",
                     port + 10
                 );
                 (PathBuf::from(package).join("install/bin/helics_broker"), arguments)

@@ -42,13 +42,22 @@ struct Peer {
     runs_ahead: bool,
 }
 
-fn start_engine(model: &Path, random: &mut Pcg64) -> Peer {
+fn start_engine(model: &Path, may_guess: bool, random: &mut Pcg64) -> Peer {
     let ((from_wrapper, orders), (replies, to_wrapper)) =
         (std::io::pipe().unwrap(), std::io::pipe().unwrap());
     let model = model.to_path_buf();
+    let (lookahead, optimistic) = (
+        *[None, None, Some("least"), Some("phase")].choose(random).unwrap(),
+        may_guess && random.random_bool(0.3),
+    );
     std::thread::spawn(move || {
         let engine = Engine::load(&model, &Library::standard(), 0).unwrap();
-        Connection::over(from_wrapper, to_wrapper, &engine.ports()).serve(engine)
+        crate::commands::engine::serve_bundled(
+            Connection::over(from_wrapper, to_wrapper, &engine.ports()),
+            engine,
+            lookahead,
+            optimistic,
+        )
     });
     Peer { orders, replies: BufReader::new(replies), runs_ahead: random.random_bool(0.7) }
 }
@@ -60,7 +69,9 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
     let mut peers: Vec<_> = plan
         .federates
         .iter()
-        .map(|federate| start_engine(&folder.join(format!("{}.ma", federate.name)), random))
+        .map(|federate| {
+            start_engine(&folder.join(format!("{}.ma", federate.name)), plan.granule.is_none(), random)
+        })
         .collect();
     let federation = Box::new(Embedded::new(&plan.interests()));
     let mut run = Run::new(

@@ -11,6 +11,7 @@ mod federate;
 mod generate;
 mod host;
 mod plan;
+mod quantize;
 mod recorder;
 mod run;
 mod summary;

@@ -107,6 +107,11 @@ impl Recorder {
         self.unsettled.entry(record.at).or_default().push(record);
     }
 
+    /// Takes a live input that is linked straight to an output.
+    pub fn pass(&mut self, event: Scripted) {
+        self.passing.insert(self.passing.partition_point(|earlier| earlier.time <= event.time), event);
+    }
+
     pub fn is_congested(&self) -> bool {
         self.unsettled_bytes > CONGESTION_BYTES
     }

@@ -4,7 +4,7 @@ use devsbridge_rti::{FederateId, Federation, Gate, Stamp, Time};
 
 use crate::error::Error;
 use crate::federate::{Federate, Shared, Trouble};
-use crate::plan::Plan;
+use crate::plan::{Plan, Scripted};
 use crate::recorder::{Lines, Recorder};
 
 /// What ended a run early.
@@ -80,7 +80,7 @@ impl Run {
     /// Gives every grant that can be given for stamps before `limit`, and writes what has become final.
     pub fn grant(&mut self, limit: Stamp) {
         while self.has_started() {
-            self.shared.recorder.release(self.shared.federation.settled().0.min(self.end));
+            self.shared.recorder.release(self.shared.federation.settled().0.min(self.end).min(limit));
             let gate = Gate { before: limit.min(self.end), congested: self.shared.recorder.is_congested() };
             match self.shared.federation.poll(gate) {
                 Ok(Some((id, grant))) => {
@@ -94,6 +94,13 @@ impl Run {
                 Err(error) => return self.abort(Error::Failed(error.0)),
             }
         }
+    }
+
+    /// Gives a live input to a federate, or to one of the federation's own outputs.
+    pub fn inject(&mut self, federate: Option<usize>, event: Scripted) {
+        let Some(index) = federate else { return self.shared.recorder.pass(event) };
+        let outcome = self.federates[index].inject(event, &mut self.shared);
+        self.follow_up(index, outcome);
     }
 
     fn follow_up(&mut self, index: usize, outcome: Result<(), Trouble>) {

@@ -6,8 +6,10 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
+use crate::host::Lateness;
 use crate::host::results::SUMMARY;
 use crate::plan::Plan;
+use crate::quantize::Traffic;
 use crate::recorder::Recorder;
 use crate::run::Run;
 use crate::terminal;
@@ -31,6 +33,8 @@ pub struct Summary {
     /// The messages that a fixed step delayed, and the most seconds by which it did.
     pub shifted: u64,
     pub largest_shift: f64,
+    /// Only for a run in real time.
+    pub lateness: Option<Lateness>,
     pub federates: Vec<FederateSummary>,
     pub links: Vec<Link>,
 }
@@ -47,6 +51,15 @@ pub struct FederateSummary {
     /// Wall time during which the engine owed an answer.
     pub engine_seconds: f64,
     pub ports: Vec<PortSummary>,
+    pub quantized: Vec<Quantized>,
+}
+
+/// What an engine gave on a quantized port, and what was sent of it.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Quantized {
+    pub port: String,
+    pub offered: Traffic,
+    pub sent: Traffic,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -130,6 +143,11 @@ impl Summary {
             self.federates.push(FederateSummary {
                 name: federate.plan.name.clone(),
                 place: federate.id.0,
+                quantized: federate
+                    .quantizers
+                    .iter()
+                    .map(|(port, q)| Quantized { port: port.clone(), offered: q.offered, sent: q.sent })
+                    .collect(),
                 inputs: federate.counts.inputs,
                 filtered: federate.counts.filtered,
                 exchanges: federate.session.exchanges,
@@ -166,6 +184,25 @@ impl Summary {
                 text,
                 "  distinct times merged by the granule of {granule} s: {}",
                 self.merged_times
+            );
+        }
+        for (federate, Quantized { port, offered, sent }) in
+            self.federates.iter().flat_map(|f| f.quantized.iter().map(move |port| (&f.name, port)))
+        {
+            let [messages, bytes] = [(offered.messages, sent.messages), (offered.bytes, sent.bytes)]
+                .map(|(all, sent)| all as i64 - sent as i64);
+            let _ = writeln!(
+                text,
+                "  quantized {federate}.{port}: sent {} messages and {} bytes, saved {messages} messages and {bytes} bytes",
+                sent.messages, sent.bytes
+            );
+        }
+        if let Some(Lateness { events, total_seconds, most_seconds }) = self.lateness {
+            let _ = writeln!(
+                text,
+                "  lateness: {:.1} ms on average, {:.1} ms at most",
+                1e3 * total_seconds / events.max(1) as f64,
+                1e3 * most_seconds
             );
         }
         if self.shifted > 0 {

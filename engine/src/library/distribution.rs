@@ -2,7 +2,7 @@ use devsbridge_text::Fault;
 use rand::Rng;
 use rand_distr::{ChiSquared, Exp1, Poisson, StandardNormal};
 
-use crate::{ModelError, Next, Parameters};
+use crate::{ModelError, Next, Parameters, Time};
 
 const NAMES: [&str; 5] = ["constant", "normal", "exponential", "poisson", "chi"];
 
@@ -46,6 +46,14 @@ impl Delays {
             }
         };
         Ok(Self { law, random: parameters.random()? })
+    }
+
+    pub fn least(&self) -> Time {
+        if let Law::Constant(value) = self.law {
+            Time::from_seconds(value.abs()).unwrap_or(Time::MAX)
+        } else {
+            Time::ZERO
+        }
     }
 
     pub fn next(&mut self) -> Result<Next, ModelError> {

@@ -1,13 +1,17 @@
 //! The atomic types that a model file can name.
 
 mod distribution;
+mod integrators;
+mod signals;
 mod standard;
 mod vending;
 
 use devsbridge_text::{Fault, suggestion};
 
 use crate::flatten::Built;
+use crate::phases::PhaseModel;
 use crate::{Atomic, Parameters};
+pub use integrators::Grid;
 
 pub(crate) const USE_REAL_CDPP: &str =
     "wrap real CD++, built with your models, as a `command` federate: see docs/wrap-your-engine.md";
@@ -23,7 +27,9 @@ pub struct Library {
 impl Library {
     /// The atomics that `devsbridge` itself knows.
     pub fn standard() -> Self {
-        vending::register(standard::register(Self::default()))
+        [standard::register, vending::register, integrators::register, signals::register]
+            .iter()
+            .fold(Self::default(), |library, register| register(library))
     }
 
     /// Adds a type, or replaces the one of that name. [`crate::Port`] numbers count along each list of ports.
@@ -60,14 +66,15 @@ impl Library {
         if let Some((_, build)) = self.types.iter().find(|(name, _)| name.eq_ignore_ascii_case(type_name)) {
             return build(parameters);
         }
+        if let Some(model) = PhaseModel::of(type_name, parameters)? {
+            return Ok(model.build());
+        }
         let component = parameters.component;
         let cause =
             format!("the bundled engine has no atomic type `{type_name}`, which `{}` needs", component.name);
         let nearest = suggestion(type_name, self.types.iter().map(|(name, _)| name));
-        Err(parameters
-            .file
-            .place(component.line)
-            .fault(cause)
-            .remedy(format!("{nearest}\n  or {USE_REAL_CDPP}")))
+        Err(parameters.file.place(component.line).fault(cause).remedy(format!(
+            "{nearest}\n  or write a phase model `{type_name}.phase` beside this file\n  or {USE_REAL_CDPP}"
+        )))
     }
 }

@@ -6,6 +6,7 @@ use devsbridge_text::Fault;
 
 use super::Library;
 use super::distribution::Delays;
+use crate::atomic::savable;
 use crate::{Atomic, Input, ModelError, Next, Outputs, Parameters, Port, Time, Value};
 
 pub(super) fn register(library: Library) -> Library {
@@ -41,6 +42,12 @@ impl Queue {
 }
 
 impl Atomic for Queue {
+    savable!();
+
+    fn lookahead(&self) -> Time {
+        self.preparation
+    }
+
     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
         if let Some(head) = self.waiting.front() {
             outputs.send(Port(0), head.clone());
@@ -73,6 +80,12 @@ struct Generator {
 }
 
 impl Atomic for Generator {
+    savable!();
+
+    fn lookahead(&self) -> Time {
+        Time::MAX
+    }
+
     fn is_numeric(&self) -> (bool, bool) {
         (false, true)
     }
@@ -102,6 +115,12 @@ struct Cpu {
 }
 
 impl Atomic for Cpu {
+    savable!();
+
+    fn lookahead(&self) -> Time {
+        self.delays.least()
+    }
+
     fn is_numeric(&self) -> (bool, bool) {
         (true, true)
     }
@@ -152,6 +171,12 @@ impl Transducer {
 }
 
 impl Atomic for Transducer {
+    savable!();
+
+    fn lookahead(&self) -> Time {
+        Time::MAX
+    }
+
     fn is_numeric(&self) -> (bool, bool) {
         (true, true)
     }

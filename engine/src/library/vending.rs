@@ -7,6 +7,7 @@ use devsbridge_text::Fault;
 
 use super::Library;
 use super::standard::{Queue, whole};
+use crate::atomic::savable;
 use crate::{Atomic, Input, ModelError, Next, Outputs, Parameters, Port, Time};
 
 const CHANGE_REQUEST: f64 = -1.0;
@@ -48,6 +49,12 @@ struct Delay {
 }
 
 impl Atomic for Delay {
+    savable!();
+
+    fn lookahead(&self) -> Time {
+        self.preparation
+    }
+
     fn is_numeric(&self) -> (bool, bool) {
         (true, true)
     }
@@ -118,6 +125,8 @@ impl ChangeMaker {
 }
 
 impl Atomic for ChangeMaker {
+    savable!();
+
     fn is_numeric(&self) -> (bool, bool) {
         (false, true)
     }
@@ -200,6 +209,8 @@ impl CentralControl {
 }
 
 impl Atomic for CentralControl {
+    savable!();
+
     fn is_numeric(&self) -> (bool, bool) {
         (true, true)
     }

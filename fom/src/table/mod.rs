@@ -102,7 +102,7 @@ pub struct Row {
     instance: Option<String>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Table {
     pub publications: Vec<Row>,
     pub subscriptions: Vec<Row>,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use devsbridge_engine::Library;
 use devsbridge_engine::cdpp::{NumberStyle, output_line};
-use devsbridge_shim::{Connection, Event, Ports};
+use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
 use crate::error::Error;
 use crate::plan::read_events;
@@ -17,6 +17,10 @@ pub enum Engine {
         model: PathBuf,
         #[arg(long, default_value_t = 0)]
         seed: u64,
+        #[arg(long)]
+        lookahead: Option<String>,
+        #[arg(long)]
+        optimistic: bool,
     },
     /// Sends the events of a file, and prints what it receives
     Script { events: PathBuf },
@@ -31,13 +35,33 @@ impl From<devsbridge_shim::Error> for Error {
 impl Engine {
     pub fn execute(self) -> Result<(), Error> {
         match self {
-            Self::Bundled { model, seed } => Ok(devsbridge_shim::serve(devsbridge_engine::Engine::load(
-                &model,
-                &Library::standard(),
-                seed,
-            )?)?),
+            Self::Bundled { model, seed, lookahead, optimistic } => {
+                let engine = devsbridge_engine::Engine::load(&model, &Library::standard(), seed)?;
+                Ok(serve_bundled(
+                    Connection::open(&engine.ports())?,
+                    engine,
+                    lookahead.as_deref(),
+                    optimistic,
+                )?)
+            }
             Self::Script { events } => script(&events),
         }
+    }
+}
+
+pub fn serve_bundled(
+    federation: Connection,
+    mut engine: devsbridge_engine::Engine,
+    lookahead: Option<&str>,
+    optimistic: bool,
+) -> Result<(), devsbridge_shim::Error> {
+    if let Some(word) = lookahead {
+        engine = engine.promising(word == "least");
+    }
+    if optimistic {
+        federation.serve_optimistically(engine, devsbridge_engine::Engine::save)
+    } else {
+        federation.serve(engine)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The command line. Each command has a file of its own.
 
 mod check;
-mod engine;
+pub mod engine;
 mod fom;
 mod generate;
 mod merge;
@@ -51,6 +51,11 @@ enum Command {
     Verify(verify::Verify),
     /// Write a wrapper from a FOM: a federation file and a starter engine
     Generate(generate::Generate),
+    /// Print each phase's lookahead and the path that sets it
+    Lookahead {
+        /// A phase model, or a .ma file that uses some
+        model: PathBuf,
+    },
     /// Read and write object models
     #[command(subcommand)]
     Fom(fom::Fom),
@@ -87,6 +92,9 @@ impl Arguments {
             Command::Split(command) => command.execute(),
             Command::Verify(command) => command.execute(),
             Command::Generate(command) => command.execute(),
+            Command::Lookahead { model } => {
+                crate::terminal::print(devsbridge_engine::phases::report(&model)?)
+            }
             Command::Fom(command) => command.execute(),
             Command::Headers { out, force } => {
                 write_files(&out, &owned(devsbridge_shim::sources::CPP), force)

@@ -28,6 +28,15 @@ pub struct Run {
     /// The most zero-delay steps at one time [default: 100000]
     #[arg(long, value_name = "N")]
     max_steps: Option<u32>,
+    /// Follow the wall clock, at SCALE simulated seconds a second [default: 1]
+    #[arg(long, value_name = "SCALE", num_args = 0..=1, default_missing_value = "1", value_parser = parse_seconds)]
+    realtime: Option<Duration>,
+    /// Take lines of `port value` from standard input as events, and record them in DIR/live.ev
+    #[arg(long, requires = "realtime", conflicts_with = "rti")]
+    live: bool,
+    /// More events for the federation's inputs, such as the live.ev of an earlier run
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
     /// The federation to run on
     #[arg(long, value_enum, default_value_t = Rti::Embedded)]
     rti: Rti,
@@ -93,9 +102,12 @@ impl Run {
         plan.max_steps = self.max_steps.unwrap_or(plan.max_steps);
         plan.rti.address.clone_from(&self.rti_address);
         plan.rti.join_timeout = self.join_timeout.unwrap_or(plan.rti.join_timeout);
+        self.events.iter().try_for_each(|events| plan.feed(events))?;
         self.note_settings_without_effect(&plan)?;
         let options = Options {
             timeout: self.timeout,
+            realtime: self.realtime.map(|scale| scale.as_secs_f64().max(1e-9)),
+            is_live: self.live,
             backend: self.backend(),
             only: only.map(|name| plan.find(name)).transpose()?,
             ..Options::default()

@@ -1,20 +1,22 @@
 //! The wrapper federate: it stands between one engine's session and the federation, with no I/O of its own.
 
+mod outputs;
 mod session;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use devsbridge_fom::Message;
 use devsbridge_rti::{
     Ahead, Delivery, FederateId, Federation, Grant, Granule, Promise, Request, Stamp, Time,
 };
-use devsbridge_text::{Fault, excerpt, suggestion};
+use devsbridge_text::Fault;
+use session::Input;
 pub use session::{Breach, Heard, Session};
-use session::{Input, Output};
 
 use crate::plan::{FederatePlan, Ports, Scripted, unknown_ports};
-use crate::recorder::{Record, RecordedPort, Recorder};
+use crate::quantize::Quantizer;
+use crate::recorder::{RecordedPort, Recorder};
 
 /// Why a federate cannot go on.
 #[derive(Debug)]
@@ -51,6 +53,9 @@ pub struct Federate {
     pub plan: FederatePlan,
     pub session: Session,
     pub counts: Counts,
+    pub quantizers: BTreeMap<String, Quantizer>,
+    /// The compact port whose crossings are being gathered, with their stamp and exact time.
+    packing: Option<(Arc<RecordedPort>, Stamp, Time)>,
     granule: Option<Granule>,
     promise: Promise,
     ports: HashMap<String, Arc<RecordedPort>>,
@@ -68,6 +73,12 @@ impl Federate {
     pub fn new(id: FederateId, plan: FederatePlan, granule: Option<Granule>) -> Self {
         Self {
             id,
+            quantizers: plan
+                .quanta
+                .iter()
+                .map(|(port, rule)| (port.clone(), Quantizer::new(rule.clone(), plan.has_late_receivers)))
+                .collect(),
+            packing: None,
             plan,
             session: Session::new(granule),
             counts: Counts::default(),
@@ -126,6 +137,9 @@ impl Federate {
 
     fn react(&mut self, shared: &mut Shared) -> Result<(), Trouble> {
         while let Some(heard) = self.session.heard.pop_front() {
+            if !matches!(heard, Heard::Output(_)) {
+                self.send_packets(shared)?;
+            }
             match heard {
                 Heard::Hello(ports) => self.learn(ports)?,
                 Heard::Output(output) => self.output(output, shared)?,
@@ -183,9 +197,7 @@ impl Federate {
         }
         for delivery in bag {
             let before = inputs.len();
-            self.plan
-                .table
-                .receive(&delivery.message, &mut inputs)
+            self.receive(&delivery.message, &mut inputs)
                 .map_err(|cause| format!("it cannot receive at {at}: {cause}"))?;
             if inputs.len() == before {
                 self.counts.filtered += 1;
@@ -205,54 +217,35 @@ impl Federate {
         Ok(())
     }
 
-    fn port(&mut self, name: String, recorder: &mut Recorder) -> Result<Arc<RecordedPort>, Trouble> {
-        if let Some(port) = self.ports.get(&name) {
-            return Ok(port.clone());
-        }
-        if let Some(known) = self.plan.ports.outputs.as_ref().filter(|known| !known.contains(&name)) {
-            return Err(format!(
-                "it gave an output on `{}`, which is not among its ports; {}",
-                excerpt(&name),
-                suggestion(&name, known)
-            )
-            .into());
-        }
-        let port = recorder.add_port(
-            self.id,
-            &self.plan.name,
-            &name,
-            self.plan.exits.get(&name).cloned().unwrap_or_default(),
-        );
-        self.ports.insert(name, port.clone());
-        Ok(port)
+    /// Takes a live input, which is later than all that has been granted.
+    pub fn inject(&mut self, event: Scripted, shared: &mut Shared) -> Result<(), Trouble> {
+        self.plan
+            .script
+            .insert(self.plan.script.partition_point(|earlier| earlier.time <= event.time), event);
+        if self.session.is_between_steps() { self.request(shared) } else { Ok(()) }
     }
 
-    fn output(
-        &mut self,
-        Output { at, exact, port, value }: Output,
-        shared: &mut Shared,
-    ) -> Result<(), Trouble> {
-        let port = self.port(port, &mut shared.recorder)?;
-        if at.step > shared.max_steps {
-            return Err(Trouble::EndlessLoop(at));
+    /// Appends the inputs that a message becomes, or that the packet in it stands for.
+    fn receive(&mut self, message: &Message, inputs: &mut Vec<Input>) -> Result<(), String> {
+        let before = inputs.len();
+        self.plan.table.receive(message, inputs)?;
+        let Some(source) = inputs
+            .get(before)
+            .filter(|_| !self.plan.packed.is_empty())
+            .and_then(|(port, _)| self.plan.packed.get_mut(&**port))
+        else {
+            return Ok(());
+        };
+        let packet = inputs
+            .drain(before..)
+            .next()
+            .and_then(|(_, packet)| serde_json::from_str::<Vec<u8>>(packet.get()).ok());
+        for value in packet
+            .and_then(|packet| source.unpacker.unpack(&packet))
+            .ok_or("a packet of crossings is damaged; do all hosts have the same file?")?
+        {
+            source.table.send(&source.port, &value, &mut self.messages)?;
         }
-        let promised = self.promise.earliest_output(Stamp::NEVER);
-        if at < promised {
-            let (port, promised) = (&port.name, (promised.time.seconds() * 1e6).round() / 1e6);
-            return Err(format!("its output on port `{port}` breaks its promise of lookahead: none was to come before time {promised}; lower its `lookahead`").into());
-        }
-        shared.federation.reached(self.id, at);
-        let unsendable =
-            |cause| Trouble::from(format!("its output on port `{}` cannot be sent: {cause}", port.name));
-        self.plan.table.send(&port.name, &value, &mut self.messages).map_err(unsendable)?;
-        for message in self.messages.drain(..) {
-            let delivery = Delivery { sender: self.id, exact, message: Arc::new(message) };
-            if !self.plan.loopback.is_empty() && self.plan.loopback.contains(&delivery.message.class) {
-                self.looped_back.push(delivery.clone());
-            }
-            shared.federation.send(at, delivery).map_err(|error| unsendable(error.0))?;
-        }
-        shared.recorder.record(Record { at, exact, port, value });
-        Ok(())
+        self.messages.drain(..).try_for_each(|message| self.plan.table.receive(&message, inputs))
     }
 }

@@ -122,6 +122,10 @@ impl Session {
         self.turn != Turn::None
     }
 
+    pub fn is_between_steps(&self) -> bool {
+        !self.owes_answer() && !self.collected
+    }
+
     pub fn has_started(&self) -> bool {
         !matches!(self.turn, Turn::Greeting | Turn::First)
     }

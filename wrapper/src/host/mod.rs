@@ -2,31 +2,41 @@
 
 mod engine;
 mod log_file;
+mod pace;
 mod process;
 pub mod results;
+mod watch;
 mod workspace;
 
 use std::io;
 use std::time::{Duration, Instant};
 
-use devsbridge_rti::{Backend, Embedded, FederateId, Federation, Outside, Stamp};
+use devsbridge_engine::cdpp::ScriptedEvent;
+use devsbridge_rti::{Backend, Embedded, FederateId, Federation, Outside, Stamp, Time};
+use devsbridge_text::Fault;
 use engine::{Engine, MAX_LINE_BYTES, Stream};
 use mio::{Events, Interest, Poll, Token, Waker};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::Signal;
+pub use pace::Lateness;
+use pace::{LiveInput, Pace};
 use process::Orphans;
 use results::Results;
-use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook_mio::v1_0::Signals;
+use std::io::Write;
+use std::sync::Arc;
+use watch::Watch;
 pub use workspace::{Workspace, janitor};
 
 use crate::error::Error;
-use crate::plan::Plan;
+use crate::plan::{Plan, scripted};
 use crate::run::Run;
 use crate::summary::Summary;
 
 const SIGNALS: Token = Token(usize::MAX);
-const RTI: Token = Token(usize::MAX - 1);
+/// Another thread has news: an RTI's, or the one that reads live input.
+const WAKE: Token = Token(usize::MAX - 1);
 /// How often results are flushed and silent engines are looked at.
 const TICK: Duration = Duration::from_millis(100);
 /// After a failure, how long the other federates get to catch up with it.
@@ -44,6 +54,9 @@ pub struct Options {
     pub backend: Option<Backend>,
     /// The one federate to run here, where the others run elsewhere.
     pub only: Option<FederateId>,
+    /// Simulated seconds in a second of the wall clock.
+    pub realtime: Option<f64>,
+    pub is_live: bool,
 }
 
 /// How a run ended. The federates are back in the plan, with what their engines said of their ports.
@@ -57,6 +70,8 @@ struct Host<'a> {
     run: Run,
     options: &'a Options,
     results: Results,
+    watch: Watch,
+    pace: Option<Pace>,
     poll: Poll,
     events: Events,
     signals: Signals,
@@ -79,15 +94,18 @@ fn broken(error: io::Error) -> Error {
     ))
 }
 
-fn federation(plan: &mut Plan, options: &Options, poll: &Poll) -> Result<Box<dyn Federation>, Error> {
+fn federation(
+    plan: &mut Plan,
+    options: &Options,
+    wake: Arc<dyn Fn() + Send + Sync>,
+) -> Result<Box<dyn Federation>, Error> {
     let local =
         options.only.map_or_else(|| (0..plan.federates.len()).map(FederateId).collect(), |only| vec![only]);
     let Some((backend, venue)) = options.backend.and_then(|backend| Some(backend).zip(plan.venue(local)))
     else {
         return Ok(Box::new(Embedded::new(&plan.interests())));
     };
-    let waker = Waker::new(poll.registry(), RTI).map_err(broken)?;
-    let outside = Outside::new(backend, venue, std::sync::Arc::new(move || _ = waker.wake()));
+    let outside = Outside::new(backend, venue, wake);
     Ok(Box::new(outside.map_err(|error| Error::Input(error.0))?))
 }
 
@@ -107,11 +125,23 @@ pub fn execute(
         );
     }
     let poll = Poll::new().map_err(broken)?;
-    let federation = federation(plan, options, &poll)?;
+    let waker = Waker::new(poll.registry(), WAKE).map_err(broken)?;
+    let wake = Arc::new(move || _ = waker.wake());
+    let federation = federation(plan, options, wake.clone())?;
+    // An optimistic engine counts its own steps, which under a granule are not the federation's.
+    for federate in plan.federates.iter_mut().filter(|federate| federate.is_optimistic) {
+        match plan.granule {
+            None => federate.launch.arguments.push("--optimistic".into()),
+            Some(_) => log::warn!("`{}` is not optimistic here, because a granule applies", federate.name),
+        }
+    }
     let (mut summary, results) = (Summary::of(plan), open_results()?);
     let run = Run::new(plan, federation, results.wanted_lines(), options.only);
-    let mut host = Host::new(run, options, results, poll).map_err(broken)?;
-    if let Err(error) = host.start(plan).and_then(|()| host.serve()) {
+    let mut host = Host::new(run, options, results, poll, Watch::new(plan.until, options.backend.is_some()))
+        .map_err(broken)?;
+    if let Err(error) =
+        host.start(plan).and_then(|()| host.serve(plan, options.is_live.then(|| LiveInput::start(wake))))
+    {
         host.run.abort(error);
     }
     host.end();
@@ -120,22 +150,25 @@ pub fn execute(
         started.elapsed(),
         &host.engine_times.iter().map(|times| times.0).collect::<Vec<_>>(),
     );
+    summary.lateness = host.pace.as_ref().map(|pace| pace.lateness);
     let written = host.results.write_summary(&summary);
     plan.federates.extend(host.run.federates.drain(..).map(|federate| federate.plan));
     Ok(Outcome { summary, error: host.run.failure.take().map(|failure| failure.error).or(written.err()) })
 }
 
 impl<'a> Host<'a> {
-    fn new(run: Run, options: &'a Options, results: Results, poll: Poll) -> io::Result<Self> {
+    fn new(run: Run, options: &'a Options, results: Results, poll: Poll, watch: Watch) -> io::Result<Self> {
         let orphans = Orphans::adopt();
         // Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
-        let mut signals = Signals::new([SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ])?;
+        let mut signals = Signals::new([SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGXFSZ])?;
         poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
         Ok(Self {
             engine_times: vec![(Duration::ZERO, Some(Instant::now())); run.federates.len()],
             run,
             options,
             results,
+            watch,
+            pace: options.realtime.map(Pace::new),
             poll,
             events: Events::with_capacity(256),
             signals,
@@ -177,29 +210,68 @@ impl<'a> Host<'a> {
         Ok(())
     }
 
-    fn serve(&mut self) -> Result<(), Error> {
+    fn serve(&mut self, plan: &Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
         let (mut next_tick, mut give_up) = (self.now + TICK, None);
+        let mut recording = live.as_ref().map(|_| self.results.create(results::LIVE)).transpose()?.flatten();
         loop {
-            self.run.grant(if self.options.only_greet { Stamp::START } else { Stamp::NEVER });
+            let mut limit = if self.options.only_greet { Stamp::START } else { Stamp::NEVER };
+            if let Some(pace) = self.pace.as_mut().filter(|_| self.run.has_started()) {
+                limit = pace.limit(self.now, self.run.shared.federation.frontier());
+                let after = Time::new(
+                    pace.allowed().seconds() + plan.granule.map_or(0.0, |granule| granule.seconds()),
+                )
+                .unwrap_or_default();
+                while let Some(line) = live.as_mut().and_then(|live| live.next(after)) {
+                    let text = line.and_then(|(events, text)| {
+                        events.iter().try_for_each(|event| self.inject(plan, event)).map(|()| text)
+                    });
+                    let text = text.unwrap_or_else(|fault| {
+                        fault.warn();
+                        String::new()
+                    });
+                    recording
+                        .iter_mut()
+                        .try_for_each(|file| file.write_all(text.as_bytes()))
+                        .map_err(|error| Error::cannot_write(results::LIVE.as_ref(), &error))?;
+                }
+            }
+            self.run.grant(limit);
             while let Some(index) = self.run.speaking.pop() {
                 self.engine_times[index].1.get_or_insert(self.now);
                 self.send(index)?;
             }
-            if self.run.is_over() || (self.options.only_greet && self.run.has_started()) {
+            let awaits_input = live.as_ref().is_some_and(|live| !live.has_ended)
+                && limit.time <= plan.until
+                && self.run.failure.is_none();
+            if (self.run.is_over() && !awaits_input) || (self.options.only_greet && self.run.has_started()) {
                 return Ok(());
             }
             if self.run.failure.is_some() && self.now > *give_up.get_or_insert(self.now + CATCH_UP) {
                 return Ok(());
             }
-            self.wait(next_tick)?;
+            let due = self.pace.as_ref().and_then(|pace| pace.due(self.run.shared.federation.frontier()));
+            if self.now >= next_tick
+                || self.pace.is_some()
+                || Results::is_batch_full(&self.run.shared.recorder.lines)
+            {
+                self.watch.aside(|| self.results.write(&mut self.run.shared.recorder.lines))?;
+            }
             if self.now >= next_tick {
                 next_tick = self.now + TICK;
-                self.look_at_silent_engines();
-            } else if !Results::is_batch_full(&self.run.shared.recorder.lines) {
-                continue;
+                self.watch.tick(&self.run, self.now, due.is_some() || (awaits_input && self.run.is_over()));
             }
-            self.results.write(&mut self.run.shared.recorder.lines)?;
+            self.wait(due.map_or(next_tick, |due| due.min(next_tick)))?;
+            if self.now >= next_tick {
+                self.look_at_silent_engines();
+            }
         }
+    }
+
+    fn inject(&mut self, plan: &Plan, event: &ScriptedEvent) -> Result<(), Fault> {
+        for (federate, port) in &plan.entrance(event, "standard input".as_ref())?.targets {
+            self.run.inject(*federate, scripted(event, port.clone()));
+        }
+        Ok(())
     }
 
     fn send(&mut self, index: usize) -> Result<(), Error> {
@@ -233,7 +305,7 @@ impl<'a> Host<'a> {
         while let Some(&(token, is_closed)) = self.readable.get(position) {
             let has_more = match Stream::of(token) {
                 _ if token == SIGNALS => self.take_signals(),
-                _ if token == RTI => false,
+                _ if token == WAKE => false,
                 (index, Stream::Orders) => self.send(index).map(|()| false)?,
                 // Events come only with new bytes, so a stream stays listed until it is known to be empty.
                 (index, stream) => {
@@ -281,6 +353,7 @@ impl<'a> Host<'a> {
             match signal {
                 SIGCHLD => (0..self.engines.len()).for_each(|index| self.notice_exit(index)),
                 SIGXFSZ => {}
+                SIGUSR1 | SIGQUIT => self.watch.aside(|| crate::terminal::note(self.watch.status(&self.run))),
                 _ => {
                     self.is_interrupted = true;
                     let (name, at) = (
@@ -340,6 +413,7 @@ impl<'a> Host<'a> {
     /// Keeps the results, dismisses the engines, and ends those that stay.
     fn end(&mut self) {
         self.is_ending = true;
+        self.watch.finish();
         self.run.finish();
         if let Err(error) = self.results.write(&mut self.run.shared.recorder.lines) {
             self.run.abort(error);

@@ -11,6 +11,7 @@ use crate::terminal;
 
 pub const TRACE: &str = "trace.jsonl";
 pub const OUTPUT: &str = "output.out";
+pub const LIVE: &str = "live.ev";
 pub const SUMMARY: &str = "summary.json";
 const BATCH_BYTES: usize = 64 << 10;
 

@@ -44,6 +44,10 @@ impl Reader<'_> {
             exits: Default::default(),
             lookahead: 0.0,
             is_late: entry.late,
+            is_optimistic: entry.optimistic.as_ref().is_some_and(|flag| *flag.get_ref()),
+            quanta: Default::default(),
+            has_late_receivers: false,
+            packed: Default::default(),
         };
         if !super::Plan::is_federate_name(&federate.name) {
             let fault = federate.place.fault(format!("`{}` cannot name a federate", federate.name));
@@ -56,7 +60,18 @@ impl Reader<'_> {
 
     fn choose_engine(&self, federate: &mut FederatePlan, entry: &FederateEntry) -> Result<(), Fault> {
         let engine = entry.engine.as_ref().map(|engine| engine.get_ref().to_lowercase());
-        if let Some(lookahead) = &entry.lookahead {
+        let computed = entry
+            .lookahead
+            .as_ref()
+            .and_then(|value| value.get_ref().as_str())
+            .filter(|word| ["least", "phase"].contains(word));
+        if engine.as_deref() != Some("bundled") && (computed.is_some() || federate.is_optimistic) {
+            let fault = federate
+                .place
+                .fault("only the bundled engine computes its lookahead or is optimistic on request");
+            return Err(fault.remedy("give `lookahead` in seconds, and remove `optimistic`"));
+        }
+        if let Some(lookahead) = entry.lookahead.as_ref().filter(|_| computed.is_none()) {
             federate.lookahead = time_at(self.source, lookahead)?.seconds();
         }
         let (name, place) = (&federate.name, &federate.place.clone());
@@ -90,6 +105,7 @@ impl Reader<'_> {
             (Some("bundled"), None) => {
                 let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.ma"))?;
                 self.bundled(federate, &self.named_file(model.get_ref(), &self.place(model))?)?;
+                federate.launch.arguments.extend(computed.map(|word| format!("--lookahead={word}").into()));
             }
             (Some("script"), None) => {
                 stray(&entry.model, "a script has no `model`, only `events`")?;

@@ -77,6 +77,9 @@ pub struct FederateEntry {
     pub lookahead: Option<Spanned<Value>>,
     #[serde(default)]
     pub late: bool,
+    pub optimistic: Option<Spanned<bool>>,
+    #[serde(default)]
+    pub quantum: IndexMap<Text, QuantumEntry>,
     #[serde(default)]
     pub output_rank: IndexMap<Text, u32>,
     #[serde(default)]
@@ -111,6 +114,28 @@ pub struct BindingEntry {
 enum SharedPorts {
     Same(Vec<String>),
     Renamed(IndexMap<String, String>),
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "a quantum is a number, or a table of `size` and any of `fields`, `levels` and `compact`"
+)]
+pub enum QuantumEntry {
+    Size(f64),
+    Table(QuantumTable),
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct QuantumTable {
+    pub size: f64,
+    #[serde(default)]
+    pub fields: Vec<String>,
+    #[serde(default)]
+    pub levels: bool,
+    #[serde(default)]
+    pub compact: bool,
 }
 
 impl FederationFile {

@@ -3,6 +3,7 @@
 mod engines;
 mod file;
 mod lint;
+mod quanta;
 mod scripts;
 mod venue;
 mod wiring;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::Error;
+use crate::quantize::Rule;
 use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 pub use devsbridge_shim::Ports;
@@ -20,7 +22,8 @@ use devsbridge_text::{Fault, Place, Source};
 pub use file::parse_time;
 use file::{FederationFile, time_at};
 pub use lint::unknown_ports;
-pub use scripts::read_events;
+pub use quanta::{PackedSource, packet_port};
+pub use scripts::{read_events, scripted};
 
 pub const DEFAULT_MAX_STEPS: u32 = 100_000;
 
@@ -103,6 +106,11 @@ pub struct FederatePlan {
     pub exits: HashMap<String, Exit>,
     pub lookahead: f64,
     pub is_late: bool,
+    pub is_optimistic: bool,
+    pub quanta: HashMap<String, Rule>,
+    pub has_late_receivers: bool,
+    /// By the name under which their packets arrive.
+    pub packed: HashMap<String, PackedSource>,
 }
 
 impl Plan {

@@ -24,31 +24,31 @@ pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fau
     Ok((events, ports.into_values().collect()))
 }
 
-fn scripted(event: &ScriptedEvent, port: Arc<str>) -> Scripted {
+pub fn scripted(event: &ScriptedEvent, port: Arc<str>) -> Scripted {
     Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), port, value: to_json(&event.value) }
 }
 
 impl Plan {
-    /// The federation's own input of this name, in any letter case.
-    pub fn entrance(&self, port: &str) -> Option<&super::Entrance> {
-        let exact = self.entrances.iter().find(|entrance| entrance.port == port);
-        exact.or_else(|| {
-            self.entrances.iter().find(|entrance| entrance.port.to_lowercase() == port.to_lowercase())
-        })
+    /// The federation's own input that an event of `file` names, in any letter case.
+    pub fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&super::Entrance, Fault> {
+        let (port, mut entrances) = (&event.port, self.entrances.iter());
+        let exact = entrances.clone().find(|entrance| entrance.port == *port);
+        exact
+            .or_else(|| entrances.find(|entrance| entrance.port.to_lowercase() == port.to_lowercase()))
+            .ok_or_else(|| {
+                let fault = devsbridge_text::Place { file: file.into(), line: event.line }
+                    .fault(format!("the federation has no input port `{port}`"));
+                match &self.entrances[..] {
+                    [] => fault.remedy(format!("add a link such as \"{port} -> federate.port\"")),
+                    entrances => fault.suggest(port, entrances.iter().map(|entrance| &entrance.port)),
+                }
+            })
     }
 
     /// Adds the events of a file to the federation's own inputs.
     pub fn feed(&mut self, path: &Path) -> Result<(), Fault> {
         for event in read_events(path)?.0 {
-            let Some(entrance) = self.entrance(&event.port) else {
-                let place = devsbridge_text::Place { file: path.into(), line: event.line };
-                let fault = place.fault(format!("the federation has no input port `{}`", event.port));
-                return Err(match &self.entrances[..] {
-                    [] => fault.remedy(format!("add a link such as \"{} -> federate.port\"", event.port)),
-                    entrances => fault.suggest(&event.port, entrances.iter().map(|entrance| &entrance.port)),
-                });
-            };
-            for (federate, port) in entrance.targets.clone() {
+            for (federate, port) in self.entrance(&event, path)?.targets.clone() {
                 federate
                     .map_or(&mut self.passing, |index| &mut self.federates[index].script)
                     .push_back(scripted(&event, port));

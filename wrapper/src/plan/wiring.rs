@@ -33,6 +33,7 @@ impl Reader<'_> {
             _ => LinkClasses::PerPort,
         });
         let connections = self.links(plan, &mut derivation);
+        let packed = self.quanta(plan, &mut derivation);
         let merged = derivation.merge_into(&mut model);
         self.keep(merged);
         (plan.catalog, plan.derived) = (Catalog::new(model), derivation.module);
@@ -71,6 +72,7 @@ impl Reader<'_> {
                 federate.exits.entry(name).or_default().rank = rank;
             }
         }
+        self.faults.extend(packed.into_iter().filter_map(|packed| plan.route(packed).err()));
     }
 
     fn bind(&mut self, plan: &mut Plan, federate: usize, direction: Direction, binding: &Binding) {

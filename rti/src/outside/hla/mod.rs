@@ -71,7 +71,9 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
     let unwritable =
         |error: &dyn std::fmt::Display| Error(format!("cannot write the FOM for the RTI: {error}"));
     // RTIs open FOM files through the C locale, which has only ASCII, so all are copied to such a path.
-    let place = Some(std::env::temp_dir()).filter(|path| path.as_os_str().is_ascii()).unwrap_or_else(|| "/tmp".into());
+    let place = Some(std::env::temp_dir())
+        .filter(|path| path.as_os_str().is_ascii())
+        .unwrap_or_else(|| "/tmp".into());
     let folder = tempfile::tempdir_in(place).map_err(|error| unwritable(&error))?;
     let write = |model: &ObjectModel, name: &str| {
         let (mut model, path) = (model.clone(), folder.path().join(name));
@@ -86,9 +88,11 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
     let modules = &venue.catalog.model.modules;
     let copy = |(index, (path, edition)): (usize, &(std::path::PathBuf, Edition))| {
         let copy = folder.path().join(format!("module{index}.xml"));
-        (*edition == Edition::Xml2010 && std::fs::copy(path, &copy).is_ok()).then(|| copy.to_string_lossy().into_owned())
+        (*edition == Edition::Xml2010 && std::fs::copy(path, &copy).is_ok())
+            .then(|| copy.to_string_lossy().into_owned())
     };
-    let originals = modules.iter().enumerate().map(copy).collect::<Option<Vec<_>>>().filter(|copies| !copies.is_empty());
+    let originals =
+        modules.iter().enumerate().map(copy).collect::<Option<Vec<_>>>().filter(|copies| !copies.is_empty());
     let creation_modules = originals.into_iter().chain([vec![whole]]).collect();
     let api = Api::load(&installation.connector)?;
     let hall = Arc::new(Hall {

@@ -1,0 +1,92 @@
+//! Risk-free optimism, after Nutaro: run on to the next output in a copy, and ask only for that.
+//!
+//! If it is granted, no input came first and the copy is the truth. If an input does come first, the copy is
+//! dropped and the true state catches up with the input. Nothing leaves the engine before it is certain.
+
+use std::time::{Duration, Instant};
+
+use crate::{Connection, Cycle, Error, Event, ModelError, Promise, Simulator};
+
+/// The longest guess, so that the engine is not taken for silent, nor runs far past the end.
+const GUESS_TIME: Duration = Duration::from_millis(250);
+/// A long zero-delay cascade may be an endless loop that an input would have prevented.
+const GUESS_STEPS: u32 = 16;
+
+/// A copy that has run on to `next`, and has given that event's outputs.
+struct Guess<S> {
+    simulator: S,
+    next: Option<Cycle>,
+    outputs: Vec<Event>,
+}
+
+/// The stamp of the event at which a guess stopped, and the guess unless the model failed there.
+fn guess<S: Simulator>(mut simulator: S, mut last: Option<Cycle>) -> Result<Guess<S>, Cycle> {
+    let deadline = Instant::now() + GUESS_TIME;
+    for count in 1u64.. {
+        let Some(next) = simulator.next_event().map(|time| Cycle::following(last, time)) else { break };
+        let outputs = simulator.output(next.time).map_err(|_| next)?;
+        if !outputs.is_empty() || next.step >= GUESS_STEPS || (count % 16 == 0 && Instant::now() > deadline) {
+            return Ok(Guess { simulator, next: Some(next), outputs });
+        }
+        simulator.transition(next.time, true, Vec::new()).map_err(|_| next)?;
+        last = Some(next);
+    }
+    Ok(Guess { simulator, next: None, outputs: Vec::new() })
+}
+
+/// Makes the silent events before `cycle`. Gives that cycle's outputs if the simulator is due in it.
+fn catch_up(
+    simulator: &mut impl Simulator,
+    mut last: Option<Cycle>,
+    cycle: Cycle,
+) -> Result<Option<Vec<Event>>, ModelError> {
+    while let Some(next) = simulator
+        .next_event()
+        .map(|time| Cycle::following(last, time))
+        .filter(|next| (next.time, next.step) <= (cycle.time, cycle.step))
+    {
+        let outputs = simulator.output(next.time)?;
+        if (next.time, next.step) == (cycle.time, cycle.step) {
+            return Ok(Some(outputs));
+        }
+        simulator.transition(next.time, true, Vec::new())?;
+        last = Some(next);
+    }
+    Ok(None)
+}
+
+impl Connection {
+    /// Like [`Self::serve`], for a deterministic simulator with no side effects, whose state `save` can copy.
+    /// It needs a federation with no granule.
+    pub fn serve_optimistically<S: Simulator>(
+        mut self,
+        mut simulator: S,
+        save: impl Fn(&S) -> Result<S, ModelError>,
+    ) -> Result<(), Error> {
+        let mut last = None;
+        loop {
+            let guessed = guess(save(&simulator).map_err(|error| self.fail(error))?, last);
+            let next = guessed.as_ref().map_or_else(|&failed| Some(failed), |guess| guess.next);
+            let lookahead = simulator
+                .promise()
+                .lookahead
+                .filter(|_| simulator.next_event() == next.map(|next| next.time));
+            let Some(cycle) = self.start_cycle_at(next, || Promise { lookahead, quiet_until: None })? else {
+                return Ok(());
+            };
+            let outputs = match guessed {
+                Ok(guess) if cycle.due => {
+                    simulator = guess.simulator;
+                    Some(guess.outputs)
+                }
+                _ => catch_up(&mut simulator, last, cycle).map_err(|error| self.fail(error))?,
+            };
+            let due = outputs.is_some();
+            self.generate_events(outputs.unwrap_or_default())?;
+            let bag = self.receive_events()?;
+            simulator.transition(cycle.time, due, bag).map_err(|error| self.fail(error))?;
+            self.end_cycle()?;
+            last = Some(cycle);
+        }
+    }
+}
