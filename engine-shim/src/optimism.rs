@@ -11,6 +11,8 @@ use crate::{Connection, Cycle, Error, Event, ModelError, Promise, Simulator};
 const GUESS_TIME: Duration = Duration::from_millis(250);
 /// A long zero-delay cascade may be an endless loop that an input would have prevented.
 const GUESS_STEPS: u32 = 16;
+const FIRST_GUESS_EVENTS: u64 = 64;
+const MOST_GUESS_EVENTS: u64 = 1 << 22;
 
 /// A copy that has run on to `next`, and has given that event's outputs.
 struct Guess<S> {
@@ -20,12 +22,20 @@ struct Guess<S> {
 }
 
 /// The stamp of the event at which a guess stopped, and the guess unless the model failed there.
-fn guess<S: Simulator>(mut simulator: S, mut last: Option<Cycle>) -> Result<Guess<S>, Cycle> {
+fn guess<S: Simulator>(
+    mut simulator: S,
+    mut last: Option<Cycle>,
+    most_events: u64,
+) -> Result<Guess<S>, Cycle> {
     let deadline = Instant::now() + GUESS_TIME;
     for count in 1u64.. {
         let Some(next) = simulator.next_event().map(|time| Cycle::following(last, time)) else { break };
         let outputs = simulator.output(next.time).map_err(|_| next)?;
-        if !outputs.is_empty() || next.step >= GUESS_STEPS || (count % 16 == 0 && Instant::now() > deadline) {
+        if !outputs.is_empty()
+            || next.step >= GUESS_STEPS
+            || count >= most_events
+            || (count % 16 == 0 && Instant::now() > deadline)
+        {
             return Ok(Guess { simulator, next: Some(next), outputs });
         }
         simulator.transition(next.time, true, Vec::new()).map_err(|_| next)?;
@@ -63,9 +73,10 @@ impl Connection {
         mut simulator: S,
         save: impl Fn(&S) -> Result<S, ModelError>,
     ) -> Result<(), Error> {
-        let mut last = None;
+        // Guesses grow while they come true and shrink when they do not, which bounds the work that is thrown away.
+        let (mut last, mut most_events) = (None, FIRST_GUESS_EVENTS);
         loop {
-            let guessed = guess(save(&simulator).map_err(|error| self.fail(error))?, last);
+            let guessed = guess(save(&simulator).map_err(|error| self.fail(error))?, last, most_events);
             let next = guessed.as_ref().map_or_else(|&failed| Some(failed), |guess| guess.next);
             let lookahead = simulator
                 .promise()
@@ -73,6 +84,11 @@ impl Connection {
                 .filter(|_| simulator.next_event() == next.map(|next| next.time));
             let Some(cycle) = self.start_cycle_at(next, || Promise { lookahead, quiet_until: None })? else {
                 return Ok(());
+            };
+            most_events = if cycle.due {
+                (most_events * 2).min(MOST_GUESS_EVENTS)
+            } else {
+                (most_events / 4).max(FIRST_GUESS_EVENTS)
             };
             let outputs = match guessed {
                 Ok(guess) if cycle.due => {

@@ -67,7 +67,6 @@ struct Customer : NullFederateAmbassador {
     void send(double time, const wchar_t* name, const wchar_t* parameter, const DataElement& value) {
         advance(time - 0.5);
         const InteractionClassHandle type = rti->getInteractionClassHandle(name);
-        rti->publishInteractionClass(type);
         rti->sendInteraction(type, {{rti->getParameterHandle(type, parameter), value.encode()}}, {}, HLAfloat64Time(time));
     }
 };
@@ -91,6 +90,9 @@ int main(int, char** argv) {
     customer.await(customer.is_answered);
     rti.subscribeInteractionClass(rti.getInteractionClassHandle(L"HLAinteractionRoot.VendingInterface"));
     rti.subscribeInteractionClass(rti.getInteractionClassHandle(L"HLAinteractionRoot.ServiceController"));
+    for (const std::wstring name : {L"Insert_coin", L"Select_item", L"Change_request"}) {
+        rti.publishInteractionClass(rti.getInteractionClassHandle(L"HLAinteractionRoot." + name));
+    }
     customer.await(customer.is_announced);
     rti.synchronizationPointAchieved(L"ReadyToRun");
     customer.await(customer.is_answered);

@@ -2,10 +2,12 @@
 
 mod basic_protocol;
 mod cdpp_files;
+mod continuous;
 mod engines;
 mod failures;
 mod federation_file;
 mod generate;
+mod lookahead;
 mod networks;
 mod outside;
 mod python;

@@ -58,6 +58,12 @@ fn random_networks_give_the_embedded_trace() {
 fn objects_typed_interactions_and_both_time_types() {
     on_each(|flags| {
         assert_gives_the_embedded_results(&crate::federation_file::fleet(), flags);
+        let bare = crate::federation_file::mapped(
+            r#"[(1, "r", {"Fee": 1}), (2, "r", {})]"#,
+            "{port = 'r', class = 'Rush'}",
+            "{port = 'o', class = 'Order'}",
+        );
+        assert_gives_the_embedded_results(&bare, flags);
         let scratch = vending();
         scratch.edit("federation.toml", "[types]", "[rti]\ntime_type = 'HLAinteger64Time'\n[types]");
         assert_gives_the_embedded_results(&scratch, flags);
@@ -212,10 +218,10 @@ fn three_hosts_in_network_namespaces_in_every_order() {
 /// `clock` counts seconds, and stops at 100 until the file `go` exists. `ear` echoes it.
 fn pausing() -> Scratch {
     let scratch = Scratch::new();
-    let pause = "    if order.get('time') == 100:\n        open('paused', 'w').write(str(os.getpid()))\n        while not os.path.exists('go'): time.sleep(0.01)\n    ask()";
+    let pause = "    if order.get('time') == 100:\n        open('paused', 'w').write(str(os.getpid()))\n        while not os.path.exists('go'): time.sleep(0.01)\n    time.sleep(0.25 * os.path.exists('slow'))\n    ask()";
     let engines = scratch.basic_engine(
         "clock",
-        &sender(r#"[(t, "out", t) for t in range(95, 106)]"#).replace("    ask()", pause),
+        &sender(r#"[(t, "out", t) for t in range(95, 120)]"#).replace("    ask()", pause),
     ) + &scratch.basic_engine("ear", ECHO);
     scratch.write("federation.toml", format!("until = 200\nlinks = ['clock.out -> ear.in']\n{engines}"));
     scratch
@@ -249,7 +255,7 @@ fn a_dead_engine_wrapper_or_rti_is_a_failure_for_all() {
 #[test]
 fn a_late_joiner_starts_at_the_federations_time() {
     for kind in Kind::installed() {
-        let (scratch, server) = (pausing(), kind.serve("-f 2 --dynamic"));
+        let (scratch, server) = (pausing(), kind.serve("-f 2"));
         let late = scratch.basic_engine("late", &sender(r#"[(2.5, "out", "late")]"#));
         scratch.write(
             "federation.toml",
@@ -258,6 +264,10 @@ fn a_late_joiner_starts_at_the_federations_time() {
                 scratch.read("federation.toml").replace("['clock", "['late.out -> ear.in', 'clock")
             ),
         );
+        if kind == Kind::Helics {
+            Ran::of(join(&scratch, "late", &server.flags)).fails(2, &["cannot join late on HELICS"]);
+            continue;
+        }
         let early = ["clock", "ear"].map(|name| join(&scratch, name, &server.flags));
         eventually("the clock pauses", || scratch.path("paused").exists());
         let log = std::fs::File::create(scratch.path("late.txt")).unwrap();
@@ -266,11 +276,8 @@ fn a_late_joiner_starts_at_the_federations_time() {
             .stderr(log)
             .spawn()
             .unwrap();
-        // Some RTIs let a joiner in only once the others move.
-        let started = std::time::Instant::now();
-        eventually("it has joined", || {
-            scratch.read("late.txt").contains("joins late") || started.elapsed().as_secs() > 8
-        });
+        // The RTI lets a joiner in only as the others move, so from here the clock is slow.
+        scratch.write("slow", "");
         scratch.write("go", "");
         early.into_iter().chain([late]).for_each(|host| drop(Ran::of(host).succeeds()));
         let echo = scratch
@@ -278,10 +285,19 @@ fn a_late_joiner_starts_at_the_federations_time() {
             .lines()
             .find(|line| line.contains("late"))
             .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+        let origin: f64 = scratch
+            .read("late.txt")
+            .split_once("starts at time ")
+            .unwrap()
+            .1
+            .split(',')
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
         assert!(
-            (101.5..104.0).contains(&echo.unwrap()["time"].as_f64().unwrap()),
-            "{kind:?}: {}",
-            scratch.read("late.txt")
+            origin >= 99.0 && (echo.unwrap()["time"].as_f64().unwrap() - origin - 2.5).abs() < 1e-9,
+            "{origin}"
         );
     }
 }

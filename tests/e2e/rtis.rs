@@ -32,9 +32,14 @@ impl Drop for Server {
 fn free_port() -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let candidates = std::iter::repeat_with(|| {
-        10_000 + (NEXT.fetch_add(1, Ordering::Relaxed) + (std::process::id() % 97) as u16) % 100 * 130
+        10_000 + (NEXT.fetch_add(1, Ordering::Relaxed) + (std::process::id() % 499) as u16) % 500 * 25
     });
-    candidates.take(100).find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
+    // HELICS cannot bind a port on which an earlier run's connections still linger.
+    let lingering = std::fs::read_to_string("/proc/net/tcp").unwrap_or_default();
+    let is_free = |port: u16| {
+        !lingering.contains(&format!(":{port:04X} ")) && TcpListener::bind(("127.0.0.1", port)).is_ok()
+    };
+    candidates.take(500).find(|&port| (port..port + 20).all(is_free)).unwrap()
 }
 
 impl Kind {
@@ -61,10 +66,8 @@ impl Kind {
                 let package =
                     String::from_utf8(Command::new("python3").args(["-c", script]).output().unwrap().stdout)
                         .unwrap();
-                // Its global time coordinator lets in no late joiner.
-                let coordinator = if options.contains("--dynamic") { "" } else { "--globaltime" };
                 let arguments = format!(
-                    "{coordinator} --tick=1s --local_interface={host} --port={port} --portstart={} {options}",
+                    "--globaltime --tick=1s --local_interface={host} --port={port} --portstart={} {options}",
                     port + 10
                 );
                 (PathBuf::from(package).join("install/bin/helics_broker"), arguments)

@@ -108,6 +108,12 @@ impl Driver {
                 false if progress.now >= horizon => return self.link.finish(),
                 false => horizon,
             };
+            if progress.now > goal && at < Stamp::beyond(self.until) && self.packing.grid.is_none() {
+                let granted = self.packing.seconds(progress.now);
+                return Err(Error(format!(
+                    "the RTI delivered an input in the past: one for {at} with its grant of time {granted}"
+                )));
+            }
             if progress.now < goal {
                 self.advance(goal, &mut progress)?;
                 continue;

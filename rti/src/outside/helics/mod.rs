@@ -58,6 +58,13 @@ struct HelicsLink {
 }
 
 pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Error> {
+    // With HELICS 3.6, a federate that brings an endpoint into a running federation stalls everyone.
+    if let Some(late) = (0..venue.federates.len()).find(|&index| venue.is_late(FederateId(index))) {
+        return Err(Error(format!(
+            "`{}` cannot join late on HELICS; remove `late`, or use --rti hla",
+            venue.federates[late].name
+        )));
+    }
     let packing = Packing::new(venue.granule, 1e-9, LEAST_TICK, true, venue.settings.fixed_step)?;
     let helics = Helics::load(&venue.settings)?;
     let hall = Arc::new(Hall {

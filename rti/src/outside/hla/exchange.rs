@@ -6,6 +6,7 @@ use devsbridge_fom::{ClassId, ClassKind, Message, Slot};
 use devsbridge_text::excerpt;
 
 use super::connector::Callback;
+use super::membership::Notice;
 use super::{Arrival, Hla, Tag, Units};
 use crate::Error;
 
@@ -46,6 +47,12 @@ impl Hla {
         if message.instance.is_some() && self.objects.insert(instance.into()) {
             self.register(&key, instance)?;
         }
+        if self.hall.is_openrti && message.instance.is_none() {
+            let bare = self.receivers_of_nothing(message);
+            if !bare.is_empty() {
+                self.announce_at(Notice::Bare(bare), &tag, Some(time))?;
+            }
+        }
         let verb = if message.instance.is_some() { "update" } else { "send" };
         let mut words: Vec<Vec<u8>> = [verb, &key, instance, &tag].map(Vec::from).into();
         for (position, value) in &message.members {
@@ -57,6 +64,28 @@ impl Hla {
             words.extend([slot.name.clone().into(), bytes]);
         }
         self.timed(&words, Some(time)).map(drop)
+    }
+
+    /// OpenRTI does not deliver an interaction in which the subscriber would see no parameter.
+    fn receivers_of_nothing(&self, message: &Message) -> Vec<(usize, usize)> {
+        let venue = &self.hall.venue;
+        let others = venue
+            .federates
+            .iter()
+            .enumerate()
+            .filter(|(place, other)| *place != self.me.0 && other.receives.contains(&message.class));
+        let bare = others.filter_map(|(place, other)| {
+            let classes = other
+                .subscriptions
+                .iter()
+                .map(|row| row.class)
+                .filter(|&class| venue.catalog.family(class).contains(&message.class));
+            // A subclass comes after its superclass, and a subscriber sees the nearest class that it subscribes to.
+            let seen = classes.max()?;
+            let known = venue.catalog.model.members(venue.catalog.class(seen)).len();
+            message.members.iter().all(|&(position, _)| position >= known).then_some((place, seen.0))
+        });
+        bare.collect()
     }
 
     fn register(&mut self, key: &str, instance: &str) -> Result<(), Error> {

@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 use devsbridge_text::excerpt;
 use serde::{Deserialize, Serialize};
 
-use super::connector::{Connector, Moment};
+use super::connector::{Callback, Connector, Moment};
 use super::{Hla, LEAVING, Units, bounded};
 use crate::Error;
 
 pub const NOTICE_KEY: &str = "notice";
 const NOTICE_CLASS: &str = "HLAinteractionRoot.DevsbridgeNotice";
 pub const NOTICE_FOM: &str =
-    "(FED (interactions (class InteractionRoot (class DevsbridgeNotice reliable receive))))";
+    "(FED (interactions (class InteractionRoot (class DevsbridgeNotice reliable receive (parameter text)))))";
 const END_POINT: &str = "DevsbridgeEnd";
 const RETRY: Duration = Duration::from_millis(100);
 const FAREWELLS: Duration = Duration::from_secs(20);
@@ -27,19 +27,45 @@ pub enum Notice {
     Running,
     Farewell,
     Failed(String),
+    /// Stands in for an interaction that OpenRTI drops: each receiver's place, and the class as it sees it.
+    Bare(Vec<(usize, usize)>),
 }
 
 impl Hla {
     pub(super) fn announce(&mut self, notice: Notice) -> Result<(), Error> {
-        let text = serde_json::json!([self.name(), notice]).to_string();
-        self.call(&["send", NOTICE_KEY, "", &text]).map(drop)
+        self.announce_at(notice, "", None)
     }
 
-    pub(super) fn hear(&mut self, text: &str) -> Result<(), Error> {
-        let Ok((name, notice)) = serde_json::from_str::<(String, Notice)>(text) else { return Ok(()) };
+    pub(super) fn announce_at(
+        &mut self,
+        notice: Notice,
+        tag: &str,
+        time: Option<Units>,
+    ) -> Result<(), Error> {
+        let text = serde_json::json!([self.name(), notice]).to_string();
+        self.timed(&["send", NOTICE_KEY, "", tag, "text", &text], time).map(drop)
+    }
+
+    pub(super) fn hear(&mut self, callback: &Callback) -> Result<(), Error> {
+        let Ok((name, notice)) = serde_json::from_str::<(String, Notice)>(&callback.text(5)) else {
+            return Ok(());
+        };
         match notice {
             Notice::Knocking if self.is_running => self.announce(Notice::Running)?,
             Notice::Knocking => {}
+            Notice::Bare(receivers) => {
+                for (_, class) in
+                    receivers.into_iter().filter(|&(place, _)| place == self.me.0).collect::<Vec<_>>()
+                {
+                    let words = vec![
+                        "interaction".into(),
+                        class.to_string().into(),
+                        Vec::new(),
+                        callback.words[3].clone(),
+                    ];
+                    self.arrive(&Callback { time: callback.time, words })?;
+                }
+            }
             Notice::Running => {
                 self.facts.insert("running".into());
                 self.peers.extend((!self.facts.contains(&format!("farewell {name}"))).then_some(name));
@@ -134,7 +160,7 @@ impl Hla {
         self.dial(deadline)?;
         self.join(deadline)?;
         for verb in ["publish", "subscribe"] {
-            self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS])?;
+            self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS, "text"])?;
         }
         let awaited = venue.awaited(self.me);
         let knock = |link: &mut Self| {
@@ -144,6 +170,8 @@ impl Hla {
             return Err(venue.absent(&awaited));
         }
         self.await_grant("constrain", None, Some(deadline))?;
+        // OpenRTI drops what is sent right after publishing. Regulating takes the round trip that this needs.
+        self.declare()?;
         let now = self.await_grant("regulate", Some(hall.packing.grid.unwrap_or(0)), Some(deadline))?;
         self.call(&["lookahead"])?;
         self.evoke(0.0)?;
@@ -153,10 +181,13 @@ impl Hla {
                 "this RTI cannot do zero lookahead, so it would shift events; {remedy}"
             )));
         }
-        self.declare()?;
         if now == 0 && !venue.is_late(self.me) {
             self.meet(&awaited, deadline)?;
         }
+        let packing = hall.packing;
+        self.arrivals.retain(|arrival| {
+            arrival.time.is_none_or(|time| packing.arrival(time, true) >= packing.first_open(now))
+        });
         self.is_running = true;
         self.announce(Notice::Running)?;
         Ok(now)

@@ -28,6 +28,7 @@ struct Hall {
     api: Api,
     packing: Packing,
     address: String,
+    is_openrti: bool,
     stop: Stop,
     /// Sets of FOM modules to create the federation with, the most faithful first.
     creation_modules: Vec<Vec<String>>,
@@ -100,6 +101,7 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
         api,
         packing,
         address,
+        is_openrti: installation.is_openrti,
         stop: stop.clone(),
         creation_modules,
         own_module,
@@ -175,7 +177,7 @@ impl Hla {
         match callback.text(0).as_str() {
             "granted" => self.granted = self.units(callback.time),
             "lost" => return Err(Error(format!("the connection to the RTI is lost: {}", callback.text(1)))),
-            "interaction" if callback.text(1) == NOTICE_KEY => self.hear(&callback.text(3))?,
+            "interaction" if callback.text(1) == NOTICE_KEY => self.hear(callback)?,
             "interaction" | "update" | "removal" => self.arrive(callback)?,
             fact => _ = self.facts.insert(format!("{fact} {}", callback.text(1)).trim_end().into()),
         }

@@ -1,0 +1,48 @@
+// A ring of plain HELICS federates on the in-process core, its fastest. Prints the seconds for the hops.
+// Usage: plain SIZE HOPS ahead|wait
+#include <helics/helics.h>
+
+#include <chrono>
+#include <cmath>
+#include <cstdio>
+#include <string>
+#include <thread>
+#include <vector>
+
+int main(int, char** argv) {
+    const int size = std::stoi(argv[1]), hops = std::stoi(argv[2]);
+    const bool waits = std::string(argv[3]) == "wait";
+    const double end = hops / 1000.0 + 1;
+    helicsCreateBroker("inproc", "broker", ("--globaltime -f " + std::to_string(size)).c_str(), nullptr);
+    std::vector<HelicsFederate> federates;
+    for (int index = 0; index < size; ++index) {
+        HelicsFederateInfo info = helicsCreateFederateInfo();
+        helicsFederateInfoLoadFromString(info, "--coretype=inproc --corename=core --loglevel=no_print --coreinitstring=--broker=broker", nullptr);
+        federates.push_back(helicsCreateMessageFederate(std::to_string(index).c_str(), info, nullptr));
+        helicsFederateRegisterGlobalEndpoint(federates.back(), std::to_string(index).c_str(), "", nullptr);
+    }
+    std::vector<std::thread> threads;
+    for (int index = 0; index < size; ++index) {
+        threads.emplace_back([=] {
+            HelicsEndpoint endpoint = helicsFederateGetEndpointByIndex(federates[index], 0, nullptr);
+            helicsFederateEnterExecutingMode(federates[index], nullptr);
+            const auto start = std::chrono::steady_clock::now();
+            double now = 0;
+            for (bool has_token = index == 0; now < end;) {
+                const double due = (std::round(now * 1000) + 1) / 1000;
+                if (has_token && due * 1000 < hops + 0.5) {
+                    if (waits) helicsFederateRequestTime(federates[index], due + 1e-9, nullptr);
+                    helicsEndpointSendBytesToAt(endpoint, &due, sizeof due, std::to_string((index + 1) % size).c_str(), due + 2e-9, nullptr);
+                    if (waits) helicsFederateRequestTime(federates[index], due + 3e-9, nullptr);
+                }
+                now = helicsFederateRequestTime(federates[index], end, nullptr);
+                const HelicsMessage message = helicsEndpointGetMessage(endpoint);
+                if ((has_token = message != nullptr)) helicsMessageFree(message);
+            }
+            if (index == 0) std::printf("%f\n", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+            helicsFederateDisconnect(federates[index], nullptr);
+        });
+    }
+    for (std::thread& thread : threads) thread.join();
+    helicsCloseLibrary();
+}

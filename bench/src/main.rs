@@ -1,0 +1,50 @@
+//! Each figure is a ratio of two things that are measured in turn, in one run.
+
+mod busy;
+mod devstone;
+mod fom;
+mod harness;
+mod plot;
+mod ring;
+
+use harness::{Outcome, Report};
+
+type Benchmark = fn(&mut Report) -> Outcome<()>;
+
+const BENCHMARKS: [(&str, Benchmark); 8] = [
+    ("ring", ring::against_a_pipe),
+    ("rtis", ring::against_rtis),
+    ("busy", busy::wrapped),
+    ("parallel", busy::parallel),
+    ("chain", ring::closed_chain),
+    ("devstone", devstone::against_xdevs),
+    ("memory", ring::memory),
+    ("fom", fom::loading),
+];
+
+fn main() -> Outcome<()> {
+    let chosen: Vec<String> = std::env::args().skip(1).collect();
+    if let [mode, input, output] = &chosen[..]
+        && mode == "--echo"
+    {
+        return ring::echo(input.as_ref(), output.as_ref());
+    }
+    if let Some(unknown) = chosen.iter().find(|name| BENCHMARKS.iter().all(|(known, _)| known != name)) {
+        return Err(format!(
+            "there is no benchmark `{unknown}`; choose from {:?}",
+            BENCHMARKS.map(|(name, _)| name)
+        )
+        .into());
+    }
+    let mut report = Report::default();
+    for (_, benchmark) in
+        BENCHMARKS.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|one| one == name))
+    {
+        harness::pin(1)?;
+        benchmark(&mut report)?;
+    }
+    let path = std::env::current_exe()?.with_file_name("performance.svg");
+    std::fs::write(&path, plot::svg(&report))?;
+    println!("plot: {}", path.display());
+    Ok(())
+}

@@ -1,0 +1,247 @@
+//! Tokens going round a ring of federates.
+
+use std::fs::{File, OpenOptions};
+use std::io::{Read, Write};
+use std::path::Path;
+use std::process::Stdio;
+
+use crate::harness::Target::{AtLeast, AtMost};
+use crate::harness::{Case, Outcome, Report, medians, output, seconds};
+
+/// Passes a token on after a millisecond. It promises no lookahead.
+const RELAY: &str = "[top] components : r@CPU in : in out : out link : in in@r out@r out [r] distribution : constant value : 0.001";
+const RTI_PORT: u16 = 14399;
+
+fn federation(size: usize, keys: &str, tokens: impl Iterator<Item = usize>) -> String {
+    let links = (0..size).map(|index| format!("f{index}.out -> f{}.in", (index + 1) % size));
+    let links: Vec<_> = links.chain(tokens.map(|index| format!("token -> f{index}.in"))).collect();
+    let federates: String = (0..size)
+        .map(|index| format!("[federates.f{index}]\nengine = 'bundled'\nmodel = 'm.ma'\n{keys}\n"))
+        .collect();
+    format!("events = 'e.ev'\nlinks = {links:?}\n{federates}")
+}
+
+fn ring(size: usize) -> Outcome<Case> {
+    Case::new(&[("m.ma", RELAY), ("e.ev", "0:0:0:0 token 1"), ("f.toml", &federation(size, "", 0..1))])
+}
+
+/// Seconds for one hop. A run of no hops is taken off, which leaves out starting the engines.
+fn hop(ring: &Case, hops: usize, flags: &str) -> Outcome<f64> {
+    let (empty, full) = (
+        ring.run(&format!("{flags} --until 0"))?,
+        ring.run(&format!("{flags} --until {}", hops as f64 / 1000.0))?,
+    );
+    if ring.summary()?["events"] != hops {
+        Err("the ring lost its token".into())
+    } else {
+        Ok((full - empty) / hops as f64)
+    }
+}
+
+pub fn echo(input: &Path, output: &Path) -> Outcome<()> {
+    let (mut input, mut output, mut token) =
+        (File::open(input)?, OpenOptions::new().write(true).open(output)?, [0; 8]);
+    while input.read_exact(&mut token).is_ok() {
+        output.write_all(&token)?;
+    }
+    Ok(())
+}
+
+/// Seconds for eight bytes to go to another process and back, over two named pipes.
+fn round_trip() -> Outcome<f64> {
+    const TRIPS: usize = 100_000;
+    let case = Case::new(&[])?;
+    ["a", "b"]
+        .iter()
+        .try_for_each(|name| nix::unistd::mkfifo(&case.path(name), nix::sys::stat::Mode::S_IRWXU))?;
+    let mut peer = case.command(std::env::current_exe()?, "--echo a b").spawn()?;
+    let (mut to, mut from, mut token) =
+        (OpenOptions::new().write(true).open(case.path("a"))?, File::open(case.path("b"))?, [0; 8]);
+    let total = seconds(move || {
+        Ok((0..TRIPS).try_for_each(|_| to.write_all(&token).and_then(|()| from.read_exact(&mut token)))?)
+    })?;
+    peer.wait()?;
+    Ok(total / TRIPS as f64)
+}
+
+pub fn against_a_pipe(report: &mut Report) -> Outcome<()> {
+    for (size, most) in [(2, 2.0), (8, 2.0), (64, 3.0)] {
+        let ring = ring(size)?;
+        let [hop, trip] = medians(|| Ok([hop(&ring, 100_000, "")?, round_trip()?]))?;
+        let detail = format!("{:.2} us a hop, {:.2} us a round trip", hop * 1e6, trip * 1e6);
+        report.ratio(&format!("ring of {size}: hop / pipe round trip"), hop / trip, AtMost(most), detail);
+    }
+    Ok(())
+}
+
+pub fn against_rtis(report: &mut Report) -> Outcome<()> {
+    let (sources, tools) = (Path::new(env!("CARGO_MANIFEST_DIR")), Case::new(&[])?);
+    let compile = |source: &str, flags: String| {
+        output(
+            tools
+                .command(
+                    "c++",
+                    &format!(
+                        "-std=c++14 -O2 -pthread -w -o plain {} {flags}",
+                        sources.join(source).display()
+                    ),
+                )
+                .stderr(Stdio::piped()),
+        )
+    };
+    match output(tools.command("python3", "-c").arg(
+        "import importlib.util as u; print(u.find_spec('helics').submodule_search_locations[0], end='')",
+    )) {
+        Ok(package) => {
+            compile(
+                "plain_helics.cpp",
+                format!(
+                    "-I{package}/install/include -L{package}/install/lib64 -lhelics -Wl,-rpath,{package}/install/lib64"
+                ),
+            )?;
+            compare(report, "HELICS", &tools, "--rti helics", "")?;
+        }
+        Err(_) => println!("HELICS: skipped, because python3 has no helics; ./test.sh installs it"),
+    }
+    let Ok(home) = std::env::var("RTI_HOME") else {
+        println!("OpenRTI: skipped, because RTI_HOME is not set");
+        return Ok(());
+    };
+    compile(
+        "plain_hla.cpp",
+        format!("-I{home}/include/rti1516e -L{home}/lib -lrti1516e -lfedtime1516e -Wl,-rpath,{home}/lib"),
+    )?;
+    let fom = output(&mut ring(8)?.devsbridge("fom write f.toml")?)?;
+    std::fs::write(tools.path("ring.xml"), fom)?;
+    let mut server =
+        tools.command(format!("{home}/bin/rtinode"), &format!("-i 127.0.0.1:{RTI_PORT}")).spawn()?;
+    let outcome = compare(
+        report,
+        "OpenRTI",
+        &tools,
+        &format!("--rti hla --rti-address 127.0.0.1:{RTI_PORT}"),
+        &format!("rti://127.0.0.1:{RTI_PORT}"),
+    );
+    server.kill()?;
+    server.wait()?;
+    outcome
+}
+
+/// The plain federates either stamp the token ahead, or wait for their own event as a DEVS engine must.
+fn compare(report: &mut Report, rti: &str, tools: &Case, flags: &str, address: &str) -> Outcome<()> {
+    for (size, hops) in [(2, 2000), (8, 200)] {
+        let ring = ring(size)?;
+        let plain = |mode: &str| {
+            Outcome::Ok(
+                output(&mut tools.command(tools.path("plain"), &format!("{size} {hops} {mode} {address}")))?
+                    .trim()
+                    .parse::<f64>()?
+                    / hops as f64,
+            )
+        };
+        let [ours, embedded, ahead, waiting] = medians(|| {
+            Ok([hop(&ring, hops, flags)?, hop(&ring, 20_000, "")?, plain("ahead")?, plain("wait")?])
+        })?;
+        let rates = |a: f64, b: f64| format!("{:.0} against {:.0} hops a second", 1.0 / a, 1.0 / b);
+        report.ratio(
+            &format!("ring of {size}: embedded / plain {rti}"),
+            ahead / embedded,
+            AtLeast(10.0),
+            rates(embedded, ahead),
+        );
+        let detail = format!("{}; {:.2} of those that stamp ahead", rates(ours, waiting), ahead / ours);
+        report.ratio(
+            &format!("ring of {size}: ours on {rti} / plain, same services"),
+            waiting / ours,
+            AtLeast(0.8),
+            detail,
+        );
+    }
+    Ok(())
+}
+
+/// Serves a token quickly at first and slowly afterwards, beside a clock that keeps its engine busy.
+const STATION: &str = "in in\nout out
+phase fresh\n on in goto quick\nphase quick lasts 0.2\n timeout goto idle send out = 1
+phase idle\n on in goto slow\nphase slow lasts 10\n on in stay\n timeout goto idle send out = 1";
+const LINK: &str = "[top] components : s@Station c@Generator in : in out : out link : in in@s out@s out
+    [c] distribution : exponential mean : 0.1";
+
+pub fn closed_chain(report: &mut Report) -> Outcome<()> {
+    for size in [2, 4, 6, 8] {
+        let (mut figures, mut traces) = (Vec::new(), Vec::new());
+        for keys in ["", "lookahead = 'least'", "lookahead = 'phase'"] {
+            let case = Case::new(&[
+                ("station.phase", STATION),
+                ("m.ma", LINK),
+                ("e.ev", "0:0:0:0 token 1"),
+                ("f.toml", &federation(size, keys, 0..1)),
+            ])?;
+            let [time] = medians(|| Ok([case.run("--until 1000")?]))?;
+            let summary = case.summary()?;
+            figures.push((
+                summary["federates"]
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|federate| federate["exchanges"].as_f64())
+                    .sum::<f64>(),
+                time,
+            ));
+            traces.push(case.trace()?);
+        }
+        if traces.iter().any(|trace| *trace != traces[0]) {
+            return Err("lookahead changed the trace".into());
+        }
+        let detail: Vec<_> = figures
+            .iter()
+            .zip(["zero", "least", "phase"])
+            .map(|((count, time), name)| format!("{name} {count} in {:.0} ms", time * 1e3))
+            .collect();
+        let gain = (figures[0].0 / figures[1].0).min(figures[1].0 / figures[2].0);
+        report.ratio(
+            &format!("chain of {size}: exchanges, smaller gain of a level"),
+            gain,
+            AtLeast(1.01),
+            detail.join(", "),
+        );
+    }
+    Ok(())
+}
+
+/// A fast producer and a slower consumer, which is the case that could pile up.
+pub fn memory(report: &mut Report) -> Outcome<()> {
+    let source =
+        "[top] components : g@Generator out : out link : out@g out [g] distribution : constant value : 0.001";
+    let federation = "links = ['a.out -> b.in']\n[federates.a]\nengine = 'bundled'\nmodel = 'a.ma'\n[federates.b]\nengine = 'bundled'\nmodel = 'b.ma'";
+    let case = Case::new(&[("a.ma", source), ("b.ma", RELAY), ("f.toml", federation)])?;
+    let peak_megabytes = |events: usize| -> Outcome<f64> {
+        let mut wrapper = case
+            .devsbridge(&format!("run f.toml --out out --force --until {}", events / 2000))?
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()?;
+        let mut peak = 0.0;
+        while wrapper.try_wait()?.is_none() {
+            let status = std::fs::read_to_string(format!("/proc/{}/status", wrapper.id()))?;
+            peak = status
+                .lines()
+                .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok())
+                .unwrap_or(peak);
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+        if case.summary()?["events"] != events + 1 {
+            Err("events were lost".into())
+        } else {
+            Ok(peak / 1024.0)
+        }
+    };
+    let (short, long) = (peak_megabytes(1_000_000)?, peak_megabytes(10_000_000)?);
+    report.ratio(
+        "wrapper's memory over 10 million events, MB",
+        long,
+        AtMost(32.0),
+        format!("{short:.2} MB over 1 million"),
+    );
+    Ok(())
+}
