@@ -1,6 +1,7 @@
 """One orbit of a body, as in Table 1 of Zeigler's report: fixed step, quantized fixed step and quantized DEVS.
 
-The report's parameters are in a figure that we do not have. This radius and period give its message counts.
+The report's parameters are in a figure that we do not have.
+This radius and period are fitted to its fixed-step row.
 """
 
 import math

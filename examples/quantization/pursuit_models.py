@@ -32,7 +32,9 @@ def pursuers() -> FixedStep:
             images[int(update["instance"][1:])] = update["value"]
         if time > 0:
             # The mean error of the images, which are those of the step before.
-            print(sum(abs(start + speed * (time - 1) - image) for (start, speed), image in zip(COURSES, images)) / PAIRS)
+            print(
+                sum(abs(start + speed * (time - 1) - image) for (start, speed), image in zip(COURSES, images)) / PAIRS
+            )
             positions[:] = [at + max(-0.9, min(0.9, image - at)) for at, image in zip(positions, images)]
         return updates("p", positions)
 

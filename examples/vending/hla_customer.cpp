@@ -34,6 +34,13 @@ struct Customer : NullFederateAmbassador {
         heard.push_back({type, values, HLAfloat64Time(time).getTime()});
     }
 
+    // An RTI may leave out the retraction handle.
+    void receiveInteraction(InteractionClassHandle type, const ParameterHandleValueMap& values, const VariableLengthData&,
+                            OrderType, TransportationType, const LogicalTime& time, OrderType,
+                            SupplementalReceiveInfo) throw() override {
+        heard.push_back({type, values, HLAfloat64Time(time).getTime()});
+    }
+
     struct Heard {
         InteractionClassHandle type;
         ParameterHandleValueMap values;

@@ -40,11 +40,12 @@ fn the_oscillator_gives_the_reports_counts_and_errors() {
 }
 
 #[test]
-fn quantized_devs_orbits_with_fewer_bits_and_no_more_error() {
+fn quantized_devs_orbits_with_far_fewer_bits_and_an_error_that_follows_the_quantum() {
     let row = experiment("orbit");
     let (fixed, devs) = (row("fixed step, h=1"), row("quantized DEVS, D=0.01"));
     assert_eq!(fixed[0], 600_000.0);
-    assert!(devs[2] < fixed[2] / 200.0 && devs[4] < fixed[4], "{fixed:?} {devs:?}");
+    assert!(devs[2] < fixed[2] / 200.0 && (fixed[4] - 0.015).abs() < 0.001, "{fixed:?} {devs:?}");
+    assert!((row("quantized DEVS, D=0.1")[4] / devs[4] - 10.0).abs() < 0.5, "{devs:?}");
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod failures;
 mod federation_file;
 mod generate;
 mod lookahead;
+mod manual;
 mod networks;
 mod outside;
 mod python;

@@ -178,8 +178,9 @@ fn three_hosts_in_network_namespaces_in_every_order() {
         .iter()
         .for_each(|name| _ = (ip(format!("netns add {name}")), ip(format!("-n {name} link set lo up"))));
     let hub = &hosts.0[3];
-    ["link add hub type bridge", "addr add 10.77.0.9/24 dev hub", "link set hub up"]
-        .map(|order| ip(format!("-n {hub} {order}")));
+    for order in ["link add hub type bridge", "addr add 10.77.0.9/24 dev hub", "link set hub up"] {
+        ip(format!("-n {hub} {order}"));
+    }
     for (index, name) in hosts.0[..3].iter().enumerate() {
         ip(format!("-n {hub} link add port{index} type veth peer name wire netns {name}"));
         ip(format!("-n {hub} link set port{index} master hub up"));

@@ -199,7 +199,9 @@ def pyjevsim(spec, alone=False):
             model.coupling_relation(*sender, *(receiver if b < 0 else (children[b], "in")))
         return model
 
-    Node.global_time = property(lambda node: node.b.now, lambda node, now: hasattr(node, "b") and setattr(node.b, "now", now))
+    Node.global_time = property(
+        lambda node: node.b.now, lambda node, now: hasattr(node, "b") and setattr(node.b, "now", now)
+    )
     if not alone:
         return build(spec, Node, coupled)
 

@@ -64,11 +64,13 @@ pub struct Venue {
 /// Why the run is being stopped. Links look at it while they wait.
 type Stop = Arc<OnceLock<String>>;
 
+type Interrupt = Box<dyn FnOnce(&str) + Send>;
+
 /// The links of a back end, and what ends their waits from another thread.
 struct Connection {
     packing: Packing,
     links: Vec<Box<dyn Link>>,
-    interrupt: Box<dyn FnOnce(&str) + Send>,
+    interrupt: Interrupt,
 }
 
 impl Venue {
@@ -125,7 +127,7 @@ pub struct Outside {
     finished: usize,
     shifts: Shifts,
     stop: Stop,
-    interrupt: Option<Box<dyn FnOnce(&str) + Send>>,
+    interrupt: Option<Interrupt>,
 }
 
 impl Outside {

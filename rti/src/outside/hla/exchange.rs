@@ -1,5 +1,6 @@
 //! Interactions and objects, in their FOM encodings. The user-supplied tag carries order and exact time.
 
+use std::collections::HashMap;
 use std::time::Instant;
 
 use devsbridge_fom::{ClassId, ClassKind, Message, Slot};
@@ -17,7 +18,12 @@ impl Hla {
             .publications
             .iter()
             .map(|row| ("publish", row.class, row.slots().cloned().collect()));
-        let subscribed = self.read.clone().into_iter().map(|(class, slots)| ("subscribe", class, slots));
+        let subscribed = self
+            .read
+            .clone()
+            .into_iter()
+            .chain(self.overheard())
+            .map(|(class, slots)| ("subscribe", class, slots));
         for (verb, id, mut slots) in published.chain(subscribed).collect::<Vec<(_, _, Vec<Slot>)>>() {
             let class = venue.catalog.class(id);
             let kind = if class.kind == ClassKind::Object { "object" } else { "interaction" };
@@ -37,6 +43,20 @@ impl Hla {
         Ok(())
     }
 
+    /// Classes that only our other federates read. When a foreign federate sends to one of them and then calls
+    /// `timeAdvanceRequest`, OpenRTI can let the rest pass that message's time, and drops their answers to it.
+    /// A federate that receives the message too is held at its time.
+    fn overheard(&self) -> HashMap<ClassId, Vec<Slot>> {
+        let venue = &self.hall.venue;
+        if !self.hall.is_openrti || venue.settings.wait_for.is_empty() {
+            return HashMap::new();
+        }
+        let rows = venue.federates.iter().flat_map(|other| &other.subscriptions);
+        rows.filter(|row| self.read.keys().all(|&read| !venue.catalog.family(read).contains(&row.class)))
+            .map(|row| (row.class, Vec::new()))
+            .collect()
+    }
+
     pub(super) fn transmit(&mut self, time: Units, tag: Tag, message: &Message) -> Result<(), Error> {
         let (key, tag) = (message.class.0.to_string(), serde_json::json!(tag).to_string());
         let instance = message.instance.as_deref().unwrap_or_default();
@@ -46,6 +66,11 @@ impl Hla {
         }
         if message.instance.is_some() && self.objects.insert(instance.into()) {
             self.register(&key, instance)?;
+        }
+        for (place, other) in self.hall.venue.federates.iter().enumerate() {
+            let is_for_it =
+                place != self.me.0 && message.instance.is_none() && other.receives.contains(&message.class);
+            self.tallies[place].sent += u64::from(is_for_it);
         }
         if self.hall.is_openrti && message.instance.is_none() {
             let bare = self.receivers_of_nothing(message);
@@ -130,7 +155,11 @@ impl Hla {
             removes: kind == "removal",
             members,
         };
-        self.arrivals.push(Arrival { time, tag: serde_json::from_slice(&callback.words[3]).ok(), message });
+        let tag: Option<Tag> = serde_json::from_slice(&callback.words[3]).ok();
+        if let Some(tally) = tag.and_then(|tag| self.tallies.get_mut(tag.place)) {
+            tally.received += u64::from(kind == "interaction");
+        }
+        self.arrivals.push(Arrival { time, tag, message });
         Ok(())
     }
 }

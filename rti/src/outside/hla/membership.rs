@@ -9,7 +9,7 @@ use devsbridge_text::excerpt;
 use serde::{Deserialize, Serialize};
 
 use super::connector::{Callback, Connector, Moment};
-use super::{Hla, LEAVING, Units, bounded};
+use super::{Hla, LEAVING, Tally, Units, bounded};
 use crate::Error;
 
 pub const NOTICE_KEY: &str = "notice";
@@ -25,7 +25,8 @@ pub enum Notice {
     /// From a late joiner. Those that are under way answer `Running`.
     Knocking,
     Running,
-    Farewell,
+    /// With the number of interactions sent to each federate.
+    Farewell(Vec<u64>),
     Failed(String),
     /// Stands in for an interaction that OpenRTI drops: each receiver's place, and the class as it sees it.
     Bare(Vec<(usize, usize)>),
@@ -70,7 +71,10 @@ impl Hla {
                 self.facts.insert("running".into());
                 self.peers.extend((!self.facts.contains(&format!("farewell {name}"))).then_some(name));
             }
-            Notice::Farewell => {
+            Notice::Farewell(sent) => {
+                if let Some(place) = self.hall.venue.federates.iter().position(|other| other.name == name) {
+                    self.tallies[place].owed = sent.get(self.me.0).copied().unwrap_or(0);
+                }
                 self.peers.remove(&name);
                 self.facts.insert(format!("farewell {name}"));
             }
@@ -170,7 +174,6 @@ impl Hla {
             return Err(venue.absent(&awaited));
         }
         self.await_grant("constrain", None, Some(deadline))?;
-        // OpenRTI drops what is sent right after publishing. Regulating takes the round trip that this needs.
         self.declare()?;
         let now = self.await_grant("regulate", Some(hall.packing.grid.unwrap_or(0)), Some(deadline))?;
         self.call(&["lookahead"])?;
@@ -230,8 +233,26 @@ impl Hla {
             && self.wait(Some(deadline), |link| Ok(link.facts.contains(&format!("synchronized {label}"))))?)
     }
 
+    /// A late joiner, and a fixed step that ends past the horizon, miss messages by right.
+    fn check_tallies(&self) -> Result<(), Error> {
+        let venue = &self.hall.venue;
+        let must_agree = self.hall.packing.grid.is_none() && !venue.is_late(self.me);
+        match venue
+            .federates
+            .iter()
+            .zip(&self.tallies)
+            .find(|(_, tally)| must_agree && tally.received < tally.owed)
+        {
+            Some((sender, Tally { received, owed, .. })) => Err(Error(format!(
+                "the RTI delivered only {received} of the {owed} interactions from `{}`, so the results are wrong; name every foreign federate in `wait_for`, or set `fixed_step`",
+                sender.name
+            ))),
+            None => Ok(()),
+        }
+    }
+
     pub(super) fn say_farewell(&mut self) -> Result<(), Error> {
-        self.announce(Notice::Farewell)?;
+        self.announce(Notice::Farewell(self.tallies.iter().map(|tally| tally.sent).collect()))?;
         if !self.wait(Some(Instant::now() + FAREWELLS), |link| Ok(link.peers.is_empty()))? {
             let silent: Vec<_> = self.peers.iter().map(String::as_str).collect();
             return Err(Error(format!(
@@ -239,6 +260,7 @@ impl Hla {
                 silent.join("`, `")
             )));
         }
+        self.check_tallies()?;
         // A round trip shows that the RTI is alive, and that our farewell has reached it before we resign.
         match self.synchronize(&format!("{END_POINT} {}", self.name()), &[], Instant::now() + LEAVING)? {
             true => Ok(()),

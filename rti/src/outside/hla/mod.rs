@@ -51,6 +51,17 @@ struct Hla {
     arrivals: Vec<Arrival>,
     read: HashMap<ClassId, Vec<Slot>>,
     objects: HashSet<String>,
+    /// By the place of each of our other federates.
+    tallies: Vec<Tally>,
+}
+
+/// Interactions between two of our federates. They are counted because an RTI may drop one without a word.
+#[derive(Clone, Default)]
+struct Tally {
+    sent: u64,
+    received: u64,
+    /// What the other's farewell says that it sent here.
+    owed: u64,
 }
 
 pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Error> {
@@ -125,6 +136,7 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
             arrivals: vec![],
             read: read.collect(),
             objects,
+            tallies: vec![Tally::default(); venue.federates.len()],
         })
     };
     Ok(Connection { packing, links: venue.local.iter().map(link).collect(), interrupt: Box::new(|_| {}) })
