@@ -10,6 +10,9 @@ const TURN_TIME: Duration = Duration::from_millis(20);
 /// and after this much output, so that the wrapper can hold a fast producer back.
 const TURN_BYTES: usize = 32 << 10;
 
+/// An output uses up `quiet_until`, and peers wait for the next promise. So the turn ends this many events later.
+const RENEWAL_EVENTS: u32 = 64;
+
 /// One simulation cycle, as the federation grants it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -60,6 +63,8 @@ pub struct Connection {
     ahead: Option<Ahead>,
     turn_ends: Duration,
     turn_bytes: usize,
+    has_promised: bool,
+    events_until_renewal: Option<u32>,
 }
 
 impl Connection {
@@ -97,6 +102,8 @@ impl Connection {
             ahead: None,
             turn_ends: Duration::ZERO,
             turn_bytes: 0,
+            has_promised: false,
+            events_until_renewal: None,
         }
     }
 
@@ -135,6 +142,7 @@ impl Connection {
                 self.flush()?;
             }
             (self.cycle, self.phase) = (next, Phase::BagHere);
+            self.events_until_renewal = self.events_until_renewal.map(|left| left - 1);
             return Ok(next);
         }
         self.request(next, promise())?;
@@ -190,6 +198,7 @@ impl Connection {
             && next.time.is_finite()
             && self.cycle.is_some_and(|now| next.time >= now.time)
             && self.turn_bytes < TURN_BYTES
+            && self.events_until_renewal != Some(0)
             && coarse_clock() < self.turn_ends
     }
 
@@ -198,6 +207,7 @@ impl Connection {
             return Err(self.fail("the time of the next event is not a number".into()));
         }
         let next = next.filter(|next| next.time.is_finite());
+        (self.has_promised, self.events_until_renewal) = (promise.quiet_until.is_some(), None);
         let reply = Reply {
             kind: if next.is_some() { ReplyKind::TimeAdvanceRequest } else { ReplyKind::Done },
             time: next.map(|next| next.time),
@@ -226,6 +236,7 @@ impl Connection {
             ..Reply::default()
         };
         protocol::write_line(&mut self.unsent, &reply);
+        self.events_until_renewal = self.has_promised.then_some(RENEWAL_EVENTS);
         if let Some(ahead) = &mut self.ahead
             && let Some(feedback) = ahead.feedback.take()
             && ahead.time.is_none_or(|bound| time + feedback <= bound)

@@ -1,5 +1,6 @@
 //! The command, run as a user runs it.
 
+mod afterwards;
 mod basic_protocol;
 mod cdpp_files;
 mod continuous;
@@ -13,5 +14,7 @@ mod networks;
 mod outside;
 mod python;
 mod rtis;
+mod saved_files;
+mod soak;
 mod support;
 mod vending;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::support::{Ran, Scratch};
+use crate::support::{Scratch, has_package};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -18,7 +18,7 @@ fn commands(page: &str) -> Vec<&str> {
 
 #[test]
 fn every_command_in_the_manual_runs() {
-    if !crate::support::has_package("helics") || !crate::support::has_package("simpy") {
+    if !["helics", "simpy", "xdevs"].into_iter().all(has_package) {
         return;
     }
     let pages = std::fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -28,7 +28,7 @@ fn every_command_in_the_manual_runs() {
         let (page, scratch) = (std::fs::read_to_string(&path).unwrap(), Scratch::new());
         std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), scratch.path("examples")).unwrap();
         for command in commands(&page) {
-            Ran::of(scratch.command(command).spawn().unwrap()).succeeds();
+            scratch.run(command).succeeds();
             count += 1;
         }
         let links = page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());

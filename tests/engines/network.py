@@ -205,7 +205,8 @@ def pyjevsim(spec, alone=False):
     if not alone:
         return build(spec, Node, coupled)
 
-    # Alone, pyjevsim runs only flat models. A part is its atomics, those that take its input and those that give its output.
+    # Alone, pyjevsim runs only flat models.
+    # A part is its atomics, those that take its input and those that give its output.
     executor = SysExecutor(1)
 
     def atomic(behaviour):

@@ -8,11 +8,15 @@ mod error;
 #[cfg(test)]
 mod exactness;
 mod federate;
+#[cfg(test)]
+mod fuzz;
 mod generate;
 mod host;
 mod plan;
 mod quantize;
 mod recorder;
+mod recording;
+mod report;
 mod run;
 mod summary;
 mod terminal;

@@ -13,6 +13,7 @@ use crate::quantize::Traffic;
 use crate::recorder::Recorder;
 use crate::run::Run;
 use crate::terminal;
+use devsbridge_rti::Time;
 use devsbridge_text::Source;
 use std::path::Path;
 
@@ -26,6 +27,8 @@ pub struct Summary {
     /// Why the run ended early, if it did.
     pub failure: Option<String>,
     pub last_time: f64,
+    /// The time at which the run was told to end, or failed.
+    pub until: Option<f64>,
     pub events: u64,
     pub wall_seconds: f64,
     pub granule: Option<f64>,
@@ -107,6 +110,7 @@ impl Summary {
         Self {
             format: FORMAT,
             name: plan.name.clone(),
+            until: (plan.until < Time::NEVER).then(|| plan.until.seconds()),
             granule: plan.granule.map(|granule| granule.seconds()),
             links,
             ..Self::default()
@@ -138,6 +142,9 @@ impl Summary {
         (self.shifted, self.largest_shift) = (shifts.count, shifts.most);
         self.wall_seconds = wall.as_secs_f64();
         self.failure = run.failure.as_ref().map(|failure| failure.error.to_string());
+        if let Some(failure) = &run.failure {
+            self.until = Some(failure.at.time.seconds().max(self.last_time));
+        }
         for (federate, engine_time) in run.federates.iter().zip(engine_times) {
             let ports = recorder.ports.iter().filter(|(port, _)| port.federate == federate.id);
             self.federates.push(FederateSummary {

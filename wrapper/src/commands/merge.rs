@@ -90,7 +90,7 @@ impl Merge {
                     "name each host's folder once, and another for --out",
                 ));
             }
-            merged.failure = merged.failure.or(summary.failure);
+            (merged.failure, merged.until) = (merged.failure.or(summary.failure), summary.until);
             (merged.granule, merged.wall_seconds) =
                 (summary.granule, merged.wall_seconds.max(summary.wall_seconds));
             (merged.shifted, merged.largest_shift) =

@@ -5,6 +5,8 @@ pub mod engine;
 mod fom;
 mod generate;
 mod merge;
+mod new;
+mod replay;
 mod run;
 pub mod simulate;
 pub mod split;
@@ -12,9 +14,11 @@ mod verify;
 
 use std::path::{Path, PathBuf};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Error;
+use crate::host::results::REPORT;
+use crate::{report, terminal};
 
 const FEDERATION_FILE: &str = "federation.toml";
 
@@ -35,6 +39,8 @@ pub struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Write a starter federation
+    New(new::New),
     /// Run every federate of a federation file
     Run(run::Run),
     /// Run one federate of a federation file on an RTI; the others run elsewhere
@@ -43,6 +49,20 @@ enum Command {
     Merge(merge::Merge),
     /// Find faults without running, and print the interaction-port tables
     Check(check::Check),
+    /// Write DIR/report.html for a finished run
+    Report {
+        /// The folder that `run --out` wrote
+        #[arg(value_name = "DIR")]
+        results: PathBuf,
+        /// Also write the trace to this file, as CSV
+        #[arg(long, value_name = "FILE")]
+        csv: Option<PathBuf>,
+        /// Replace the CSV file if it exists
+        #[arg(long)]
+        force: bool,
+    },
+    /// Run one federate alone against its recorded inputs, and compare its outputs
+    Replay(replay::Replay),
     /// Run a CD++ model on the bundled engine alone
     Simulate(simulate::Simulate),
     /// Divide a CD++ model into a federation, one federate for each top-level component
@@ -67,6 +87,10 @@ enum Command {
         #[arg(long)]
         force: bool,
     },
+    /// Print the federation file's JSON Schema, for editors
+    Schema,
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
     #[command(subcommand, hide = true)]
     Engine(engine::Engine),
     #[command(hide = true)]
@@ -86,15 +110,29 @@ impl Arguments {
         match self.command {
             Command::Run(command) => command.execute(None),
             Command::Join(command) => command.execute(),
+            Command::New(command) => command.execute(),
+            Command::Replay(command) => command.execute(),
+            Command::Report { results, csv, force } => {
+                if let Some(taken) = csv.as_ref().filter(|path| !force && path.exists()) {
+                    return Err(Error::would_overwrite(taken));
+                }
+                report::write_page(&results)?;
+                csv.iter().try_for_each(|path| report::write_csv(&results, path))?;
+                terminal::print(format!("wrote {}\n", results.join(REPORT).display()))
+            }
+            Command::Schema => terminal::print(format!("{:#}\n", crate::plan::schema())),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "devsbridge", &mut script);
+                terminal::print(script)
+            }
             Command::Merge(command) => command.execute(),
             Command::Check(command) => command.execute(),
             Command::Simulate(command) => command.execute(),
             Command::Split(command) => command.execute(),
             Command::Verify(command) => command.execute(),
             Command::Generate(command) => command.execute(),
-            Command::Lookahead { model } => {
-                crate::terminal::print(devsbridge_engine::phases::report(&model)?)
-            }
+            Command::Lookahead { model } => terminal::print(devsbridge_engine::phases::report(&model)?),
             Command::Fom(command) => command.execute(),
             Command::Headers { out, force } => {
                 write_files(&out, &owned(devsbridge_shim::sources::CPP), force)

@@ -31,6 +31,7 @@ pub use workspace::{Workspace, janitor};
 
 use crate::error::Error;
 use crate::plan::{Plan, scripted};
+use crate::recording::Recording;
 use crate::run::Run;
 use crate::summary::Summary;
 
@@ -57,6 +58,8 @@ pub struct Options {
     /// Simulated seconds in a second of the wall clock.
     pub realtime: Option<f64>,
     pub is_live: bool,
+    /// The results whose trace stands in for all federates but `only`.
+    pub recording: Option<std::path::PathBuf>,
 }
 
 /// How a run ended. The federates are back in the plan, with what their engines said of their ports.
@@ -99,6 +102,9 @@ fn federation(
     options: &Options,
     wake: Arc<dyn Fn() + Send + Sync>,
 ) -> Result<Box<dyn Federation>, Error> {
+    if let Some((results, only)) = options.recording.as_ref().zip(options.only) {
+        return Ok(Box::new(Recording::new(plan, only, results)?));
+    }
     let local =
         options.only.map_or_else(|| (0..plan.federates.len()).map(FederateId).collect(), |only| vec![only]);
     let Some((backend, venue)) = options.backend.and_then(|backend| Some(backend).zip(plan.venue(local)))

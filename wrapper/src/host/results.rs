@@ -13,6 +13,7 @@ pub const TRACE: &str = "trace.jsonl";
 pub const OUTPUT: &str = "output.out";
 pub const LIVE: &str = "live.ev";
 pub const SUMMARY: &str = "summary.json";
+pub const REPORT: &str = "report.html";
 const BATCH_BYTES: usize = 64 << 10;
 
 struct LineFile {
@@ -67,7 +68,7 @@ impl Results {
                 "choose another --out",
             )
         })?;
-        for stale in [SUMMARY, "report.html"].into_iter().filter(|_| force) {
+        for stale in [SUMMARY, REPORT].into_iter().filter(|_| force) {
             let _ = std::fs::remove_file(folder.join(stale));
         }
         let lines = |name| {

@@ -4,6 +4,7 @@ mod engines;
 mod file;
 mod lint;
 mod quanta;
+mod schema;
 mod scripts;
 mod venue;
 mod wiring;
@@ -23,6 +24,7 @@ pub use file::parse_time;
 use file::{FederationFile, time_at};
 pub use lint::unknown_ports;
 pub use quanta::{PackedSource, packet_port};
+pub use schema::schema;
 pub use scripts::{read_events, scripted};
 
 pub const DEFAULT_MAX_STEPS: u32 = 100_000;

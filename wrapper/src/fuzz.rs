@@ -1,0 +1,119 @@
+//! Seeded damage to sound input. Each reader must give a result or a fault, and never panic.
+
+use std::path::Path;
+
+use devsbridge_rti::Time;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use crate::commands::simulate::Standalone;
+use crate::federate::Session;
+use crate::plan::Plan;
+
+const WORDS: &str = "0 -1 1e999 nan 99999999999999999999 0,5 é İ ß \u{feff} \0 \n \r : @ [ ] ( ) < > & \" ' % # . = { } \\ top \
+    #include( #Macro( #BeginMacro( &#0; null true 0:0:0:0 ^ *";
+
+fn damaged(sound: &[u8], random: &mut Pcg64) -> Vec<u8> {
+    let (mut bytes, words) = (sound.to_vec(), WORDS.split(' ').collect::<Vec<_>>());
+    for _ in 0..random.random_range(1..4) {
+        let mut span = |length: usize| {
+            let start = random.random_range(0..=length);
+            start..length.min(start + [0, 1, 2, 5, 12, 60][random.random_range(0..6)])
+        };
+        let (place, elsewhere) = (span(bytes.len()), span(sound.len()));
+        let filling = match random.random_range(0..6) {
+            0 => vec![],
+            1 => vec![random.random()],
+            2 => sound[elsewhere].to_vec(),
+            _ => words.choose(random).unwrap().as_bytes().to_vec(),
+        };
+        bytes.splice(place, filling);
+    }
+    bytes
+}
+
+fn rounds() -> u64 {
+    std::env::var("DEVSBRIDGE_SEEDS").map_or(150, |count| count.parse().unwrap())
+}
+
+/// Damages each of `files` in a copy of an example, with `read` after each time.
+fn fuzz(example: &str, files: &[&str], read: impl Fn(&Path) -> bool) {
+    let copy = tempfile::tempdir().unwrap();
+    for entry in
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(example).read_dir().unwrap().flatten()
+    {
+        std::fs::copy(entry.path(), copy.path().join(entry.file_name())).unwrap();
+    }
+    for name in files {
+        let path = copy.path().join(name);
+        let sound = std::fs::read(&path).unwrap();
+        assert!(read(copy.path()), "{name}");
+        let mut refused = 0;
+        for seed in 0..rounds() {
+            std::fs::write(&path, damaged(&sound, &mut Pcg64::seed_from_u64(seed))).unwrap();
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(copy.path())));
+            refused += u64::from(!outcome.unwrap_or_else(|_| panic!("{name}, seed {seed}")));
+        }
+        assert!(refused > 0, "{name}");
+        std::fs::write(&path, sound).unwrap();
+    }
+}
+
+#[test]
+fn federation_files_and_what_they_name() {
+    let files = ["federation.toml", "vending.fed", "interface.ma", "customer.ev"];
+    fuzz("vending", &files, |folder| {
+        let script = crate::plan::read_events(&folder.join("customer.ev"));
+        Plan::load(&folder.join("federation.toml")).is_ok() && script.is_ok()
+    });
+}
+
+#[test]
+fn xml_object_models() {
+    fuzz("logistics", &["logistics.xml"], |folder| {
+        let file = "fom = ['logistics.xml']\n[federates.a]\ncommand = ['true']\n\
+            publish = [{ port = 'a', class = 'Order' }, { port = 'b', class = 'Truck' }]";
+        std::fs::write(folder.join("f.toml"), file).unwrap();
+        Plan::load(&folder.join("f.toml")).is_ok()
+    });
+}
+
+#[test]
+fn phase_models() {
+    fuzz("lookahead", &["paper.phase"], |folder| {
+        devsbridge_engine::phases::report(&folder.join("paper.phase")).is_ok()
+    });
+}
+
+#[test]
+fn models_that_run() {
+    fuzz("minimal", &["counter.ma"], |folder| {
+        Standalone::load(&folder.join("counter.ma"), None, 0, 100)
+            .is_ok_and(|mut model| (0..20).all(|_| model.step(Time::NEVER, |_, _| Ok(())).is_ok()))
+    });
+}
+
+#[test]
+fn pipe_messages() {
+    let sound = br#"{"type":"Hello","inputs":["a"],"outputs":["b"],"features":["bags","run_ahead"]}
+{"type":"TimeAdvanceRequest","time":1.5,"step":0,"lookahead":2,"quiet_until":3}
+{"type":"OutputAvailable","time":1.5,"step":0,"port":"b","value":[1,"x"]}
+{"type":"Collected"}"#;
+    let is_taken = |bytes: &[u8]| {
+        let mut session = Session::new(None);
+        bytes.split(|&byte| byte == b'\n').all(|line| {
+            if session.is_between_steps() && session.needs_collecting(session.next()) {
+                session.collect(session.next());
+            }
+            session.hear(line).is_ok()
+        })
+    };
+    assert!(is_taken(sound));
+    assert!(
+        (0..rounds() * 10)
+            .filter(|&seed| !is_taken(&damaged(sound, &mut Pcg64::seed_from_u64(seed))))
+            .count()
+            > 0
+    );
+}

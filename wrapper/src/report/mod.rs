@@ -1,0 +1,73 @@
+//! A run's results for people: one HTML page, and the trace as CSV.
+
+mod spreadsheet;
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use devsbridge_text::excerpt;
+use indexmap::IndexSet;
+use serde_json::{Value, json};
+pub use spreadsheet::write_csv;
+
+use crate::error::Error;
+use crate::host::results::{REPORT, SUMMARY};
+use crate::summary::Summary;
+use crate::trace;
+
+/// Fills a file beside `path` and then gives it that name, so that a failure leaves no half of one.
+fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Result<(), Error> {
+    let unwritable = |error| Error::cannot_write(path, &error);
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref());
+    let mode = std::os::unix::fs::PermissionsExt::from_mode(0o666);
+    let mut file =
+        BufWriter::new(tempfile::Builder::new().permissions(mode).tempfile_in(folder).map_err(unwritable)?);
+    fill(&mut file)?;
+    let file = file.into_inner().map_err(|error| unwritable(error.into_error()))?;
+    file.persist(path).map(drop).map_err(|error| unwritable(error.error))
+}
+
+/// JSON that cannot end the script element that holds it.
+fn write_inert(page: &mut dyn Write, value: &Value) -> io::Result<()> {
+    page.write_all(value.to_string().replace('<', "\\u003c").as_bytes())
+}
+
+/// The page holds the events as one flat list of time, step, port and value. A value is a number or its JSON text.
+pub fn write_page(results: &Path) -> Result<(), Error> {
+    let (path, events) = (results.join(REPORT), trace::events(results)?);
+    let summary = match results.join(SUMMARY).exists() {
+        true => Summary::read(results)?,
+        false => Summary {
+            failure: Some("The run left no summary: it was killed, or is under way.".into()),
+            ..Summary::default()
+        },
+    };
+    let unwritable = |error| Error::cannot_write(&path, &error);
+    replace(&path, |page| {
+        let opening = r#"<script id="run" type="application/json">{"events":["#;
+        write!(page, "{}{opening}", include_str!("page.html")).map_err(unwritable)?;
+        let (mut ports, mut separator) = (IndexSet::new(), "");
+        for event in events {
+            let event = event?;
+            let number = event.value.get().parse::<f64>().ok().filter(|number| number.abs() < 1e15);
+            let value = number.map_or_else(|| json!(excerpt(event.value.get())), |number| json!(number));
+            let port = ports.insert_full((event.federate, event.port)).0;
+            write!(
+                page,
+                "{}{},{},{port},",
+                std::mem::replace(&mut separator, ","),
+                json!(event.time),
+                event.step
+            )
+            .and_then(|()| write_inert(page, &value))
+            .map_err(unwritable)?;
+        }
+        let scripts = [include_str!("page.js"), include_str!("timeline.js")].concat();
+        write!(page, r#"],"ports":"#)
+            .and_then(|()| write_inert(page, &json!(ports)))
+            .and_then(|()| write!(page, r#","summary":"#))
+            .and_then(|()| write_inert(page, &json!(summary)))
+            .and_then(|()| writeln!(page, "}}</script>\n<script>\n{scripts}</script>"))
+            .map_err(unwritable)
+    })
+}
