@@ -30,6 +30,11 @@ struct Federate : NullFederateAmbassador {
         has_token = true;
     }
 
+    void receiveInteraction(InteractionClassHandle, const ParameterHandleValueMap&, const VariableLengthData&, OrderType, TransportationType,
+                            const LogicalTime&, OrderType, SupplementalReceiveInfo) throw() override {
+        has_token = true;
+    }
+
     void await() {
         while (!is_answered) rti->evokeCallback(1);
         is_answered = false;
@@ -40,7 +45,7 @@ struct Federate : NullFederateAmbassador {
         rti->timeAdvanceRequest(HLAfloat64Time(now));
         await();
     }
-    InteractionClassHandle token(int sender) { return rti->getInteractionClassHandle(L"Links.f" + std::to_wstring(sender) + L".out"); }
+    InteractionClassHandle token(int sender) { return rti->getInteractionClassHandle(L"HLAinteractionRoot.Links.f" + std::to_wstring(sender) + L".out"); }
 };
 
 int main(int, char** argv) {

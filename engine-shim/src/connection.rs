@@ -11,7 +11,7 @@ const TURN_TIME: Duration = Duration::from_millis(20);
 const TURN_BYTES: usize = 32 << 10;
 
 /// An output uses up `quiet_until`, and peers wait for the next promise. So the turn ends this many events later.
-const RENEWAL_EVENTS: u32 = 64;
+const RENEWAL_EVENTS: u32 = 1024;
 
 /// One simulation cycle, as the federation grants it.
 #[derive(Clone, Copy, Debug, PartialEq)]
