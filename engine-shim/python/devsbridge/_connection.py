@@ -167,7 +167,7 @@ class Connection:
     def _await_order(self) -> None:
         self._flush()
         line = self._reader.readline()
-        order = json.loads(line) if line else {"type": "Done"}
+        order: dict[str, Any] = json.loads(line) if line else {"type": "Done"}
         if order["type"] == "Done":
             self._phase = _ENDED
             if not line:

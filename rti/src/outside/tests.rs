@@ -42,8 +42,8 @@ impl Link for Scripted {
     }
 
     fn abandon(&mut self, _: &str) {
-        while self.hangs_on_leaving {
-            std::thread::park();
+        if self.hangs_on_leaving {
+            std::thread::sleep(std::time::Duration::MAX);
         }
     }
 }

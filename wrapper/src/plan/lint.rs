@@ -70,6 +70,9 @@ pub(super) fn type_mismatches(federate: &FederatePlan) -> impl Iterator<Item = F
     )
 }
 
+/// A federate and its port.
+type End<'a> = (usize, &'a str);
+
 impl Plan {
     /// Whether a subscription could take what a publication of `sender` sends.
     fn connects(
@@ -82,8 +85,8 @@ impl Plan {
             && subscription.may_take_from(publication)
     }
 
-    /// Each output port with each input port that it reaches, as federate and port.
-    pub fn connections(&self) -> Vec<((usize, &str), (usize, &str))> {
+    /// Each output port with each input port that it reaches.
+    pub fn connections(&self) -> Vec<(End<'_>, End<'_>)> {
         let mut connections = Vec::new();
         for (sender, federate) in self.federates.iter().enumerate() {
             for publication in &federate.table.publications {

@@ -32,6 +32,12 @@ fn write_inert(page: &mut dyn Write, value: &Value) -> io::Result<()> {
     page.write_all(value.to_string().replace('<', "\\u003c").as_bytes())
 }
 
+/// Short, and with letters in place of the escapes that some engines write.
+fn readable(json: &str) -> String {
+    let plain = json.contains("\\u").then(|| serde_json::from_str::<Value>(json).ok()).flatten();
+    plain.map_or_else(|| excerpt(json), |value| excerpt(&value.to_string()))
+}
+
 /// The page holds the events as one flat list of time, step, port and value. A value is a number or its JSON text.
 pub fn write_page(results: &Path) -> Result<(), Error> {
     let (path, events) = (results.join(REPORT), trace::events(results)?);
@@ -50,7 +56,7 @@ pub fn write_page(results: &Path) -> Result<(), Error> {
         for event in events {
             let event = event?;
             let number = event.value.get().parse::<f64>().ok().filter(|number| number.abs() < 1e15);
-            let value = number.map_or_else(|| json!(excerpt(event.value.get())), |number| json!(number));
+            let value = number.map_or_else(|| json!(readable(event.value.get())), |number| json!(number));
             let port = ports.insert_full((event.federate, event.port)).0;
             write!(
                 page,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
 import simpy
@@ -42,7 +42,7 @@ class Simpy(Simulator):
             if name in self.stores:
                 self.environment.process(self.empty(name))
 
-    def empty(self, name: str) -> Iterator[Any]:
+    def empty(self, name: str) -> Generator[Any, Any, None]:
         while True:
             self.leaving.append((name, (yield self.stores[name].get())))
 
