@@ -27,7 +27,12 @@ fn vending() -> Scratch {
 #[track_caller]
 pub fn assert_gives_the_embedded_results(scratch: &Scratch, flags: &str) {
     let results = |flags: &str| {
-        scratch.federate(flags).succeeds();
+        let mut ran = scratch.federate(flags);
+        if flags.contains("helics") && ran.stderr.contains("the RTI has stalled") {
+            skip("one run, which is repeated: HELICS stalled, as docs/rtis.md describes");
+            ran = scratch.federate(flags);
+        }
+        ran.succeeds();
         [scratch.read("out/trace.jsonl"), scratch.read("out/output.out")]
     };
     assert_eq!(results(flags), results(""), "{flags}");

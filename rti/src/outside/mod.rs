@@ -1,5 +1,6 @@
 //! Federations on other people's infrastructure: an IEEE 1516-2010 RTI, or HELICS.
 
+mod deadlock;
 mod driver;
 mod helics;
 mod hla;
@@ -7,11 +8,13 @@ mod packing;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use deadlock::Deadlock;
 use devsbridge_fom::{Catalog, ClassId, ObjectModel, Slot};
 use driver::{Command, Driver, Link, Report};
 use packing::Packing;
@@ -126,6 +129,10 @@ pub struct Outside {
     present: usize,
     finished: usize,
     shifts: Shifts,
+    /// The federates that have a grant to act on.
+    working: BTreeSet<FederateId>,
+    /// Only where nobody elsewhere can hold time, and each advance ends in a report.
+    deadlock: Option<Deadlock>,
     stop: Stop,
     interrupt: Option<Interrupt>,
 }
@@ -181,7 +188,10 @@ impl Outside {
         };
         let local: Vec<_> = venue.local.iter().zip(links).map(spawn).collect();
         let (held, shifts) = (Vec::new(), Shifts::default());
+        let is_whole = local.len() == venue.federates.len() && venue.settings.wait_for.is_empty();
         Self {
+            working: venue.local.iter().copied().collect(),
+            deadlock: (is_whole && packing.grid.is_none()).then(|| Deadlock::new(Instant::now())),
             present: local.len(),
             local,
             reports,
@@ -206,6 +216,7 @@ impl Outside {
 impl Federation for Outside {
     /// Promises go unused: neither OpenRTI nor HELICS grants correctly with a positive lookahead.
     fn request(&mut self, federate: FederateId, request: Request) -> Result<(), Error> {
+        self.working.remove(&federate);
         self.command(federate, Command::Request(request.next))
     }
 
@@ -216,13 +227,17 @@ impl Federation for Outside {
     }
 
     fn collected(&mut self, federate: FederateId) -> Result<(), Error> {
+        self.working.remove(&federate);
         self.command(federate, Command::Collected)
     }
 
     fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error> {
         while let Ok((id, report)) = self.reports.try_recv() {
             match report {
-                Report::Grant(grant, settled) => self.held.push((id, grant, settled)),
+                Report::Grant(grant, settled) => {
+                    self.working.insert(id);
+                    self.held.push((id, grant, settled));
+                }
                 Report::Shifted(seconds) => {
                     self.shifts = Shifts { count: self.shifts.count + 1, most: self.shifts.most.max(seconds) }
                 }
@@ -233,6 +248,9 @@ impl Federation for Outside {
                 }
             }
         }
+        // The waits at the start and at the end have their own bounds.
+        let all_wait = self.working.is_empty() && self.settled > Stamp::START && self.finished == 0;
+        self.deadlock.iter_mut().try_for_each(|deadlock| deadlock.look(Instant::now(), all_wait))?;
         if self.finished == self.local.len() {
             self.settled = Stamp::NEVER;
         }
