@@ -1,10 +1,6 @@
 //! Runs each `devsbridge` line in the `sh` blocks of the README and the manual.
 
-use std::path::Path;
-
-use crate::support::{Scratch, has_package};
-
-const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+use crate::support::{Scratch, has_package, repository};
 
 fn commands(page: &str) -> Vec<&str> {
     let blocks = page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
@@ -21,12 +17,12 @@ fn every_command_in_the_manual_runs() {
     if !["helics", "simpy", "xdevs"].into_iter().all(has_package) {
         return;
     }
-    let pages = std::fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = pages.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     let mut count = 0;
-    for path in pages.chain([Path::new(ROOT).join("README.md")]) {
+    for path in pages.chain([repository("README.md")]) {
         let (page, scratch) = (std::fs::read_to_string(&path).unwrap(), Scratch::new());
-        std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), scratch.path("examples")).unwrap();
+        std::os::unix::fs::symlink(repository("examples"), scratch.path("examples")).unwrap();
         for command in commands(&page) {
             scratch.run(command).succeeds();
             count += 1;

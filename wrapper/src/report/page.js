@@ -11,10 +11,9 @@ const names = [...new Set([...summary.federates.map((federate) => federate.name)
 const colour = (lane) => `hsl(${(210 + lane * 137.5) % 360} 60% 40%)`;
 const grouped = (number) => number.toLocaleString("en");
 
-const sent = new Map(ports.map((port) => [JSON.stringify(port), 0]));
 const counts = ports.map(() => 0);
 for (let event = 0; event < count; event++) counts[portOf(event)]++;
-ports.forEach((port, index) => sent.set(JSON.stringify(port), counts[index]));
+const sent = new Map(ports.map((port, index) => [JSON.stringify(port), counts[index]]));
 const traffic = (link) => sent.get(JSON.stringify(link.from)) ?? 0;
 const innerLinks = summary.links.filter((link) => link.from[0] !== null && link.to[0] !== null);
 
