@@ -11,6 +11,8 @@ use crate::support::*;
 use crate::vending::table_7_3;
 
 const VENDING: [&str; 3] = ["customer", "interface", "controller"];
+const BROKERS: [&str; 4] =
+    ["-f 3 -t zmq", "-f 3 -t tcp", "-f 3 -t zmq --globaltime", "-f 3 -t tcp --globaltime"];
 const ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
 
 fn on_each(test: impl Fn(&str)) {
@@ -27,12 +29,7 @@ fn vending() -> Scratch {
 #[track_caller]
 pub fn assert_gives_the_embedded_results(scratch: &Scratch, flags: &str) {
     let results = |flags: &str| {
-        let mut ran = scratch.federate(flags);
-        if flags.contains("helics") && ran.stderr.contains("the RTI has stalled") {
-            skip("one run, which is repeated: HELICS stalled, as docs/rtis.md describes");
-            ran = scratch.federate(flags);
-        }
-        ran.succeeds();
+        scratch.federate(flags).succeeds();
         [scratch.read("out/trace.jsonl"), scratch.read("out/output.out")]
     };
     assert_eq!(results(flags), results(""), "{flags}");
@@ -57,6 +54,40 @@ fn random_networks_give_the_embedded_trace() {
             assert_gives_the_embedded_results(&scratch, flags);
         }
     });
+}
+
+#[test]
+fn a_long_run_on_helics_ends_or_says_why_the_broker_cannot_go_on() {
+    if !has_package("helics") {
+        return;
+    }
+    let ticks =
+        "[top] components : g@Generator out : out link : out@g out [g] distribution : constant value : 1";
+    let scratch = Scratch::with(&[
+        ("m.ma", ticks),
+        (
+            "federation.toml",
+            "until = 17000\n[federates.a]\nengine = 'bundled'\nmodel = 'm.ma'\n[federates.b]\nengine = 'bundled'\nmodel = 'm.ma'",
+        ),
+    ]);
+    assert_gives_the_embedded_results(&scratch, "--rti helics");
+    let server = Kind::Helics.serve("-f 2 -t tcp --globaltime");
+    scratch.federate(&server.flags).fails(1, &["stalled with every federate waiting", "--globaltime"]);
+}
+
+#[test]
+fn long_messages_pass_on_every_kind_of_server() {
+    let scratch = Scratch::new();
+    let long = |letter| sender(&format!("[(1, 'out', '{letter}' * n + 'é') for n in (2850, 9000, 200000)]"));
+    let engines = scratch.basic_engine("a", &long('a'))
+        + &scratch.basic_engine("b", &long('b'))
+        + &scratch.basic_engine("echo", ECHO);
+    scratch.write("federation.toml", format!("links = ['a.out -> echo.in', 'b.out -> echo.in']\n{engines}"));
+    for kind in Kind::installed() {
+        for options in &BROKERS[..2] {
+            assert_gives_the_embedded_results(&scratch, &kind.serve(options).flags);
+        }
+    }
 }
 
 #[test]
@@ -150,7 +181,7 @@ fn federates_join_in_every_order_and_their_results_merge() {
         .into_iter()
         .flat_map(|kind| ORDERS.into_iter().enumerate().map(move |order| (kind, order)))
     {
-        let (scratch, server) = (vending(), kind.serve(["-f 3 -t zmq", "-f 3 -t tcp"][turn % 2]));
+        let (scratch, server) = (vending(), kind.serve(BROKERS[turn % BROKERS.len()]));
         let hosts = order.map(|index| {
             std::thread::sleep(std::time::Duration::from_millis(40 * turn as u64));
             join(&scratch, VENDING[index], &server.flags)

@@ -67,7 +67,7 @@ impl Kind {
                     String::from_utf8(Command::new("python3").args(["-c", script]).output().unwrap().stdout)
                         .unwrap();
                 let arguments = format!(
-                    "--globaltime --tick=1s --local_interface={host} --port={port} --portstart={} {options}",
+                    "--tick=1s --local_interface={host} --port={port} --portstart={} {options}",
                     port + 10
                 );
                 (PathBuf::from(package).join("install/bin/helics_broker"), arguments)

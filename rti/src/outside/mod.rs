@@ -87,6 +87,11 @@ impl Venue {
         ours.chain(self.settings.wait_for.iter().map(String::as_str)).collect()
     }
 
+    /// Whether every federate runs in this process.
+    fn is_whole(&self) -> bool {
+        self.local.len() == self.federates.len() && self.settings.wait_for.is_empty()
+    }
+
     fn is_late(&self, me: FederateId) -> bool {
         self.federates[me.0].is_late && self.local.len() < self.federates.len()
     }
@@ -188,10 +193,9 @@ impl Outside {
         };
         let local: Vec<_> = venue.local.iter().zip(links).map(spawn).collect();
         let (held, shifts) = (Vec::new(), Shifts::default());
-        let is_whole = local.len() == venue.federates.len() && venue.settings.wait_for.is_empty();
         Self {
             working: venue.local.iter().copied().collect(),
-            deadlock: (is_whole && packing.grid.is_none()).then(|| Deadlock::new(Instant::now())),
+            deadlock: (venue.is_whole() && packing.grid.is_none()).then(|| Deadlock::new(Instant::now())),
             present: local.len(),
             local,
             reports,

@@ -5,23 +5,46 @@ use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
 use super::Hall;
-use crate::Error;
+use super::coordinator::shares_a_core;
+use crate::outside::Venue;
+use crate::{Error, FederateId};
 
 /// Where a plain HELICS federate looks for its broker.
 const DEFAULT_PORT: u16 = 23404;
 /// A short heartbeat finds a dead peer in seconds. Failures reach us as errors, so the library need print nothing.
 const COMMON: &str = "--tick=1s --timeout=10s --loglevel=no_print";
 
-/// The arguments with which this process's federates join, all on one core.
-pub fn way_in(hall: &Hall, deadline: Instant) -> Result<String, Error> {
-    let (venue, settings) = (&hall.venue, &hall.venue.settings);
-    let unique = format!("devsbridge_{}_{}", std::process::id(), venue.local[0].0);
-    let federate = |core: &str, more: &str| {
+/// How this process's federates reach the broker.
+pub struct WayIn {
+    core_type: String,
+    core_options: String,
+}
+
+impl WayIn {
+    pub fn has_short_messages(&self) -> bool {
+        !["inproc", "zmq"].contains(&self.core_type.as_str())
+    }
+
+    pub fn arguments(&self, venue: &Venue, me: FederateId) -> String {
+        let (first, sharing) =
+            if shares_a_core(venue) { (venue.local[0], venue.local.len()) } else { (me, 1) };
         format!(
-            "--coretype={core} --corename={unique}_core --loglevel=no_print --coreinitstring=\"--federates={} {COMMON} {more}\"",
-            venue.local.len()
+            "--coretype={} --corename={}_core --loglevel=no_print --coreinitstring=\"--federates={sharing} {COMMON} {}\"",
+            self.core_type,
+            unique(first),
+            self.core_options
         )
-    };
+    }
+}
+
+fn unique(federate: FederateId) -> String {
+    format!("devsbridge_{}_{}", std::process::id(), federate.0)
+}
+
+pub fn way_in(hall: &Hall, deadline: Instant) -> Result<WayIn, Error> {
+    let (venue, settings) = (&hall.venue, &hall.venue.settings);
+    let unique = unique(venue.local[0]);
+    let federate = |core: &str, more: &str| WayIn { core_type: core.into(), core_options: more.into() };
     let Some(address) = &settings.address else {
         // With nobody else to let in, the broker needs no socket at all.
         let core = settings.helics_core.as_deref().unwrap_or(if settings.wait_for.is_empty() {
@@ -37,9 +60,10 @@ pub fn way_in(hall: &Hall, deadline: Instant) -> Result<String, Error> {
         if core == "zmq" {
             TcpListener::bind(("127.0.0.1", DEFAULT_PORT)).map_err(|error| busy(&error))?;
         }
-        // The default time coordinator stalls now and then with zero lookahead.
+        // Over several cores, the global coordinator is the one that does not lose track.
+        let coordinator = if venue.is_whole() { "" } else { "--globaltime" };
         let arguments = format!(
-            "--federates={} --globaltime --terminate_on_error {COMMON}",
+            "--federates={} {coordinator} --terminate_on_error {COMMON}",
             venue.federates.len() + settings.wait_for.len()
         );
         hall.helics.start_broker(core, &unique, &arguments).map_err(|error| busy(&error))?;

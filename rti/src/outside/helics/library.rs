@@ -48,6 +48,7 @@ functions! {
     helicsFederateInfoFree(Handle);
     helicsCreateMessageFederate(Text, Handle, *mut Status) -> Handle;
     helicsFederateRegisterGlobalEndpoint(Handle, Text, Text, *mut Status) -> Handle;
+    helicsFederateSetFlagOption(Handle, c_int, c_int, *mut Status);
     helicsFederateEnterExecutingMode(Handle, *mut Status);
     helicsFederateGetCurrentTime(Handle, *mut Status) -> f64;
     helicsFederateRequestTime(Handle, f64, *mut Status) -> f64;
@@ -150,6 +151,13 @@ impl Helics {
         let answer = checked(|status| unsafe { copied((self.helicsQueryExecute)(query, federate, status)) });
         unsafe { (self.helicsQueryFree)(query) };
         answer
+    }
+
+    pub fn restrict(&self, federate: Handle) -> Result<(), Error> {
+        const RESTRICTIVE_TIME_POLICY: c_int = 11;
+        checked(|status| unsafe {
+            (self.helicsFederateSetFlagOption)(federate, RESTRICTIVE_TIME_POLICY, 1, status)
+        })
     }
 
     /// Gives the time at which the federate starts.

@@ -1,12 +1,16 @@
 //! HELICS. Each federate has one global endpoint of its own name, and a message is a JSON object.
 
 mod broker;
+mod coordinator;
 mod library;
+mod parts;
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use coordinator::Coordinator;
 use devsbridge_fom::{ClassId, ClassKind, Json, Message, Slot};
 use devsbridge_text::{Place, excerpt};
 use library::{Handle, Helics};
@@ -42,10 +46,14 @@ struct Hall {
     helics: Helics,
     packing: Packing,
     stop: Stop,
-    /// The arguments that lead a federate to the broker.
-    way_in: OnceLock<Result<String, String>>,
+    way_in: OnceLock<Result<broker::WayIn, String>>,
     /// Also keeps two federates from making their shared core at once.
-    joined: Mutex<Vec<Handle>>,
+    joined: Mutex<Vec<(FederateId, (Handle, Handle))>>,
+    /// With `grants`, counts the advances begun and ended.
+    requests: AtomicU64,
+    grants: AtomicU64,
+    /// Why we ended the federation. HELICS does not always pass that on.
+    diagnosis: OnceLock<&'static str>,
 }
 
 struct HelicsLink {
@@ -53,12 +61,13 @@ struct HelicsLink {
     me: FederateId,
     /// The federate and its endpoint.
     handles: Option<(Handle, Handle)>,
+    assembly: parts::Assembly,
     /// By class name as it arrives.
     read: HashMap<String, (ClassId, Vec<Slot>)>,
 }
 
 pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Error> {
-    // With HELICS 3.6, a federate that brings an endpoint into a running federation stalls everyone.
+    // With HELICS 3.6, a federate that brings an endpoint into a running federation stalls everyone, plain ones too.
     if let Some(late) = (0..venue.federates.len()).find(|&index| venue.is_late(FederateId(index))) {
         return Err(Error(format!(
             "`{}` cannot join late on HELICS; remove `late`, or use --rti hla",
@@ -74,14 +83,22 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
         stop: stop.clone(),
         way_in: OnceLock::new(),
         joined: Mutex::default(),
+        requests: AtomicU64::new(0),
+        grants: AtomicU64::new(0),
+        diagnosis: OnceLock::new(),
     });
     let link = |&me: &FederateId| -> Box<dyn Link> {
-        Box::new(HelicsLink { hall: hall.clone(), me, handles: None, read: HashMap::new() })
+        Box::new(HelicsLink {
+            hall: hall.clone(),
+            me,
+            handles: None,
+            assembly: Default::default(),
+            read: HashMap::new(),
+        })
     };
     let links = venue.local.iter().map(link).collect();
     let interrupt = move |cause: &str| {
-        let first = hall.joined.lock().ok().and_then(|joined| joined.first().copied());
-        first.into_iter().for_each(|federate| hall.helics.fail(federate, cause));
+        hall.joined().first().into_iter().for_each(|&(_, (federate, _))| hall.helics.fail(federate, cause));
     };
     Ok(Connection { packing, links, interrupt: Box::new(interrupt) })
 }
@@ -90,9 +107,38 @@ impl Hall {
     fn join(&self, me: FederateId, deadline: Instant) -> Result<(Handle, Handle), Error> {
         let way_in = self.way_in.get_or_init(|| broker::way_in(self, deadline).map_err(|error| error.0));
         let mut joined = self.joined.lock().map_err(|_| Error("another federate failed to join".into()))?;
-        let handles = self.helics.join(&self.venue.federates[me.0].name, &way_in.clone().map_err(Error)?)?;
-        joined.push(handles.0);
+        let arguments = way_in.as_ref().map_err(|cause| Error(cause.clone()))?.arguments(&self.venue, me);
+        let handles = self.helics.join(&self.venue.federates[me.0].name, &arguments)?;
+        joined.push((me, handles));
         Ok(handles)
+    }
+
+    fn joined(&self) -> Vec<(FederateId, (Handle, Handle))> {
+        self.joined.lock().map(|joined| joined.clone()).unwrap_or_default()
+    }
+
+    /// Gives the time at which the federate starts.
+    fn enter(self: &Arc<Self>, me: FederateId, federate: Handle) -> Result<f64, Error> {
+        let coordinator = Coordinator::of(self, federate);
+        if coordinator != Coordinator::Default {
+            self.helics.restrict(federate)?;
+        }
+        if me == self.venue.local[0] {
+            coordinator.watch(self, federate);
+        }
+        self.helics.enter(federate)
+    }
+
+    fn request_time(&self, federate: Handle, seconds: f64) -> Result<Units, Error> {
+        let symptom =
+            match self.helics.request_time(federate, seconds).map(|granted| self.packing.units(granted)) {
+                Ok(granted) if granted <= self.packing.units(seconds) => return Ok(granted),
+                // HELICS answers with its largest time when the federation has been torn down.
+                Ok(_) => "HELICS ended the federation before its time".into(),
+                Err(error) => error.0,
+            };
+        let guess = || format!("{symptom}; a peer has failed or died, or the broker has");
+        Err(Error(self.diagnosis.get().map_or_else(guess, ToString::to_string)))
     }
 
     /// The broker may have been told a smaller number of federates, so we count them too.
@@ -168,7 +214,7 @@ impl Link for HelicsLink {
             *self.handles.insert(bounded(patience(), move || hall.join(me, deadline)).ok_or_else(silent)??);
         let hall = self.hall.clone();
         let seconds = bounded(patience(), move || {
-            hall.meet(me, federate, deadline).and_then(|()| hall.helics.enter(federate))
+            hall.meet(me, federate, deadline).and_then(|()| hall.enter(me, federate))
         })
         .ok_or_else(silent)??;
         Ok(self.hall.packing.units(seconds))
@@ -192,10 +238,23 @@ impl Link for HelicsLink {
             .iter()
             .enumerate()
             .filter(|(index, other)| *index != self.me.0 && other.receives.contains(&message.class));
-        let mut receivers = ours.map(|(_, other)| &other.name).chain(&venue.settings.wait_for);
-        receivers.try_for_each(|name| {
-            self.hall.helics.send(endpoint, name, self.hall.packing.seconds(time), &bytes)
-        })
+        let has_short_messages = matches!(self.hall.way_in.get(), Some(Ok(way)) if way.has_short_messages());
+        let parts = match venue.settings.wait_for.first() {
+            _ if bytes.len() <= parts::LONGEST || !has_short_messages => vec![bytes],
+            None => parts::split(self.me.0 as u32, &bytes),
+            Some(foreign) => {
+                return Err(Error(format!(
+                    "a message of {} bytes for `{foreign}` is too long for this kind of core; use a zmq broker",
+                    bytes.len()
+                )));
+            }
+        };
+        for name in ours.map(|(_, other)| &other.name).chain(&venue.settings.wait_for) {
+            parts.iter().try_for_each(|part| {
+                self.hall.helics.send(endpoint, name, self.hall.packing.seconds(time), part)
+            })?;
+        }
+        Ok(())
     }
 
     fn advance(&mut self, target: Units, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
@@ -205,18 +264,13 @@ impl Link for HelicsLink {
         } else {
             hall.packing.seconds(target + hall.packing.half_tick())
         };
+        hall.requests.fetch_add(1, Ordering::Relaxed);
         loop {
-            let remedy = "a peer has failed or died, or the broker has";
-            let granted = hall.packing.units(
-                hall.helics
-                    .request_time(federate, asked)
-                    .map_err(|error| Error(format!("{error}; {remedy}")))?,
-            );
-            // HELICS answers with its largest time when the federation has been torn down.
-            if granted > hall.packing.units(asked) {
-                return Err(Error(format!("HELICS ended the federation before its time; {remedy}")));
-            }
+            let granted = hall.request_time(federate, asked)?;
             while let Some((time, bytes)) = hall.helics.receive(endpoint) {
+                let Some(bytes) = self.assembly.add(bytes).filter(|bytes| bytes != coordinator::NUDGE) else {
+                    continue;
+                };
                 let unreadable = |cause| {
                     Error(format!(
                         "it cannot receive `{}` at time {time}: {cause}",
@@ -226,7 +280,8 @@ impl Link for HelicsLink {
                 let (tag, message) = self.open(&bytes).map_err(unreadable)?;
                 arrivals.push(Arrival { time: Some(hall.packing.units(time)), tag, message });
             }
-            if hall.packing.grid.is_none() || granted >= target {
+            if granted >= target || (hall.packing.grid.is_none() && !arrivals.is_empty()) {
+                hall.grants.fetch_add(1, Ordering::Relaxed);
                 return Ok(granted.min(target));
             }
         }

@@ -1,0 +1,108 @@
+//! Keeps HELICS 3.6.1 granting time. Each of its two time coordinators can stop although nobody holds time.
+//!
+//! Both lose track now and then when a federate takes back a time that it has announced. The restrictive time policy
+//! forbids that, so we use it wherever it works. It does not work under the default coordinator with several cores.
+//! There a waiting federate sends itself a *nudge*: the harmless early grant makes the coordinator ask all again.
+//!
+//! The coordinator of `--globaltime` numbers its rounds, and the answers come back with 16 bits of the number. From
+//! round 65,536 on none matches. Nothing cures that, so it ends the run with its cause.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use super::{Hall, Handle};
+use crate::outside::Venue;
+
+pub const NUDGE: &[u8] = b"devsbridge nudge";
+/// How many looks in a row must find every federate of the federation waiting.
+const LOOKS_AT_A_STALL: u32 = 5;
+const STALLED: &str = "HELICS has stalled with every federate waiting. A broker with --globaltime does that after about 20,000 grants; for a longer run start `helics_broker -f N` without that flag, and give --rti-address";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Coordinator {
+    /// The one core that all federates share.
+    Core,
+    Global,
+    /// The broker's default one, over a core for each federate.
+    Default,
+}
+
+/// Two coordinators in a row miss each other's changes, so a core is shared only where it is the only one. A lone
+/// federate is made to depend on itself, and under the restrictive policy would wait for itself.
+pub fn shares_a_core(venue: &Venue) -> bool {
+    venue.is_whole() && venue.local.len() > 1
+}
+
+impl Coordinator {
+    pub fn of(hall: &Hall, federate: Handle) -> Self {
+        let state = ask(hall, federate, "root", "current_time");
+        match (state.get("Te"), state.get("minDe")) {
+            (Some(_), None) => Self::Global,
+            _ if shares_a_core(&hall.venue) => Self::Core,
+            _ => Self::Default,
+        }
+    }
+
+    /// Looks on from a thread of its own, because the federates' threads are the ones that would hang.
+    pub fn watch(self, hall: &Arc<Hall>, federate: Handle) {
+        let pause = match self {
+            Self::Core => return,
+            Self::Global => Duration::from_secs(1),
+            Self::Default => Duration::from_millis(200),
+        };
+        let hall = Arc::downgrade(hall);
+        let after_a_pause = move || {
+            std::thread::sleep(pause);
+            hall.upgrade().filter(|hall| hall.stop.get().is_none())
+        };
+        std::thread::spawn(move || {
+            let (mut seen, mut idle_looks, mut stalled_looks, mut last_waits) = (0, 0, 0, None);
+            while let Some(hall) = after_a_pause() {
+                let (venue, grants) = (&hall.venue, hall.grants.load(Ordering::Relaxed));
+                let all_wait = hall.requests.load(Ordering::Relaxed) == grants + venue.local.len() as u64;
+                if std::mem::replace(&mut seen, grants) != grants || !all_wait {
+                    (idle_looks, stalled_looks) = (0, 0);
+                    continue;
+                }
+                idle_looks += 1;
+                // Ever more seldom, because HELICS checks for dead peers only while nothing is sent.
+                if self == Self::Default && [1, 4, 16, 256].contains(&idle_looks) {
+                    nudge(&hall);
+                } else if self == Self::Global {
+                    let waits = everyones_wait(&hall, federate);
+                    let is_unchanged =
+                        waits.is_some() && waits == std::mem::replace(&mut last_waits, waits.clone());
+                    stalled_looks = if is_unchanged { stalled_looks + 1 } else { 0 };
+                    if stalled_looks == LOOKS_AT_A_STALL {
+                        return hall.helics.fail(federate, hall.diagnosis.get_or_init(|| STALLED));
+                    }
+                }
+            }
+        });
+    }
+}
+
+fn nudge(hall: &Hall) {
+    for (id, (_, endpoint)) in hall.joined() {
+        // Time 0 stands for the earliest possible. A failure shows in the federate's own request.
+        _ = hall.helics.send(endpoint, &hall.venue.federates[id.0].name, 0.0, NUDGE);
+    }
+}
+
+/// The times last granted to all federates, foreign ones too, if each is waiting for a later one.
+fn everyones_wait(hall: &Hall, federate: Handle) -> Option<Vec<f64>> {
+    let granted = |name: &Value| {
+        let state = ask(hall, federate, name.as_str()?, "current_time");
+        state["granted_time"].as_f64().filter(|&granted| state["exec"].as_f64() > Some(granted))
+    };
+    ask(hall, federate, "root", "federates").as_array()?.iter().map(granted).collect()
+}
+
+/// Only for short answers: one of 4 KB would block a tcp core for good.
+fn ask(hall: &Hall, federate: Handle, target: &str, question: &str) -> Value {
+    let answer = hall.helics.query(federate, target, question);
+    answer.ok().and_then(|answer| serde_json::from_str(&answer).ok()).unwrap_or_default()
+}
