@@ -4,6 +4,7 @@ mod busy;
 mod devstone;
 mod fom;
 mod harness;
+mod pipes;
 mod plot;
 mod ring;
 
@@ -27,7 +28,7 @@ fn main() -> Outcome<()> {
     if let [mode, input, output] = &chosen[..]
         && mode == "--echo"
     {
-        return ring::echo(input.as_ref(), output.as_ref());
+        return pipes::echo(input.as_ref(), output.as_ref());
     }
     if let Some(unknown) = chosen.iter().find(|name| BENCHMARKS.iter().all(|(known, _)| known != name)) {
         return Err(format!(

@@ -1,12 +1,11 @@
 //! Tokens going round a ring of federates.
 
-use std::fs::{File, OpenOptions};
-use std::io::{Read, Write};
 use std::path::Path;
 use std::process::Stdio;
 
 use crate::harness::Target::{AtLeast, AtMost};
-use crate::harness::{Case, Outcome, Report, medians, output, seconds};
+use crate::harness::{Case, Outcome, Report, medians, output};
+use crate::pipes::{bare_hop, round_trip};
 
 /// Passes a token on after a millisecond. It promises no lookahead.
 const RELAY: &str = "[top] components : r@CPU in : in out : out link : in in@r out@r out [r] distribution : constant value : 0.001";
@@ -38,37 +37,16 @@ fn hop(ring: &Case, hops: usize, flags: &str) -> Outcome<f64> {
     }
 }
 
-pub fn echo(input: &Path, output: &Path) -> Outcome<()> {
-    let (mut input, mut output, mut token) =
-        (File::open(input)?, OpenOptions::new().write(true).open(output)?, [0; 8]);
-    while input.read_exact(&mut token).is_ok() {
-        output.write_all(&token)?;
-    }
-    Ok(())
-}
-
-/// Seconds for eight bytes to go to another process and back, over two named pipes.
-fn round_trip() -> Outcome<f64> {
-    const TRIPS: usize = 100_000;
-    let case = Case::new(&[])?;
-    ["a", "b"]
-        .iter()
-        .try_for_each(|name| nix::unistd::mkfifo(&case.path(name), nix::sys::stat::Mode::S_IRWXU))?;
-    let mut peer = case.command(std::env::current_exe()?, "--echo a b").spawn()?;
-    let (mut to, mut from, mut token) =
-        (OpenOptions::new().write(true).open(case.path("a"))?, File::open(case.path("b"))?, [0; 8]);
-    let total = seconds(move || {
-        Ok((0..TRIPS).try_for_each(|_| to.write_all(&token).and_then(|()| from.read_exact(&mut token)))?)
-    })?;
-    peer.wait()?;
-    Ok(total / TRIPS as f64)
-}
-
 pub fn against_a_pipe(report: &mut Report) -> Outcome<()> {
     for (size, most) in [(2, 2.0), (8, 2.0), (64, 3.0)] {
         let ring = ring(size)?;
-        let [hop, trip] = medians(|| Ok([hop(&ring, 100_000, "")?, round_trip()?]))?;
-        let detail = format!("{:.2} us a hop, {:.2} us a round trip", hop * 1e6, trip * 1e6);
+        let [hop, trip, floor] = medians(|| Ok([hop(&ring, 100_000, "")?, round_trip()?, bare_hop(size)?]))?;
+        let detail = format!(
+            "{:.2} us a hop, {:.2} us a round trip; a ring that only echoes takes {:.2}",
+            hop * 1e6,
+            trip * 1e6,
+            floor / trip
+        );
         report.ratio(&format!("ring of {size}: hop / pipe round trip"), hop / trip, AtMost(most), detail);
     }
     Ok(())

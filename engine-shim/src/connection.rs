@@ -2,7 +2,7 @@ use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::time::Duration;
 
-use crate::protocol::{self, Ahead, Order, OrderKind, Reply, ReplyKind};
+use crate::protocol::{self, Ahead, Order, OrderKind, Reply, ReplyKind, usual};
 use crate::{Error, Event, ModelError, Ports, Promise};
 
 /// A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
@@ -11,7 +11,9 @@ const TURN_TIME: Duration = Duration::from_millis(20);
 const TURN_BYTES: usize = 32 << 10;
 
 /// An output uses up `quiet_until`, and peers wait for the next promise. So the turn ends this many events later.
-const RENEWAL_EVENTS: u32 = 1024;
+const RENEWAL_EVENTS: u64 = 1024;
+/// Events of which this many fit in a turn are so quick that the clock would be a tenth of their cost.
+const QUICK_EVENTS: u64 = 4096;
 
 /// One simulation cycle, as the federation grants it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,7 +66,9 @@ pub struct Connection {
     turn_ends: Duration,
     turn_bytes: usize,
     has_promised: bool,
-    events_until_renewal: Option<u32>,
+    turn_events: u64,
+    /// The turn ends after this many events.
+    most_events: u64,
 }
 
 impl Connection {
@@ -103,7 +107,8 @@ impl Connection {
             turn_ends: Duration::ZERO,
             turn_bytes: 0,
             has_promised: false,
-            events_until_renewal: None,
+            turn_events: 0,
+            most_events: u64::MAX,
         }
     }
 
@@ -142,7 +147,7 @@ impl Connection {
                 self.flush()?;
             }
             (self.cycle, self.phase) = (next, Phase::BagHere);
-            self.events_until_renewal = self.events_until_renewal.map(|left| left - 1);
+            self.turn_events += 1;
             return Ok(next);
         }
         self.request(next, promise())?;
@@ -198,8 +203,9 @@ impl Connection {
             && next.time.is_finite()
             && self.cycle.is_some_and(|now| next.time >= now.time)
             && self.turn_bytes < TURN_BYTES
-            && self.events_until_renewal != Some(0)
-            && coarse_clock() < self.turn_ends
+            && self.turn_events < self.most_events
+            && ((self.turn_events > QUICK_EVENTS && self.turn_events % 4 != 0)
+                || coarse_clock() < self.turn_ends)
     }
 
     fn request(&mut self, next: Option<Cycle>, promise: Promise) -> Result<(), Error> {
@@ -207,16 +213,8 @@ impl Connection {
             return Err(self.fail("the time of the next event is not a number".into()));
         }
         let next = next.filter(|next| next.time.is_finite());
-        (self.has_promised, self.events_until_renewal) = (promise.quiet_until.is_some(), None);
-        let reply = Reply {
-            kind: if next.is_some() { ReplyKind::TimeAdvanceRequest } else { ReplyKind::Done },
-            time: next.map(|next| next.time),
-            step: next.map(|next| next.step),
-            lookahead: promise.lookahead.map(|seconds| seconds.min(f64::MAX)),
-            quiet_until: promise.quiet_until.map(|time| time.min(f64::MAX)),
-            ..Reply::default()
-        };
-        protocol::write_line(&mut self.unsent, &reply);
+        (self.has_promised, self.most_events) = (promise.quiet_until.is_some(), u64::MAX);
+        usual::write_request(&mut self.unsent, next.map(|next| (next.time, next.step)), promise);
         self.await_order()
     }
 
@@ -226,17 +224,10 @@ impl Connection {
         else {
             return Err(misuse("outputs belong to a cycle that is due, before receive_events"));
         };
-        let value = serde_json::value::to_raw_value(&event.value).map_err(std::io::Error::from)?;
-        let reply = Reply {
-            kind: ReplyKind::OutputAvailable,
-            time: Some(time),
-            step: Some(step),
-            port: Some(event.port.into()),
-            value: Some(&value),
-            ..Reply::default()
-        };
-        protocol::write_line(&mut self.unsent, &reply);
-        self.events_until_renewal = self.has_promised.then_some(RENEWAL_EVENTS);
+        usual::write_output(&mut self.unsent, (time, step), &event);
+        if self.has_promised {
+            self.most_events = self.turn_events + RENEWAL_EVENTS;
+        }
         if let Some(ahead) = &mut self.ahead
             && let Some(feedback) = ahead.feedback.take()
             && ahead.time.is_none_or(|bound| time + feedback <= bound)
@@ -255,6 +246,22 @@ impl Connection {
 
     fn await_order(&mut self) -> Result<(), Error> {
         self.flush()?;
+        if let Ok(line) = self.reader.fill_buf()
+            && let Some((cycle, input, ahead)) = usual::read_advance(line)
+        {
+            let length = line.len();
+            self.reader.consume(length);
+            self.bag = input.map_or_else(Vec::new, |input| vec![input]);
+            (self.phase, self.cycle, self.ahead) = (Phase::BagHere, Some(cycle), ahead);
+        } else {
+            self.read_order()?;
+        }
+        (self.turn_bytes, self.turn_events, self.turn_ends) = (0, 0, coarse_clock() + TURN_TIME);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn read_order(&mut self) -> Result<(), Error> {
         self.line.clear();
         if self.reader.read_until(b'\n', &mut self.line)? == 0 {
             return Err(Error::Protocol("the wrapper has gone away".into()));
@@ -274,7 +281,7 @@ impl Connection {
                 serde_json::from_str::<serde_json::Value>(input.value.get()).map_err(unreadable)?,
             ));
         }
-        (self.ahead, self.turn_bytes, self.turn_ends) = (order.ahead, 0, coarse_clock() + TURN_TIME);
+        self.ahead = order.ahead;
         Ok(())
     }
 }
@@ -292,7 +299,7 @@ fn misuse(rule: &str) -> Error {
     Error::Protocol(rule.into())
 }
 
-/// Read once per event, so it has to cost far less than an event does.
+/// Read for most events, so it has to cost far less than an event does.
 #[inline]
 fn coarse_clock() -> Duration {
     #[cfg(target_os = "linux")]

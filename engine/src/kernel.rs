@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use devsbridge_shim::{Event, Ports, Promise, Simulator};
 use devsbridge_text::{Fault, suggestion};
+use smallvec::SmallVec;
 
 use crate::cdpp::ModelFile;
 use crate::flatten::{Network, OUTSIDE, flatten};
@@ -16,7 +17,8 @@ const MAX_MESSAGES_IN_STEP: usize = 20_000_000;
 
 struct Slot {
     model: Box<dyn Atomic>,
-    bag: Vec<Input>,
+    /// Most bags hold one message, which then needs no allocation.
+    bag: SmallVec<[Input; 1]>,
     due: bool,
 }
 
@@ -57,7 +59,10 @@ impl Engine {
         let mut engine = Self {
             network: Arc::new(network),
             schedule: Schedule::new(atomics.len()),
-            slots: atomics.into_iter().map(|model| Slot { model, bag: Vec::new(), due: false }).collect(),
+            slots: atomics
+                .into_iter()
+                .map(|model| Slot { model, bag: SmallVec::new(), due: false })
+                .collect(),
             next_round: Vec::new(),
             active: Vec::new(),
             leaving: Vec::new(),
@@ -86,7 +91,7 @@ impl Engine {
             let model = slot.model.save().ok_or_else(|| {
                 blame(&self.network, atomic, &"it cannot save its state, so the engine cannot be optimistic")
             })?;
-            Ok(Slot { model, bag: Vec::new(), due: false })
+            Ok(Slot { model, bag: SmallVec::new(), due: false })
         };
         Ok(Self {
             network: self.network.clone(),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use devsbridge_engine::cdpp::{NumberStyle, output_line};
 use devsbridge_fom::Json;
 use devsbridge_rti::{FederateId, Granule, Stamp, Time};
+use devsbridge_shim::protocol::usual::{write_number, write_whole};
 use serde_json::json;
 
 use crate::plan::{Exit, Scripted};
@@ -198,16 +199,15 @@ pub fn representative(granule: Granule, snapped: Time, first: Time) -> Time {
 }
 
 fn write_trace_line(trace: &mut Vec<u8>, at: Stamp, record: &Record) {
-    fn number(trace: &mut Vec<u8>, key: &str, number: impl serde::Serialize) {
-        trace.extend_from_slice(key.as_bytes());
-        let _ = serde_json::to_writer(trace, &number);
-    }
-    number(trace, r#"{"time":"#, at.time.seconds());
-    number(trace, r#","step":"#, at.step);
+    trace.extend_from_slice(br#"{"time":"#);
+    write_number(trace, at.time.seconds());
+    trace.extend_from_slice(br#","step":"#);
+    write_whole(trace, at.step);
     trace.extend_from_slice(record.port.trace_text.as_bytes());
     trace.extend_from_slice(record.value.get().as_bytes());
     if record.exact != at.time {
-        number(trace, r#","exact":"#, record.exact.seconds());
+        trace.extend_from_slice(br#","exact":"#);
+        write_number(trace, record.exact.seconds());
     }
     trace.extend_from_slice(b"}\n");
 }

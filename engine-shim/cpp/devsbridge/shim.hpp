@@ -58,7 +58,9 @@ public:
         check(phase_ == Phase::between, "start_cycle came before end_cycle");
         check(next_event > -never, "the time of the next event is not a number");
         const Stamp next(next_event, next_event == now_.first ? now_.second + 1 : 0);
-        if (now_ < next && next < bound_ && turn_bytes_ < (32u << 10) && Clock::now() < turn_ends_) {
+        if (now_ < next && next < bound_ && turn_bytes_ < (32u << 10) && events_left_ > 0 &&
+            Clock::now() < turn_ends_) {
+            --events_left_;
             // Outputs already made must survive a crash in the next event.
             if (has_unsent_) flush();
             now_ = next;
@@ -90,6 +92,8 @@ public:
                       .set("port", event.port)
                       .set("value", event.value));
             bound_ = std::min(bound_, Stamp(now_.first + feedback_, 0));
+            // An output uses up `quiet_until`, and peers wait for the next promise.
+            if (quiet_until > 0) events_left_ = 1024;
         }
     }
 
@@ -164,6 +168,7 @@ private:
         // Turns are short, so that the wrapper never takes work for silence and can hold a fast producer back.
         turn_ends_ = Clock::now() + std::chrono::milliseconds(20);
         turn_bytes_ = 0;
+        events_left_ = std::numeric_limits<std::size_t>::max();
     }
 
     std::ifstream in_;
@@ -174,7 +179,7 @@ private:
     double feedback_ = never;
     Bag bag_;
     Clock::time_point turn_ends_;
-    std::size_t turn_bytes_ = 0;
+    std::size_t turn_bytes_ = 0, events_left_ = 0;
 };
 
 // Runs `loop` with a connection and reports its exceptions. Gives the exit status for `main`.

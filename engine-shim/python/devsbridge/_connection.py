@@ -9,7 +9,10 @@ import sys
 from collections.abc import Iterable
 from time import monotonic
 from types import TracebackType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from ._simulator import Simulator
 
 # A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
 TURN_SECONDS = 0.02
@@ -132,6 +135,28 @@ class Connection:
             self._phase = _BETWEEN
         elif self._phase != _ENDED:
             raise ProtocolError("end_cycle came before receive_events")
+
+    def _run_ahead(self, simulator: Simulator) -> float | None:
+        """Make the events that need no word with the wrapper, and give the time of the next one.
+
+        This does what the four services would, in one loop, because their calls cost as much as a small event.
+        """
+        next_event, output, transition = simulator.next_event, simulator.output, simulator.transition
+        while True:
+            time, now = next_event(), self._now
+            if time is None or self._unsent or self._phase != _BETWEEN:
+                return time
+            time = float(time)
+            stamp = (time, now[1] + 1 if time == now[0] else 0)
+            if not (now < stamp < self._bound and monotonic() < self._turn_ends):
+                return time
+            self._now = stamp
+            events = output(time)
+            if events:
+                self._due, self._phase = True, _BAG_HERE
+                self.generate_events(events)
+                self._phase = _BETWEEN
+            transition(time, True, [])
 
     def __enter__(self) -> Connection:
         return self

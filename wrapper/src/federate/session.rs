@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use devsbridge_fom::Json;
 use devsbridge_rti::{Ahead, Granule, Stamp, Time};
-use devsbridge_shim::protocol::{self, Order, OrderKind, Reply, ReplyKind};
+use devsbridge_shim::protocol::{self, Order, OrderKind, Reply, ReplyKind, usual};
 use devsbridge_text::excerpt;
 use serde_json::value::RawValue;
 
@@ -173,6 +173,10 @@ impl Session {
 
     fn order(&mut self, turn: Turn, order: &Order) {
         protocol::write_line(&mut self.outgoing, order);
+        self.begin(turn);
+    }
+
+    fn begin(&mut self, turn: Turn) {
         (self.turn, self.turn_bytes) = (turn, 0);
         self.exchanges += 1;
     }
@@ -216,22 +220,15 @@ impl Session {
         // Engines count steps by their own times, which under a granule are not the federation's.
         let ahead =
             ahead.filter(|ahead| self.runs_ahead && self.granule.is_none() && ahead.before > at.next_step());
-        let inputs = bag.iter().map(|(port, value)| protocol::Input { port: Cow::Borrowed(port), value });
-        let order = Order {
-            kind: OrderKind::Advance,
-            time: Some(self.now.seconds()),
-            step: Some(at.step),
-            due: Some(due),
-            inputs: Some(inputs.collect()),
-            ahead: ahead.map(|Ahead { before, feedback }| protocol::Ahead {
-                time: (before != Stamp::NEVER).then(|| before.time.seconds()),
-                step: before.step,
-                feedback,
-            }),
-            ..Order::default()
-        };
+        let leave = ahead.map(|Ahead { before, feedback }| protocol::Ahead {
+            time: (before != Stamp::NEVER).then(|| before.time.seconds()),
+            step: before.step,
+            feedback,
+        });
+        let inputs = bag.iter().map(|(port, value)| (&**port, &**value));
+        usual::write_advance(&mut self.outgoing, (self.now.seconds(), at.step), due, inputs, leave);
         self.collected |= !due;
-        self.order(Turn::Advance(ahead.map_or(at.next_step(), |ahead| ahead.before)), &order);
+        self.begin(Turn::Advance(ahead.map_or(at.next_step(), |ahead| ahead.before)));
     }
 
     /// Releases a basic engine's held outputs, and grants its request if that is due too.
@@ -294,7 +291,9 @@ impl Session {
             Some(b'{') => {}
             Some(_) => return Err(garbage(&"each line is one JSON object")),
         }
-        let reply: Reply = serde_json::from_slice(line).map_err(|error| garbage(&error))?;
+        let reply = usual::read_reply(line)
+            .map_or_else(|| serde_json::from_slice(line), Ok)
+            .map_err(|error| garbage(&error))?;
         let is_first = self.turn == Turn::Greeting;
         if is_first {
             self.turn = Turn::First;

@@ -16,18 +16,26 @@ from . import wrong_model
 class ExactCoordinator(Coordinator):  # type: ignore[misc]
     """xdevs computes a next time as t + (tN - t), which can miss tN and give empty steps. This keeps tN."""
 
+    #: Its processors. xdevs finds them anew for each use, which costs more than all that wrapping adds.
+    members: list[Any]
+
+    @property
+    def processors(self) -> list[Any]:
+        return self.members
+
     def ta(self) -> float:
-        self.earliest: float = min([processor.time_next for processor in self.processors], default=math.inf)
+        self.earliest: float = min([processor.time_next for processor in self.members] or [math.inf])
         return self.earliest - self.clock.time  # type: ignore[no-any-return]
 
     def deltfcn(self) -> None:
-        super().deltfcn()
+        Coordinator.deltfcn(self)
         self.time_next = self.earliest
 
 
 def make_exact(coordinator: Any) -> None:
     for inner in coordinator.coordinators:
         make_exact(inner)
+    coordinator.members = list(coordinator.processors)
     coordinator.__class__ = ExactCoordinator
     coordinator.ta()
     coordinator.time_next = coordinator.earliest

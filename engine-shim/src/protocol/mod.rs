@@ -3,6 +3,8 @@
 //! Values stay as the text that the engine wrote, so that they cross a federation unchanged. Serde cannot
 //! keep raw text inside a tagged enum, so each direction is one flat record.
 
+pub mod usual;
+
 use std::borrow::Cow;
 
 use serde::{Deserialize, Deserializer, Serialize};
