@@ -17,6 +17,10 @@ static COUNTS: [AtomicU64; 2] = [AtomicU64::new(0), AtomicU64::new(0)];
 struct Stone([u64; 2]);
 
 impl Atomic for Stone {
+    fn save(&self) -> Option<Box<dyn Atomic>> {
+        Some(Box::new(Self(self.0)))
+    }
+
     fn output(&mut self, _now: Time, outputs: &mut Outputs) {
         outputs.send(Port(0), 0.0);
     }

@@ -1,9 +1,10 @@
 use std::fs::{File, OpenOptions};
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::time::Duration;
 
+use crate::pipes::Pipes;
 use crate::protocol::{self, Ahead, Order, OrderKind, Reply, ReplyKind, usual};
-use crate::{Error, Event, ModelError, Ports, Promise};
+use crate::{Error, Event, ModelError, Ports, Promise, Simulator};
 
 /// A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
 const TURN_TIME: Duration = Duration::from_millis(20);
@@ -55,9 +56,7 @@ enum Phase {
 /// # Ok::<(), devsbridge_shim::Error>(())
 /// ```
 pub struct Connection {
-    reader: BufReader<Box<dyn Read + Send>>,
-    writer: Box<dyn Write + Send>,
-    line: Vec<u8>,
+    pipes: Pipes,
     unsent: Vec<u8>,
     phase: Phase,
     cycle: Option<Cycle>,
@@ -77,7 +76,7 @@ impl Connection {
         let path = |name| std::env::var_os(name).ok_or(Error::NotStartedByWrapper(name));
         let reader = File::open(path(protocol::INPUT_VARIABLE)?)?;
         let writer = OpenOptions::new().write(true).open(path(protocol::OUTPUT_VARIABLE)?)?;
-        Ok(Self::over(reader, writer, ports))
+        Ok(Self::greet(Pipes::named(reader, writer), ports))
     }
 
     /// Speaks over any two streams, which lets a test play the wrapper.
@@ -86,6 +85,10 @@ impl Connection {
         writer: impl Write + Send + 'static,
         ports: &Ports,
     ) -> Self {
+        Self::greet(Pipes::streams(reader, writer), ports)
+    }
+
+    fn greet(pipes: Pipes, ports: &Ports) -> Self {
         let mut unsent = Vec::new();
         let hello = Reply {
             kind: ReplyKind::Hello,
@@ -96,9 +99,7 @@ impl Connection {
         };
         protocol::write_line(&mut unsent, &hello);
         Self {
-            reader: BufReader::new(Box::new(reader)),
-            writer: Box::new(writer),
-            line: Vec::new(),
+            pipes,
             unsent,
             phase: Phase::Between,
             cycle: None,
@@ -140,14 +141,9 @@ impl Connection {
             _ => return Err(misuse("start_cycle came before end_cycle")),
         }
         if let Some(cycle) = next
-            && self.may_run_ahead(cycle)
+            && self.run_ahead(cycle)?
         {
-            // Outputs already made must survive a crash in the next event.
-            if !self.unsent.is_empty() {
-                self.flush()?;
-            }
-            (self.cycle, self.phase) = (next, Phase::BagHere);
-            self.turn_events += 1;
+            self.phase = Phase::BagHere;
             return Ok(next);
         }
         self.request(next, promise())?;
@@ -196,7 +192,45 @@ impl Connection {
         Error::Model(error)
     }
 
+    /// Makes the events that need no word with the wrapper. This does what the four services would, in less time.
     #[inline]
+    pub(crate) fn run_on(&mut self, simulator: &mut impl Simulator) -> Result<Option<f64>, Error> {
+        loop {
+            let next_event = simulator.next_event();
+            let Some(time) = next_event.filter(|_| self.phase == Phase::Between) else {
+                return Ok(next_event);
+            };
+            if !self.run_ahead(Cycle::following(self.cycle, time))? {
+                return Ok(next_event);
+            }
+            match simulator.output(time) {
+                Ok(outputs) if outputs.is_empty() => {}
+                Ok(outputs) => {
+                    self.phase = Phase::BagHere;
+                    self.generate_events(outputs)?;
+                    self.phase = Phase::Between;
+                }
+                Err(error) => return Err(self.fail(error)),
+            }
+            simulator.transition(time, true, Vec::new()).map_err(|error| self.fail(error))?;
+        }
+    }
+
+    /// Moves on to `next` if that needs no grant.
+    #[inline(always)]
+    fn run_ahead(&mut self, next: Cycle) -> Result<bool, Error> {
+        if !self.may_run_ahead(next) {
+            return Ok(false);
+        }
+        // Outputs already made must survive a crash in the next event.
+        if !self.unsent.is_empty() {
+            self.flush()?;
+        }
+        (self.cycle, self.turn_events) = (Some(next), self.turn_events + 1);
+        Ok(true)
+    }
+
+    #[inline(always)]
     fn may_run_ahead(&self, next: Cycle) -> bool {
         self.ahead
             .is_some_and(|ahead| (next.time, next.step) < (ahead.time.unwrap_or(f64::INFINITY), ahead.step))
@@ -239,18 +273,14 @@ impl Connection {
 
     fn flush(&mut self) -> Result<(), Error> {
         self.turn_bytes += self.unsent.len();
-        self.writer.write_all(&self.unsent)?;
+        self.pipes.write(&self.unsent)?;
         self.unsent.clear();
-        Ok(self.writer.flush()?)
+        Ok(())
     }
 
     fn await_order(&mut self) -> Result<(), Error> {
         self.flush()?;
-        if let Ok(line) = self.reader.fill_buf()
-            && let Some((cycle, input, ahead)) = usual::read_advance(line)
-        {
-            let length = line.len();
-            self.reader.consume(length);
+        if let Some((cycle, input, ahead)) = self.pipes.read_if(usual::read_advance) {
             self.bag = input.map_or_else(Vec::new, |input| vec![input]);
             (self.phase, self.cycle, self.ahead) = (Phase::BagHere, Some(cycle), ahead);
         } else {
@@ -262,12 +292,10 @@ impl Connection {
 
     #[inline(never)]
     fn read_order(&mut self) -> Result<(), Error> {
-        self.line.clear();
-        if self.reader.read_until(b'\n', &mut self.line)? == 0 {
-            return Err(Error::Protocol("the wrapper has gone away".into()));
-        }
+        let line =
+            self.pipes.read_line()?.ok_or_else(|| Error::Protocol("the wrapper has gone away".into()))?;
         let unreadable = |error| Error::Protocol(format!("cannot read the wrapper's message: {error}"));
-        let order: Order = serde_json::from_slice(&self.line).map_err(unreadable)?;
+        let order: Order = serde_json::from_slice(&line).map_err(unreadable)?;
         let (time, step) = (order.time.unwrap_or_default(), order.step.unwrap_or_default());
         (self.phase, self.cycle) = match order.kind {
             OrderKind::Done => (Phase::Ended, self.cycle),

@@ -32,6 +32,7 @@
 mod connection;
 mod fixed_step;
 mod optimism;
+mod pipes;
 #[doc(hidden)]
 pub mod protocol;
 mod simulator;

@@ -67,7 +67,11 @@ pub fn serve(simulator: impl Simulator) -> Result<(), Error> {
 impl Connection {
     /// Runs a simulator on this connection until the federation ends.
     pub fn serve(mut self, mut simulator: impl Simulator) -> Result<(), Error> {
-        while let Some(cycle) = self.start_cycle_promising(simulator.next_event(), || simulator.promise())? {
+        loop {
+            let next_event = self.run_on(&mut simulator)?;
+            let Some(cycle) = self.start_cycle_promising(next_event, || simulator.promise())? else {
+                return Ok(());
+            };
             if cycle.due {
                 let outputs = simulator.output(cycle.time).map_err(|error| self.fail(error))?;
                 self.generate_events(outputs)?;
@@ -76,6 +80,5 @@ impl Connection {
             simulator.transition(cycle.time, cycle.due, bag).map_err(|error| self.fail(error))?;
             self.end_cycle()?;
         }
-        Ok(())
     }
 }

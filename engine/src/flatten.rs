@@ -111,6 +111,7 @@ pub(crate) fn flatten(
     let mut flattener =
         Flattener { file, library, seed, network, atomics: vec![], outlets, routes: vec![], senders_made: 0 };
     let node = flattener.build_coupled(top, "", 0)?;
+    side_by_side(&mut flattener.atomics);
     flattener.route_outputs(&node);
     let from_outside = (0..outlets).map(|outlet| vec![Sender { outlet, rank: (0, 0), tied: false, copy: 0 }]);
     flattener.route_inputs(&node, from_outside.collect())?;
@@ -122,6 +123,17 @@ pub(crate) fn flatten(
         (0..=outlets).map(|outlet| routes.partition_point(|route| route.0 < outlet) as u32).collect();
     network.routes = routes.into_iter().map(|(_, route)| route).collect();
     Ok((network, atomics))
+}
+
+/// Atomics are built among names and links, so a step that visits many would miss the cache at each. Copies that are
+/// made in one go lie together.
+fn side_by_side(atomics: &mut [Box<dyn Atomic>]) {
+    let copies: Vec<_> = atomics.iter().map(|atomic| atomic.save()).collect();
+    for (atomic, copy) in atomics.iter_mut().zip(copies) {
+        if let Some(copy) = copy {
+            *atomic = copy;
+        }
+    }
 }
 
 impl Flattener<'_> {

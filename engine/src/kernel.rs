@@ -168,7 +168,7 @@ impl Engine {
         self.watched.iter().flatten().map(name).collect()
     }
 
-    #[inline]
+    #[inline(always)]
     fn reschedule(
         &mut self,
         atomic: u32,
@@ -221,7 +221,7 @@ fn blame(network: &Network, atomic: u32, error: &dyn std::fmt::Display) -> Model
     format!("atomic `{}`: {error}", network.paths[atomic as usize]).into()
 }
 
-#[inline]
+#[inline(always)]
 fn deliver(
     network: &Network,
     outlet: usize,

@@ -61,6 +61,11 @@ impl Stamp {
         Self::at(Time(time.0.next_up()))
     }
 
+    /// A step at `time` that no event reaches. As a bound it is like [`Self::beyond`], with fewer digits on the pipes.
+    pub fn last_at(time: Time) -> Self {
+        if time == Time::NEVER { Self::NEVER } else { Self { time, step: u32::MAX } }
+    }
+
     #[inline]
     pub fn next_step(self) -> Self {
         if self == Self::NEVER { self } else { Self { step: self.step.saturating_add(1), ..self } }

@@ -25,7 +25,7 @@ pub struct Run {
     pub failure: Option<Failure>,
     failed: Vec<bool>,
     starting: usize,
-    /// The first stamp that is not part of the run.
+    /// The run holds the stamps before this one.
     end: Stamp,
 }
 
@@ -52,7 +52,7 @@ impl Run {
             failure: None,
             failed: vec![false; federates.len()],
             starting: federates.len(),
-            end: Stamp::beyond(granule.map_or(plan.until, |granule| granule.snap(plan.until))),
+            end: Stamp::last_at(granule.map_or(plan.until, |granule| granule.snap(plan.until))),
             federates,
         }
     }

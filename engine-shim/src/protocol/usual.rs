@@ -172,13 +172,17 @@ impl<'a> Rest<'a> {
         self.whole()?.0.try_into().ok()
     }
 
-    /// A short decimal fraction. Both sides of the division are exact, so it rounds correctly.
+    /// A decimal fraction. In a short one both sides of the division are exact, so it rounds correctly.
     fn number(&mut self) -> Option<f64> {
-        let (mut number, count) = self.whole()?;
+        let (text, (mut number, count)) = (self.0, self.whole()?);
         self.skip(b".")?;
-        let places = self.digits(&mut number);
-        (places > 0 && count + places <= DIGITS)
-            .then(|| number as i64 as f64 / 10i64.pow(places as u32) as f64)
+        match self.digits(&mut number) {
+            0 => None,
+            places if count + places <= DIGITS => {
+                Some(number as i64 as f64 / 10i64.pow(places as u32) as f64)
+            }
+            places => str::from_utf8(&text[..count + 1 + places]).ok()?.parse().ok(),
+        }
     }
 
     #[inline]
@@ -195,12 +199,12 @@ impl<'a> Rest<'a> {
 
     /// A port's name, and the key of its value.
     #[inline]
-    fn port(&mut self) -> Option<&'a str> {
+    fn port(&mut self) -> Option<&'a [u8]> {
         self.skip(br#""port":""#)?;
         let name;
         (name, self.0) = self.0.split_at(self.0.iter().position(|&byte| !is_plain(byte))?);
         self.skip(br#"","value":"#)?;
-        str::from_utf8(name).ok()
+        Some(name)
     }
 }
 
@@ -217,7 +221,12 @@ pub fn read_advance(line: &[u8]) -> Option<(Cycle, Option<Event>, Option<Ahead>)
     rest.skip(br#","inputs":["#)?;
     let (mut input, mut ahead) = (None, None);
     if rest.skip(b"{").is_some() {
-        input = Some(Event { port: rest.port()?.into(), value: Value::from(rest.number()?) });
+        let port = rest
+            .port()?
+            .iter()
+            .map(|&byte| byte.is_ascii().then_some(char::from(byte)))
+            .collect::<Option<_>>()?;
+        input = Some(Event { port, value: Value::from(rest.number()?) });
         rest.skip(b"}")?;
     }
     rest.skip(b"]")?;
@@ -238,7 +247,7 @@ pub fn read_reply(line: &[u8]) -> Option<Reply<'_>> {
     if rest.skip(OUTPUT).is_some() {
         let reply = stamped(ReplyKind::OutputAvailable, rest.stamp()?);
         rest.skip(b",")?;
-        let port = Some(Cow::Borrowed(rest.port()?));
+        let port = Some(Cow::Borrowed(str::from_utf8(rest.port()?).ok()?));
         return Some(Reply {
             port,
             value: Some(serde_json::from_slice(rest.0.strip_suffix(b"}")?).ok()?),

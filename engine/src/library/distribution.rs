@@ -56,6 +56,7 @@ impl Delays {
         }
     }
 
+    #[inline]
     pub fn next(&mut self) -> Result<Next, ModelError> {
         let sample = match self.law {
             Law::Constant(value) => value,

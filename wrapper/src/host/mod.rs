@@ -1,49 +1,43 @@
 //! The one layer that owns pipes, processes, signals, files and the clock. One thread polls everything.
 
+mod alarm;
 mod engine;
 mod log_file;
 mod pace;
 mod process;
 pub mod results;
+mod serving;
+mod supervision;
+mod traffic;
 mod watch;
 mod workspace;
 
 use std::io;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use devsbridge_engine::cdpp::ScriptedEvent;
-use devsbridge_rti::{Backend, Embedded, FederateId, Federation, Outside, Stamp, Time};
-use devsbridge_text::Fault;
-use engine::{Engine, MAX_LINE_BYTES, Stream};
+use alarm::Alarm;
+use devsbridge_rti::{Backend, Embedded, FederateId, Federation, Outside};
+use engine::Engine;
 use mio::{Events, Interest, Poll, Token, Waker};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use nix::sys::signal::Signal;
 pub use pace::Lateness;
 use pace::{LiveInput, Pace};
 use process::Orphans;
 use results::Results;
-use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook_mio::v1_0::Signals;
-use std::io::Write;
-use std::sync::Arc;
 use watch::Watch;
 pub use workspace::{Workspace, janitor};
 
 use crate::error::Error;
-use crate::plan::{Plan, scripted};
+use crate::plan::Plan;
 use crate::recording::Recording;
 use crate::run::Run;
 use crate::summary::Summary;
 
 const SIGNALS: Token = Token(usize::MAX);
-/// Another thread has news: an RTI's, or the one that reads live input.
+/// The alarm has rung, or another thread has news: an RTI's, or the one that reads live input.
 const WAKE: Token = Token(usize::MAX - 1);
-/// How often results are flushed and silent engines are looked at.
-const TICK: Duration = Duration::from_millis(100);
-/// After a failure, how long the other federates get to catch up with it.
-const CATCH_UP: Duration = Duration::from_secs(2);
-const EXIT_PATIENCE: Duration = Duration::from_secs(5);
-const MOMENT: Duration = Duration::from_millis(400);
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -75,6 +69,7 @@ struct Host<'a> {
     results: Results,
     watch: Watch,
     pace: Option<Pace>,
+    alarm: Alarm,
     poll: Poll,
     events: Events,
     signals: Signals,
@@ -165,8 +160,7 @@ pub fn execute(
 impl<'a> Host<'a> {
     fn new(run: Run, options: &'a Options, results: Results, poll: Poll, watch: Watch) -> io::Result<Self> {
         let orphans = Orphans::adopt();
-        // Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
-        let mut signals = Signals::new([SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGXFSZ])?;
+        let mut signals = Signals::new(supervision::CAUGHT)?;
         poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
         Ok(Self {
             engine_times: vec![(Duration::ZERO, Some(Instant::now())); run.federates.len()],
@@ -175,6 +169,7 @@ impl<'a> Host<'a> {
             results,
             watch,
             pace: options.realtime.map(Pace::new),
+            alarm: Alarm::new(poll.registry(), WAKE)?,
             poll,
             events: Events::with_capacity(256),
             signals,
@@ -214,276 +209,5 @@ impl<'a> Host<'a> {
             }
         }
         Ok(())
-    }
-
-    fn serve(&mut self, plan: &Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
-        let (mut next_tick, mut give_up) = (self.now + TICK, None);
-        let mut recording = live.as_ref().map(|_| self.results.create(results::LIVE)).transpose()?.flatten();
-        loop {
-            let mut limit = if self.options.only_greet { Stamp::START } else { Stamp::NEVER };
-            if let Some(pace) = self.pace.as_mut().filter(|_| self.run.has_started()) {
-                limit = pace.limit(self.now, self.run.shared.federation.frontier());
-                let after = Time::new(
-                    pace.allowed().seconds() + plan.granule.map_or(0.0, |granule| granule.seconds()),
-                )
-                .unwrap_or_default();
-                while let Some(line) = live.as_mut().and_then(|live| live.next(after)) {
-                    let text = line.and_then(|(events, text)| {
-                        events.iter().try_for_each(|event| self.inject(plan, event)).map(|()| text)
-                    });
-                    let text = text.unwrap_or_else(|fault| {
-                        fault.warn();
-                        String::new()
-                    });
-                    recording
-                        .iter_mut()
-                        .try_for_each(|file| file.write_all(text.as_bytes()))
-                        .map_err(|error| Error::cannot_write(results::LIVE.as_ref(), &error))?;
-                }
-            }
-            self.run.grant(limit);
-            while let Some(index) = self.run.speaking.pop() {
-                self.engine_times[index].1.get_or_insert(self.now);
-                self.send(index)?;
-            }
-            let awaits_input = live.as_ref().is_some_and(|live| !live.has_ended)
-                && limit.time <= plan.until
-                && self.run.failure.is_none();
-            if (self.run.is_over() && !awaits_input) || (self.options.only_greet && self.run.has_started()) {
-                return Ok(());
-            }
-            if self.run.failure.is_some() && self.now > *give_up.get_or_insert(self.now + CATCH_UP) {
-                return Ok(());
-            }
-            let due = self.pace.as_ref().and_then(|pace| pace.due(self.run.shared.federation.frontier()));
-            if self.now >= next_tick
-                || self.pace.is_some()
-                || Results::is_batch_full(&self.run.shared.recorder.lines)
-            {
-                self.watch.aside(|| self.results.write(&mut self.run.shared.recorder.lines))?;
-            }
-            if self.now >= next_tick {
-                next_tick = self.now + TICK;
-                self.watch.tick(&self.run, self.now, due.is_some() || (awaits_input && self.run.is_over()));
-            }
-            self.wait(due.map_or(next_tick, |due| due.min(next_tick)))?;
-            if self.now >= next_tick {
-                self.look_at_silent_engines();
-            }
-        }
-    }
-
-    fn inject(&mut self, plan: &Plan, event: &ScriptedEvent) -> Result<(), Fault> {
-        for (federate, port) in &plan.entrance(event, "standard input".as_ref())?.targets {
-            self.run.inject(*federate, scripted(event, port.clone()));
-        }
-        Ok(())
-    }
-
-    fn send(&mut self, index: usize) -> Result<(), Error> {
-        let federate = &mut self.run.federates[index];
-        let (engine, lines) = (&mut self.engines[index], &mut federate.session.outgoing);
-        if log::log_enabled!(log::Level::Debug) && !engine.has_stopped_reading() {
-            String::from_utf8_lossy(lines)
-                .lines()
-                .for_each(|line| log::debug!("{} < {line}", federate.plan.name));
-        }
-        engine.last_contact = self.now;
-        engine.send(lines, self.poll.registry()).map_err(broken)
-    }
-
-    /// Sleeps until something happens or until `deadline`, and handles what did.
-    fn wait(&mut self, deadline: Instant) -> Result<(), Error> {
-        let patience = if self.readable.is_empty() {
-            deadline.saturating_duration_since(self.now)
-        } else {
-            Duration::ZERO
-        };
-        match self.poll.poll(&mut self.events, Some(patience)) {
-            Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(broken(error)),
-            _ => self.now = Instant::now(),
-        }
-        for event in &self.events {
-            self.readable.retain(|&(token, _)| token != event.token());
-            self.readable.push((event.token(), event.is_read_closed()));
-        }
-        let mut position = 0;
-        while let Some(&(token, is_closed)) = self.readable.get(position) {
-            let has_more = match Stream::of(token) {
-                _ if token == SIGNALS => self.take_signals(),
-                _ if token == WAKE => false,
-                (index, Stream::Orders) => self.send(index).map(|()| false)?,
-                // Events come only with new bytes, so a stream stays listed until it is known to be empty.
-                (index, stream) => {
-                    let count = self.read(index, stream);
-                    count == self.buffer.len() || (is_closed && count > 0)
-                }
-            };
-            if has_more { position += 1 } else { _ = self.readable.swap_remove(position) }
-        }
-        Ok(())
-    }
-
-    fn read(&mut self, index: usize, stream: Stream) -> usize {
-        let (run, is_ending) = (&mut self.run, self.is_ending);
-        let count = self.engines[index].read(stream, &mut self.buffer, self.now, |line| {
-            log::debug!(
-                "{} > {}",
-                run.federates[index].plan.name,
-                String::from_utf8_lossy(line).escape_debug().to_string().replace("\\\"", "\"")
-            );
-            if !is_ending {
-                run.hear(index, line);
-            }
-        });
-        if self.engines[index].line_is_too_long() && !is_ending {
-            run.blame(
-                index,
-                &format!(
-                    "it wrote a line longer than the limit of {} MB; end each message with a newline",
-                    MAX_LINE_BYTES >> 20
-                ),
-                None,
-            );
-        }
-        if let (total, since @ Some(_)) = &mut self.engine_times[index]
-            && !run.awaits(index)
-        {
-            *total += since.take().map_or(Duration::ZERO, |since| self.now.saturating_duration_since(since));
-        }
-        count
-    }
-
-    fn take_signals(&mut self) -> bool {
-        for signal in self.signals.pending() {
-            match signal {
-                SIGCHLD => (0..self.engines.len()).for_each(|index| self.notice_exit(index)),
-                SIGXFSZ => {}
-                SIGUSR1 | SIGQUIT => self.watch.aside(|| crate::terminal::note(self.watch.status(&self.run))),
-                _ => {
-                    self.is_interrupted = true;
-                    let (name, at) = (
-                        Signal::try_from(signal).map_or("a signal", Signal::as_str),
-                        self.run.shared.recorder.last_time,
-                    );
-                    self.run.abort(Error::Failed(format!(
-                        "interrupted by {name} after time {at}; the results so far are kept"
-                    )));
-                }
-            }
-        }
-        false
-    }
-
-    fn notice_exit(&mut self, index: usize) {
-        let process = &mut self.engines[index].process;
-        if process.status.is_some() || !process.has_exited() {
-            return;
-        }
-        self.drain(index);
-        if !self.is_ending {
-            let engine = &self.engines[index];
-            let circumstance = match engine.unfinished_line() {
-                Some(line) => format!("in the middle of the line `{line}`"),
-                None if engine.has_spoken => "before the wrapper sent Done".into(),
-                None => "without a word on its pipe".into(),
-            };
-            self.run.blame(index, &format!("its engine {} {circumstance}", engine.process.ending()), None);
-        }
-    }
-
-    /// Takes what a pipe can hold. A child of the engine may still be writing, so this is bounded.
-    fn drain(&mut self, index: usize) {
-        for stream in [Stream::Replies, Stream::Output, Stream::Error] {
-            let _ = (0..20).any(|_| self.read(index, stream) == 0);
-        }
-    }
-
-    fn look_at_silent_engines(&mut self) {
-        for (index, engine) in self.engines.iter().enumerate() {
-            let timeout = self
-                .options
-                .timeout
-                .filter(|&timeout| self.now.saturating_duration_since(engine.last_contact) > timeout);
-            if !self.run.awaits(index) || (timeout.is_none() && !engine.has_hung_up(self.now)) {
-                continue;
-            }
-            let cause = match timeout {
-                None => "its engine closed its pipe and did not answer; keep both pipes open until the wrapper sends Done".into(),
-                Some(timeout) => format!("its engine was silent for longer than the timeout of {} s: {}", timeout.as_secs_f64(), silence(engine)),
-            };
-            self.run.blame(index, &cause, None);
-        }
-    }
-
-    /// Keeps the results, dismisses the engines, and ends those that stay.
-    fn end(&mut self) {
-        self.is_ending = true;
-        self.watch.finish();
-        self.run.finish();
-        if let Err(error) = self.results.write(&mut self.run.shared.recorder.lines) {
-            self.run.abort(error);
-        }
-        for index in 0..self.engines.len() {
-            self.run.federates[index].session.dismiss();
-            let _ = self.send(index);
-        }
-        self.await_exits(MOMENT);
-        self.engines.iter_mut().for_each(Engine::close_input);
-        if self.run.failure.is_none() {
-            self.await_exits(self.options.timeout.unwrap_or(EXIT_PATIENCE));
-        }
-        for (index, engine) in self.engines.iter().enumerate() {
-            match engine.process.status {
-                _ if self.run.failure.is_some() => {}
-                Some(status) if status.success() => {}
-                Some(_) => self.run.blame(
-                    index,
-                    &format!("its engine {} after the last event", engine.process.ending()),
-                    None,
-                ),
-                None => log::warn!(
-                    "the engine of `{}` did not exit after Done and is ended",
-                    self.run.federates[index].plan.name
-                ),
-            }
-            engine.process.signal(Signal::SIGTERM);
-        }
-        self.await_exits(MOMENT);
-        if let Some(failure) = &mut self.run.failure
-            && let (Error::Failed(message), Some(engine)) =
-                (&mut failure.error, failure.engine.and_then(|index| self.engines.get(index)))
-        {
-            message.push_str(&engine.log.last_words());
-        }
-        self.run
-            .shared
-            .federation
-            .leave(self.run.failure.as_ref().map(|failure| failure.error.to_string()).as_deref());
-    }
-
-    fn await_exits(&mut self, patience: Duration) {
-        let deadline = Instant::now() + patience;
-        self.is_interrupted = false;
-        while self.now < deadline
-            && !self.is_interrupted
-            && self.engines.iter().any(|engine| engine.process.status.is_none())
-        {
-            if self.wait(deadline).is_err() {
-                return;
-            }
-        }
-    }
-}
-
-/// The likeliest reason why an engine says nothing.
-fn silence(engine: &Engine) -> String {
-    match engine.unfinished_line() {
-        Some(line) => format!("its line `{line}` has no end; write a newline after each message"),
-        None if engine.has_stopped_reading() => "it has stopped reading its pipe".into(),
-        None if !engine.has_spoken => {
-            "it has never written to its pipe; it must open DEVSBRIDGE_OUT, speak first, and flush".into()
-        }
-        None => "it may be busy or stuck, or it did not flush its answer".into(),
     }
 }

@@ -1,0 +1,60 @@
+//! The two streams to the wrapper.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+
+/// A named pipe is used with no call through a table or the standard library: each is one more cold page in a hop.
+enum End<Other> {
+    Named(File),
+    Other(Other),
+}
+
+impl Read for End<Box<dyn Read + Send>> {
+    #[inline(always)]
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::Named(pipe) => Ok(nix::unistd::read(pipe, buffer)?),
+            Self::Other(stream) => stream.read(buffer),
+        }
+    }
+}
+
+pub(crate) struct Pipes {
+    reader: BufReader<End<Box<dyn Read + Send>>>,
+    writer: End<Box<dyn Write + Send>>,
+}
+
+impl Pipes {
+    pub fn named(reader: File, writer: File) -> Self {
+        Self { reader: BufReader::new(End::Named(reader)), writer: End::Named(writer) }
+    }
+
+    pub fn streams(reader: impl Read + Send + 'static, writer: impl Write + Send + 'static) -> Self {
+        Self { reader: BufReader::new(End::Other(Box::new(reader))), writer: End::Other(Box::new(writer)) }
+    }
+
+    #[inline]
+    pub fn write(&mut self, lines: &[u8]) -> io::Result<()> {
+        match &mut self.writer {
+            End::Named(pipe) => match nix::unistd::write(&*pipe, lines).unwrap_or(0) {
+                count if count == lines.len() => Ok(()),
+                count => pipe.write_all(&lines[count..]),
+            },
+            End::Other(stream) => stream.write_all(lines).and_then(|()| stream.flush()),
+        }
+    }
+
+    /// Waits for bytes, and takes all that have come if `parse` does.
+    #[inline]
+    pub fn read_if<T>(&mut self, parse: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
+        let parsed = parse(self.reader.fill_buf().ok()?)?;
+        self.reader.consume(self.reader.buffer().len());
+        Some(parsed)
+    }
+
+    /// `None` at the end of the stream.
+    pub fn read_line(&mut self) -> io::Result<Option<Vec<u8>>> {
+        let mut line = Vec::new();
+        Ok((self.reader.read_until(b'\n', &mut line)? > 0).then_some(line))
+    }
+}

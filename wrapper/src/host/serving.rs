@@ -1,0 +1,97 @@
+//! The main loop: grant, speak, write results, wait.
+
+use std::fs::File;
+use std::io::Write;
+use std::time::Duration;
+
+use devsbridge_engine::cdpp::ScriptedEvent;
+use devsbridge_rti::{Stamp, Time};
+use devsbridge_text::Fault;
+
+use super::Host;
+use super::pace::LiveInput;
+use super::results::{self, Results};
+use crate::error::Error;
+use crate::plan::{Plan, scripted};
+
+/// How often results are flushed and silent engines are looked at.
+const TICK: Duration = Duration::from_millis(100);
+/// After a failure, how long the other federates get to catch up with it.
+const CATCH_UP: Duration = Duration::from_secs(2);
+
+impl Host<'_> {
+    pub(super) fn serve(&mut self, plan: &Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
+        let (mut next_tick, mut give_up) = (self.now + TICK, None);
+        let mut recording = live.as_ref().map(|_| self.results.create(results::LIVE)).transpose()?.flatten();
+        loop {
+            let mut limit = if self.options.only_greet { Stamp::START } else { Stamp::NEVER };
+            if let Some(pace) = self.pace.as_mut().filter(|_| self.run.has_started()) {
+                limit = pace.limit(self.now, self.run.shared.federation.frontier());
+                let granule = plan.granule.map_or(0.0, |granule| granule.seconds());
+                let after = Time::new(pace.allowed().seconds() + granule).unwrap_or_default();
+                if let Some(live) = &mut live {
+                    self.take_live_input(plan, live, after, recording.as_mut())?;
+                }
+            }
+            self.run.grant(limit);
+            while let Some(index) = self.run.speaking.pop() {
+                self.engine_times[index].1.get_or_insert(self.now);
+                self.send(index)?;
+            }
+            let awaits_input = live.as_ref().is_some_and(|live| !live.has_ended)
+                && limit.time <= plan.until
+                && self.run.failure.is_none();
+            if (self.run.is_over() && !awaits_input) || (self.options.only_greet && self.run.has_started()) {
+                return Ok(());
+            }
+            if self.run.failure.is_some() && self.now > *give_up.get_or_insert(self.now + CATCH_UP) {
+                return Ok(());
+            }
+            let due = self.pace.as_ref().and_then(|pace| pace.due(self.run.shared.federation.frontier()));
+            if self.now >= next_tick
+                || self.pace.is_some()
+                || Results::is_batch_full(&self.run.shared.recorder.lines)
+            {
+                self.watch.aside(|| self.results.write(&mut self.run.shared.recorder.lines))?;
+            }
+            if self.now >= next_tick {
+                next_tick = self.now + TICK;
+                self.watch.tick(&self.run, self.now, due.is_some() || (awaits_input && self.run.is_over()));
+            }
+            self.wait(due.map_or(next_tick, |due| due.min(next_tick)))?;
+            if self.now >= next_tick {
+                self.look_at_silent_engines();
+            }
+        }
+    }
+
+    /// A line that cannot be used is passed over with a warning, and the others are recorded.
+    fn take_live_input(
+        &mut self,
+        plan: &Plan,
+        live: &mut LiveInput,
+        after: Time,
+        mut recording: Option<&mut File>,
+    ) -> Result<(), Error> {
+        while let Some(line) = live.next(after) {
+            let taken = line.and_then(|(events, text)| {
+                events.iter().try_for_each(|event| self.inject(plan, event)).map(|()| text)
+            });
+            match (taken, &mut recording) {
+                (Err(fault), _) => fault.warn(),
+                (Ok(text), Some(file)) => file
+                    .write_all(text.as_bytes())
+                    .map_err(|error| Error::cannot_write(results::LIVE.as_ref(), &error))?,
+                (Ok(_), None) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn inject(&mut self, plan: &Plan, event: &ScriptedEvent) -> Result<(), Fault> {
+        for (federate, port) in &plan.entrance(event, "standard input".as_ref())?.targets {
+            self.run.inject(*federate, scripted(event, port.clone()));
+        }
+        Ok(())
+    }
+}
