@@ -7,12 +7,13 @@ mod harness;
 mod pipes;
 mod plot;
 mod ring;
+mod scaling;
 
 use harness::{Outcome, Report};
 
 type Benchmark = fn(&mut Report) -> Outcome<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 8] = [
+const BENCHMARKS: [(&str, Benchmark); 9] = [
     ("ring", ring::against_a_pipe),
     ("rtis", ring::against_rtis),
     ("busy", busy::wrapped),
@@ -21,6 +22,7 @@ const BENCHMARKS: [(&str, Benchmark); 8] = [
     ("devstone", devstone::against_xdevs),
     ("memory", ring::memory),
     ("fom", fom::loading),
+    ("scaling", scaling::tenfold),
 ];
 
 fn main() -> Outcome<()> {

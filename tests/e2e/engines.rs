@@ -143,6 +143,40 @@ fn the_cpp_shim_passes_any_value_and_reports_an_error() {
     assert_eq!([&trace[2]["time"], &trace[3]["time"]], [1.1, 2.1]);
 }
 
+#[test]
+fn the_cpp_shim_reads_json_as_serde_does_and_survives_damage() {
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+    if !has_program("c++") {
+        return;
+    }
+    let (scratch, mut random) = (Scratch::new(), rand_pcg::Pcg64::seed_from_u64(1));
+    scratch.run("headers --out include").succeeds();
+    compile(&scratch, &repository("tests/engines/json_lines.cpp"), &["-Iinclude", "-D_GLIBCXX_ASSERTIONS"]);
+    let sound =
+        r#"{"a":[1,-2.5e-7,null,true,false,18446744073709551615],"\u00e9\ud83d\ude00\n\"\\":{},"":[[]]}"#;
+    let damaged = |_| {
+        let (start, mut line) = (random.random_range(0..sound.len()), sound.to_string());
+        let end = sound.len().min(start + [0, 1, 2, 200].choose(&mut random).unwrap());
+        line.replace_range(
+            start..end,
+            ["", "\\", "\\u", "\"", "[", "}", ",", "-", "e", "0", ".", " ", "é"].choose(&mut random).unwrap(),
+        );
+        line
+    };
+    let lines: Vec<_> = (0..5000).map(damaged).chain(["[".repeat(1_000_000)]).collect();
+    scratch.write("lines", lines.join("\n"));
+    let reader =
+        scratch.program("./engine").stdin(std::fs::File::open(scratch.path("lines")).unwrap()).spawn();
+    let answers = Ran::of(reader.unwrap()).succeeds().stdout;
+    assert_eq!(answers.lines().count(), lines.len());
+    for (line, answer) in lines.iter().zip(answers.lines()) {
+        if let Ok(value) = serde_json::from_str::<serde_json::Value>(line) {
+            assert_eq!(serde_json::from_str::<serde_json::Value>(answer).ok(), Some(value), "{line}");
+        }
+    }
+}
+
 fn cdpp_alone(scratch: &Scratch, cdpp: &Path, arguments: &str) -> Vec<String> {
     Ran::of(scratch.program(cdpp).args(arguments.split(' ')).arg("-oalone.out").spawn().unwrap()).succeeds();
     rows(&scratch.read("alone.out"))

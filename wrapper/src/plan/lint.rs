@@ -32,6 +32,10 @@ pub fn unknown_ports(federate: &str, ports: &Ports, uses: &[PortUse]) -> Vec<Fau
                 "`{port}` is an {}; a link names the sender first",
                 direction.opposite().word()
             )),
+            false if known.is_empty() => fault.remedy(format!(
+                "it has no {}s at all; remove this, or add the port to its model or event file",
+                direction.word()
+            )),
             false => fault.suggest(port, known),
         });
     }
