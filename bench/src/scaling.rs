@@ -27,7 +27,11 @@ fn atomics(count: usize) -> Vec<(&'static str, String)> {
 fn ports(count: usize) -> Vec<(&'static str, String)> {
     let port = |n| format!("[top] in : i{n} out : o{n} link : i{n} in@q out@q o{n}");
     let events = each(count, |n| format!("0:0:0:0 i{n} 1"));
-    vec![("m.ma", format!("{QUEUE}{}", each(count, port))), ("e.ev", events)]
+    let links = each(count, |n| format!("'i{n} -> a.i{n}', 'a.o{n} -> b.i{n}',"));
+    let federates =
+        ["a", "b"].map(|name| format!("[federates.{name}]\nengine = 'bundled'\nmodel = 'm.ma'\n")).concat();
+    let federation = format!("events = 'e.ev'\nlinks = [{links}]\n{federates}");
+    vec![("m.ma", format!("{QUEUE}{}", each(count, port))), ("e.ev", events), ("f.toml", federation)]
 }
 
 fn macros(count: usize) -> Vec<(&'static str, String)> {
@@ -65,9 +69,10 @@ fn long_value(bytes: usize) -> Vec<(&'static str, String)> {
     vec![("e.sh", script), ("f.toml", "[federates.a]\ncommand = ['sh', 'e.sh']".into())]
 }
 
-const GROWTHS: [Growth; 9] = [
+const GROWTHS: [Growth; 10] = [
     ("atomics", SIMULATE, 5000, atomics),
     ("ports", SIMULATE, 3000, ports),
+    ("linked ports", RUN, 1000, ports),
     ("macros", SIMULATE, 3000, macros),
     ("events", SIMULATE, 50_000, |count| events(each(count, |n| format!("0:0:{}:0 in 1", count - n)))),
     ("events in one bag", RUN, 30_000, |count| events(each(count, |_| ONE_EVENT.into()))),

@@ -7,7 +7,7 @@
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Component, Coupled, End, Kind, Link, ModelFile};
+use crate::cdpp::{Component, Coupled, End, Kind, Link, ModelFile, Names};
 use crate::{Atomic, Library, Parameters, Port};
 
 const MAX_ROUTES: usize = 20_000_000;
@@ -32,8 +32,8 @@ pub(crate) struct Built {
 /// atomic, numbered in that order.
 #[derive(Debug, Default)]
 pub(crate) struct Network {
-    pub inputs: Vec<String>,
-    pub outputs: Vec<String>,
+    pub inputs: Names,
+    pub outputs: Names,
     pub paths: Vec<String>,
     /// Of the atomics' outlets alone.
     pub outlet_names: Vec<String>,
@@ -69,8 +69,8 @@ struct Sender {
 
 /// A component after its atomics are built.
 struct Node {
-    inputs: Vec<String>,
-    outputs: Vec<String>,
+    inputs: Names,
+    outputs: Names,
     /// For each output port.
     senders: Vec<Vec<Sender>>,
     inside: Inside,
@@ -165,6 +165,7 @@ impl Flattener<'_> {
         self.network.first_outlet.push(first);
         let senders = (first..self.outlets)
             .map(|outlet| vec![Sender { outlet, rank: (depth, number), tied: false, copy: 0 }]);
+        let (inputs, outputs) = (Names::from_iter(inputs), Names::from_iter(outputs));
         Ok(Node { inputs, outputs, senders: senders.collect(), inside: Inside::Atomic(number) })
     }
 
@@ -232,7 +233,7 @@ impl Flattener<'_> {
             (Some(child), true) => (&child.outputs, &child.inputs),
             (Some(child), false) => (&child.inputs, &child.outputs),
         };
-        if let Some(port) = right.iter().position(|name| *name == end.port) {
+        if let Some(port) = right.get_index_of(&end.port) {
             return Ok(Some((end.component, port)));
         }
         let owner = end.component.map_or("the model", |child| &coupled.components[child].name);

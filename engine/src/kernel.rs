@@ -6,7 +6,7 @@ use devsbridge_shim::{Event, Ports, Promise, Simulator};
 use devsbridge_text::{Fault, suggestion};
 use smallvec::SmallVec;
 
-use crate::cdpp::ModelFile;
+use crate::cdpp::{ModelFile, Names};
 use crate::flatten::{Network, OUTSIDE, flatten};
 use crate::promise::Senders;
 use crate::schedule::Schedule;
@@ -124,7 +124,7 @@ impl Engine {
     }
 
     #[doc(hidden)]
-    pub fn input_names(&self) -> &[String] {
+    pub fn input_names(&self) -> &Names {
         &self.network.inputs
     }
 
@@ -200,7 +200,7 @@ impl Engine {
         self.now = Time::from_seconds(time).ok_or("the bundled engine counts time up to 1e10 seconds")?;
         for Event { port, value } in bag {
             let inputs = &self.network.inputs;
-            let outlet = inputs.iter().position(|name| *name == port);
+            let outlet = inputs.get_index_of(&port);
             let outlet = outlet
                 .ok_or_else(|| format!("the model has no input `{port}`; {}", suggestion(&port, inputs)))?;
             deliver(
@@ -246,7 +246,8 @@ fn deliver(
 
 impl Simulator for Engine {
     fn ports(&self) -> Ports {
-        Ports { inputs: Some(self.network.inputs.clone()), outputs: Some(self.network.outputs.clone()) }
+        let listed = |names: &Names| Some(names.iter().cloned().collect());
+        Ports { inputs: listed(&self.network.inputs), outputs: listed(&self.network.outputs) }
     }
 
     #[inline]

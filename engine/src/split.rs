@@ -125,7 +125,7 @@ pub fn split(file: &ModelFile, groups: &[Group]) -> Result<Split, Fault> {
     };
     let mut exits: Vec<_> = splitter.exits.iter().filter_map(exit).collect();
     exits.sort_by(|a, b| a.1.cmp(&b.1));
-    let (inputs, outputs) = (top.inputs.clone(), top.outputs.clone());
+    let (inputs, outputs) = (top.inputs.iter().cloned().collect(), top.outputs.iter().cloned().collect());
     Ok(Split {
         parts: parts.collect(),
         inputs,

@@ -90,12 +90,11 @@ impl Summary {
             .into_iter()
             .map(|(from, to)| Link { from: end(Some(from.0), from.1), to: end(Some(to.0), to.1) })
             .collect();
-        for entrance in &plan.entrances {
+        for (entrance, targets) in &plan.entrances {
             links.extend(
-                entrance.targets.iter().map(|(federate, port)| Link {
-                    from: end(None, &entrance.port),
-                    to: end(*federate, port),
-                }),
+                targets
+                    .iter()
+                    .map(|(federate, port)| Link { from: end(None, entrance), to: end(*federate, port) }),
             );
         }
         for (index, federate) in plan.federates.iter().enumerate() {

@@ -7,7 +7,7 @@ mod preprocess;
 mod sections;
 
 pub use events::{ScriptedEvent, read_events};
-pub use model::ModelFile;
 pub(crate) use model::{Component, Coupled, End, Kind, Link, facing_away};
+pub use model::{ModelFile, Names};
 pub use output::{NumberStyle, output_line};
 pub(crate) use sections::Word;

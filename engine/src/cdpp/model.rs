@@ -11,6 +11,9 @@ const MAX_DEPTH: usize = 500;
 /// A section may be used many times over, so a short file could otherwise fill the memory.
 const MAX_ELEMENTS: usize = 5_000_000;
 
+/// Ports in their order, which can be found by name among any number.
+pub type Names = indexmap::IndexSet<String>;
+
 /// A `.ma` file, read and checked.
 #[derive(Debug)]
 pub struct ModelFile {
@@ -21,8 +24,8 @@ pub struct ModelFile {
 
 #[derive(Debug, Default)]
 pub(crate) struct Coupled {
-    pub inputs: Vec<String>,
-    pub outputs: Vec<String>,
+    pub inputs: Names,
+    pub outputs: Names,
     pub components: Vec<Component>,
     pub links: Vec<Link>,
     pub cellular: bool,
@@ -82,7 +85,7 @@ impl ModelFile {
         Ok(Self { file: source.line(0), sections, top })
     }
 
-    pub fn inputs(&self) -> &[String] {
+    pub fn inputs(&self) -> &Names {
         &self.top.inputs
     }
 
@@ -167,14 +170,8 @@ impl<'a> Reader<'a> {
         Ok(coupled)
     }
 
-    fn ports(&self, name: &str, key: &str) -> Vec<String> {
-        let mut seen = HashSet::new();
-        self.sections
-            .words(name, key)
-            .iter()
-            .filter(|word| seen.insert(&word.text))
-            .map(|word| word.text.clone())
-            .collect()
+    fn ports(&self, name: &str, key: &str) -> Names {
+        self.sections.words(name, key).iter().map(|word| word.text.clone()).collect()
     }
 
     fn component(&mut self, word: &'a Word) -> Result<Component, Fault> {
@@ -202,24 +199,23 @@ impl<'a> Reader<'a> {
             ends.filter(|&(_, owner)| owner == name).map(|(port, _)| port).collect::<HashSet<_>>()
         };
         let (senders, receivers) = (own_ends(0), own_ends(1));
-        let turn = |listed: &mut Vec<String>,
-                    other: &mut Vec<String>,
-                    right: &HashSet<&str>,
-                    wrong: &HashSet<&str>,
-                    key| {
-            for port in
-                listed.extract_if(.., |port| wrong.contains(port.as_str()) && !right.contains(port.as_str()))
-            {
-                if !other.contains(&port) {
-                    let line = self.sections.entry(name, key).map_or(0, |entry| entry.line);
-                    self.source
-                        .line(line)
-                        .fault(format!("`{port}` is listed under `{key}`, but is taken as its links use it"))
-                        .warn();
-                    other.push(port);
+        let turn =
+            |listed: &mut Names, other: &mut Names, right: &HashSet<&str>, wrong: &HashSet<&str>, key| {
+                for port in listed
+                    .extract_if(.., |port| wrong.contains(port.as_str()) && !right.contains(port.as_str()))
+                {
+                    if !other.contains(&port) {
+                        let line = self.sections.entry(name, key).map_or(0, |entry| entry.line);
+                        self.source
+                            .line(line)
+                            .fault(format!(
+                                "`{port}` is listed under `{key}`, but is taken as its links use it"
+                            ))
+                            .warn();
+                        other.insert(port);
+                    }
                 }
-            }
-        };
+            };
         turn(&mut coupled.outputs, &mut coupled.inputs, &receivers, &senders, "out");
         turn(&mut coupled.inputs, &mut coupled.outputs, &senders, &receivers, "in");
     }

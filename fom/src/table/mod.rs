@@ -114,10 +114,6 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn receives(&self, class: ClassId) -> bool {
-        self.by_class.contains_key(&class)
-    }
-
     /// The subscribed classes and their subclasses.
     pub fn received_classes(&self) -> impl Iterator<Item = ClassId> {
         self.by_class.keys().copied()

@@ -59,9 +59,9 @@ fn tables(plan: &Plan) -> String {
             .iter()
             .map(|r| row("subscribes", &r.port, "<-", r.describe()))
             .collect();
-        for entrance in &plan.entrances {
-            let targets = entrance.targets.iter().filter(|(target, _)| *target == Some(index));
-            rows.extend(targets.map(|(_, port)| row("reads", port, "<-", own(&entrance.port))));
+        for (entrance, targets) in &plan.entrances {
+            let targets = targets.iter().filter(|(target, _)| *target == Some(index));
+            rows.extend(targets.map(|(_, port)| row("reads", port, "<-", own(entrance))));
         }
         rows.extend(
             federate.table.publications.iter().map(|r| row("publishes", &r.port, "->", r.describe())),

@@ -2,7 +2,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use devsbridge_engine::cdpp::{NumberStyle, output_line};
+use devsbridge_engine::cdpp::{Names, NumberStyle, output_line};
 use devsbridge_engine::{Engine, Library};
 use devsbridge_rti::{Stamp, Time};
 use devsbridge_shim::{Event, Simulator};
@@ -89,7 +89,7 @@ impl Standalone {
 }
 
 /// The events of a file, checked against a model's inputs.
-pub fn script_for(inputs: &[String], path: &Path) -> Result<Vec<(f64, Event)>, Error> {
+pub fn script_for(inputs: &Names, path: &Path) -> Result<Vec<(f64, Event)>, Error> {
     let mut script = Vec::new();
     for event in read_events(path)?.0 {
         let port = event.port.to_lowercase();

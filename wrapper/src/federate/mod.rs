@@ -141,7 +141,7 @@ impl Federate {
                 self.send_packets(shared)?;
             }
             match heard {
-                Heard::Hello(ports) => self.learn(ports)?,
+                Heard::Hello(ports) => self.learn(*ports)?,
                 Heard::Output(output) => self.output(output, shared)?,
                 Heard::Collected => match self.deferred.take() {
                     Some((at, bag)) => self.advance(at, bag, None, shared)?,

@@ -33,7 +33,7 @@ pub struct Output {
 /// What the engine has made known, in order.
 #[derive(Debug)]
 pub enum Heard {
-    Hello(Ports),
+    Hello(Box<Ports>),
     Output(Output),
     Collected,
     /// The turn is over, and [`Session::next`] holds.
@@ -306,7 +306,9 @@ impl Session {
             (ReplyKind::Hello, _) if is_first => {
                 let offers = |feature| reply.features.iter().flatten().any(|offered| offered == feature);
                 (self.takes_bags, self.runs_ahead) = (offers(protocol::BAGS), offers(protocol::RUN_AHEAD));
-                self.heard.push_back(Heard::Hello(Ports { inputs: reply.inputs, outputs: reply.outputs }));
+                self.heard.push_back(Heard::Hello(Box::new(
+                    devsbridge_shim::Ports { inputs: reply.inputs, outputs: reply.outputs }.into(),
+                )));
                 Ok(())
             }
             (ReplyKind::Collected, Turn::Collect) => {

@@ -39,7 +39,7 @@ pub fn match_ports(
             named.clone()
         };
         let mut used = Vec::new();
-        for port in direction.of(&federate.ports).unwrap_or_default() {
+        for port in direction.of(&federate.ports).into_iter().flatten() {
             let is_numeric = direction.of(&federate.numeric).is_some_and(|ports| ports.contains(port));
             let matched = match &classes_named(catalog, &candidates, port)[..] {
                 [] => Err("no class has its name".into()),

@@ -89,7 +89,7 @@ impl Host<'_> {
     }
 
     fn inject(&mut self, plan: &Plan, event: &ScriptedEvent) -> Result<(), Fault> {
-        for (federate, port) in &plan.entrance(event, "standard input".as_ref())?.targets {
+        for (federate, port) in plan.entrance(event, "standard input".as_ref())? {
             self.run.inject(*federate, scripted(event, port.clone()));
         }
         Ok(())

@@ -111,7 +111,7 @@ impl Reader<'_> {
                 stray(&entry.model, "a script has no `model`, only `events`")?;
                 let events = entry.events.as_ref().ok_or_else(|| needs("events", "script.ev"))?;
                 let path = self.named_file(events.get_ref(), &self.place(events))?;
-                federate.ports.outputs = Some(read_events(&path)?.1);
+                federate.ports.outputs = Some(read_events(&path)?.1.into_iter().collect());
                 federate.launch = Launch::own(["script".into(), absolute(&path)]);
             }
             (Some(engine), None) if PYTHON_ENGINES.contains(&engine) => {
@@ -131,7 +131,7 @@ impl Reader<'_> {
     fn bundled(&self, federate: &mut FederatePlan, model: &Path) -> Result<(), Fault> {
         let seed = self.file.seed.unwrap_or(0);
         let engine = Engine::load(model, &Library::standard(), seed)?;
-        (federate.ports, federate.numeric) = (engine.ports(), engine.numeric_ports());
+        (federate.ports, federate.numeric) = (engine.ports().into(), engine.numeric_ports().into());
         federate.launch = Launch::own(["bundled".into(), absolute(model), format!("--seed={seed}").into()]);
         Ok(())
     }

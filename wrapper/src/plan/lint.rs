@@ -1,15 +1,16 @@
 //! Faults that show once the tables and the engines' ports are known.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use devsbridge_fom::{Form, Row};
+use devsbridge_engine::cdpp::Names;
+use devsbridge_fom::{ClassId, Form, Row};
 use devsbridge_text::Fault;
 
 use super::{Direction, FederatePlan, Plan, PortUse, Ports};
 
 impl Direction {
-    pub fn of(self, ports: &Ports) -> Option<&[String]> {
-        if self == Self::Input { ports.inputs.as_deref() } else { ports.outputs.as_deref() }
+    pub fn of(self, ports: &Ports) -> Option<&Names> {
+        if self == Self::Input { ports.inputs.as_ref() } else { ports.outputs.as_ref() }
     }
 
     pub fn word(self) -> &'static str {
@@ -51,7 +52,7 @@ pub(super) fn type_mismatches(federate: &FederatePlan) -> impl Iterator<Item = F
     ];
     sides.into_iter().flat_map(|(direction, rows)| rows.iter().map(move |row| (direction, row))).filter_map(
         |(direction, row)| {
-            direction.of(&federate.numeric)?.iter().find(|port| **port == *row.port)?;
+            direction.of(&federate.numeric)?.get(&*row.port)?;
             let (form, name) = row.form();
             let remedy = match (form, direction) {
                 (Form::Any | Form::Integer | Form::Real | Form::Boolean, _)
@@ -78,36 +79,27 @@ pub(super) fn type_mismatches(federate: &FederatePlan) -> impl Iterator<Item = F
 type End<'a> = (usize, &'a str);
 
 impl Plan {
-    /// Whether a subscription could take what a publication of `sender` sends.
-    fn connects(
-        &self,
-        (sender, publication): (usize, &Row),
-        (receiver, subscription): (usize, &Row),
-    ) -> bool {
-        (sender != receiver || self.federates[receiver].loopback.contains(&publication.class))
-            && self.catalog.family(subscription.class).contains(&publication.class)
-            && subscription.may_take_from(publication)
-    }
-
     /// Each output port with each input port that it reaches.
     pub fn connections(&self) -> Vec<(End<'_>, End<'_>)> {
+        let mut subscribers: HashMap<ClassId, Vec<(usize, &Row)>> = HashMap::new();
+        for (receiver, federate) in self.federates.iter().enumerate() {
+            for row in &federate.table.subscriptions {
+                for class in self.catalog.family(row.class) {
+                    subscribers.entry(class).or_default().push((receiver, row));
+                }
+            }
+        }
         let mut connections = Vec::new();
         for (sender, federate) in self.federates.iter().enumerate() {
             for publication in &federate.table.publications {
-                for (receiver, other) in self
-                    .federates
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, other)| other.table.receives(publication.class))
-                {
-                    let taking = other
-                        .table
-                        .subscriptions
-                        .iter()
-                        .filter(|row| self.connects((sender, publication), (receiver, row)));
-                    connections
-                        .extend(taking.map(|row| ((sender, &*publication.port), (receiver, &*row.port))));
-                }
+                let takes = |&&(receiver, row): &&(usize, &Row)| {
+                    (receiver != sender || federate.loopback.contains(&publication.class))
+                        && row.may_take_from(publication)
+                };
+                let taking = subscribers.get(&publication.class).into_iter().flatten().filter(takes);
+                connections.extend(
+                    taking.map(|&(receiver, row)| ((sender, &*publication.port), (receiver, &*row.port))),
+                );
             }
         }
         connections
@@ -119,7 +111,7 @@ impl Plan {
         for (from, to) in self.connections() {
             connected.extend([(from, "output"), (to, "input")]);
         }
-        for (federate, port) in self.entrances.iter().flat_map(|entrance| &entrance.targets) {
+        for (federate, port) in self.entrances.values().flatten() {
             connected.extend(federate.map(|federate| ((federate, &**port), "input")));
         }
         let mut faults = Vec::new();

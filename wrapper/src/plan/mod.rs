@@ -16,12 +16,13 @@ use std::sync::Arc;
 
 use crate::error::Error;
 use crate::quantize::Rule;
+use devsbridge_engine::cdpp::Names;
 use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
-pub use devsbridge_shim::Ports;
 use devsbridge_text::{Fault, Place, Source};
 pub use file::parse_time;
 use file::{FederationFile, time_at};
+use indexmap::IndexMap;
 pub use lint::unknown_ports;
 pub use quanta::{PackedSource, packet_port};
 pub use schema::schema;
@@ -43,16 +44,25 @@ pub struct Plan {
     pub rti: devsbridge_rti::Settings,
     pub federates: Vec<FederatePlan>,
     /// The federation's own input ports, each with where it leads.
-    pub entrances: Vec<Entrance>,
+    pub entrances: IndexMap<String, Vec<Target>>,
     /// Events that go from the federation's inputs straight to its outputs.
     pub passing: VecDeque<Scripted>,
 }
 
-#[derive(Debug)]
-pub struct Entrance {
-    pub port: String,
-    /// A federate and its port, or one of the federation's own outputs.
-    pub targets: Vec<(Option<usize>, Arc<str>)>,
+/// A federate and its port, or one of the federation's own outputs.
+pub type Target = (Option<usize>, Arc<str>);
+
+/// An engine's ports. `None` stands for any name.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Ports {
+    pub inputs: Option<Names>,
+    pub outputs: Option<Names>,
+}
+
+impl From<devsbridge_shim::Ports> for Ports {
+    fn from(devsbridge_shim::Ports { inputs, outputs }: devsbridge_shim::Ports) -> Self {
+        Self { inputs: inputs.map(Names::from_iter), outputs: outputs.map(Names::from_iter) }
+    }
 }
 
 /// An input from an event file.
@@ -155,10 +165,11 @@ impl Plan {
 impl FederatePlan {
     /// A port's name as the engine has it. CD++ models are read in lower case.
     pub fn spell(&self, port: &str) -> String {
-        let known = || self.ports.inputs.iter().chain(&self.ports.outputs).flatten();
-        let found = known()
-            .find(|name| *name == port)
-            .or_else(|| known().find(|name| name.to_lowercase() == port.to_lowercase()));
+        let known = || self.ports.inputs.iter().chain(&self.ports.outputs);
+        let (exact, lower) = (|port: &str| known().find_map(|names| names.get(port)), port.to_lowercase());
+        let found = exact(port)
+            .or_else(|| exact(&lower))
+            .or_else(|| known().flatten().find(|name| name.to_lowercase() == lower));
         found.map_or(port, String::as_str).into()
     }
 
@@ -230,7 +241,7 @@ impl Reader<'_> {
             derived: ObjectModel::default(),
             rti: self.rti_settings(),
             federates,
-            entrances: Vec::new(),
+            entrances: IndexMap::new(),
             passing: VecDeque::new(),
         };
         let model = self.keep(model)?;

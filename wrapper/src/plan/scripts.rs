@@ -29,26 +29,26 @@ pub fn scripted(event: &ScriptedEvent, port: Arc<str>) -> Scripted {
 }
 
 impl Plan {
-    /// The federation's own input that an event of `file` names, in any letter case.
-    pub fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&super::Entrance, Fault> {
-        let (port, mut entrances) = (&event.port, self.entrances.iter());
-        let exact = entrances.clone().find(|entrance| entrance.port == *port);
-        exact
-            .or_else(|| entrances.find(|entrance| entrance.port.to_lowercase() == port.to_lowercase()))
-            .ok_or_else(|| {
-                let fault = devsbridge_text::Place { file: file.into(), line: event.line }
-                    .fault(format!("the federation has no input port `{port}`"));
-                match &self.entrances[..] {
-                    [] => fault.remedy(format!("add a link such as \"{port} -> federate.port\"")),
-                    entrances => fault.suggest(port, entrances.iter().map(|entrance| &entrance.port)),
-                }
-            })
+    /// Where the federation's own input leads that an event of `file` names, in any letter case.
+    pub fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&[super::Target], Fault> {
+        let (port, entrances, lower) = (&event.port, &self.entrances, event.port.to_lowercase());
+        let in_any_case =
+            || entrances.iter().find(|(name, _)| name.to_lowercase() == lower).map(|(_, targets)| targets);
+        let targets = entrances.get(port).or_else(|| entrances.get(&lower)).or_else(in_any_case);
+        targets.map(Vec::as_slice).ok_or_else(|| {
+            let fault = devsbridge_text::Place { file: file.into(), line: event.line }
+                .fault(format!("the federation has no input port `{port}`"));
+            match entrances.is_empty() {
+                true => fault.remedy(format!("add a link such as \"{port} -> federate.port\"")),
+                false => fault.suggest(port, entrances.keys()),
+            }
+        })
     }
 
     /// Adds the events of a file to the federation's own inputs.
     pub fn feed(&mut self, path: &Path) -> Result<(), Fault> {
         for event in read_events(path)?.0 {
-            for (federate, port) in self.entrance(&event, path)?.targets.clone() {
+            for (federate, port) in self.entrance(&event, path)?.to_vec() {
                 federate
                     .map_or(&mut self.passing, |index| &mut self.federates[index].script)
                     .push_back(scripted(&event, port));

@@ -1,12 +1,12 @@
 //! Turns `links`, `publish` and `subscribe` into each federate's interaction-port table.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use devsbridge_fom::{Binding, Catalog, Derivation, LinkClasses, ObjectModel};
 use devsbridge_text::{Fault, Place};
 
 use super::file::{self, Text};
-use super::{Direction, Entrance, Plan, Reader};
+use super::{Direction, Plan, Reader};
 
 /// A federate's port, or one of the federation's own.
 type End = (Option<usize>, String);
@@ -22,12 +22,7 @@ struct Connection {
 
 impl Reader<'_> {
     pub(super) fn wire(&mut self, plan: &mut Plan, mut model: ObjectModel) {
-        plan.entrances = self
-            .file
-            .inputs
-            .iter()
-            .map(|port| Entrance { port: port.clone(), targets: Vec::new() })
-            .collect();
+        plan.entrances = self.file.inputs.iter().map(|port| (port.clone(), Vec::new())).collect();
         let mut derivation = Derivation::new(match self.file.link_classes {
             Some(file::LinkClasses::PerFederate) => LinkClasses::PerFederate,
             _ => LinkClasses::PerPort,
@@ -91,8 +86,6 @@ impl Reader<'_> {
     /// Wires the federation's own ports, and gives the links that are left.
     fn links(&mut self, plan: &mut Plan, derivation: &mut Derivation) -> Vec<Connection> {
         let (mut connections, mut published, mut seen) = (Vec::new(), HashSet::new(), HashSet::new());
-        let mut entrances: HashMap<String, usize> =
-            plan.entrances.iter().map(|entrance| entrance.port.clone()).zip(0..).collect();
         for link in &self.file.links {
             let (place, ends) = (self.place(link), self.ends(plan, link));
             let Some((from, to)) = self.keep(ends) else { continue };
@@ -107,11 +100,7 @@ impl Reader<'_> {
                     receiver.iter().for_each(|&receiver| {
                         plan.federates[receiver].uses_port(&input, Direction::Input, &place)
                     });
-                    let entrance = *entrances.entry(port).or_insert_with_key(|port| {
-                        plan.entrances.push(Entrance { port: port.clone(), targets: Vec::new() });
-                        plan.entrances.len() - 1
-                    });
-                    plan.entrances[entrance].targets.push((receiver, input.into()));
+                    plan.entrances.entry(port).or_default().push((receiver, input.into()));
                 }
                 ((Some(sender), output), (None, port)) => {
                     plan.federates[sender].uses_port(&output, Direction::Output, &place);
