@@ -238,7 +238,7 @@ impl Connection {
             && self.cycle.is_some_and(|now| next.time >= now.time)
             && self.turn_bytes < TURN_BYTES
             && self.turn_events < self.most_events
-            && ((self.turn_events > QUICK_EVENTS && self.turn_events % 4 != 0)
+            && ((self.turn_events > QUICK_EVENTS && !self.turn_events.is_multiple_of(4))
                 || coarse_clock() < self.turn_ends)
     }
 

@@ -126,6 +126,10 @@ fn a_customer_at_the_keyboard_is_recorded_and_replays_exactly() {
     contains(&(ran.stdout + &ran.stderr), &["lateness", "no input port `kick`", "`coin` is passed over"]);
     scratch.run("run keyboard.toml --events live/live.ev --out out").succeeds();
     assert_eq!(scratch.read("out/trace.jsonl"), scratch.read("live/trace.jsonl"));
+    scratch.run("replay keyboard.toml interface live").succeeds();
+    // The live.ev that stays in the folder is no input of this run.
+    scratch.run("run federation.toml --out live --force").succeeds();
+    scratch.run("replay federation.toml interface live").succeeds();
 }
 
 #[test]

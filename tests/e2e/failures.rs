@@ -86,8 +86,9 @@ fn an_engine_that_stops_reading_is_named() {
 #[test]
 fn a_signal_keeps_the_trace_and_leaves_nothing() {
     for interruption in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGKILL] {
-        let scratch =
-            misbehaving("subprocess.Popen(['sleep', '600']); open('stalled', 'w'); time.sleep(600)");
+        let scratch = misbehaving(
+            "[subprocess.Popen(['sleep', '600'], start_new_session=own) for own in (True, False)]; open('stalled', 'w'); time.sleep(600)",
+        );
         let child = scratch.command("run federation.toml --out out").spawn().unwrap();
         eventually("the trace is flushed", || {
             scratch.path("stalled").exists() && scratch.read("out/trace.jsonl").lines().count() == 5

@@ -9,6 +9,7 @@ mod failures;
 mod federation_file;
 mod field_reports;
 mod generate;
+mod hosts;
 mod lookahead;
 mod manual;
 mod networks;

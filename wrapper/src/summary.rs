@@ -1,8 +1,11 @@
 //! What a run did, for the terminal and for `summary.json`.
 
 use std::fmt::Write;
+use std::path::Path;
 use std::time::Duration;
 
+use devsbridge_rti::Time;
+use devsbridge_text::Source;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
@@ -13,9 +16,6 @@ use crate::quantize::Traffic;
 use crate::recorder::Recorder;
 use crate::run::Run;
 use crate::terminal;
-use devsbridge_rti::Time;
-use devsbridge_text::Source;
-use std::path::Path;
 
 pub const FORMAT: u32 = 1;
 
@@ -36,6 +36,8 @@ pub struct Summary {
     /// The messages that a fixed step delayed, and the most seconds by which it did.
     pub shifted: u64,
     pub largest_shift: f64,
+    /// Whether the `live.ev` beside this belongs to this run.
+    pub live: bool,
     /// Only for a run in real time.
     pub lateness: Option<Lateness>,
     pub federates: Vec<FederateSummary>,

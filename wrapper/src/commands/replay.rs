@@ -50,7 +50,8 @@ impl Replay {
         plan.until = self.until.or(ended.and_then(Time::new)).unwrap_or(plan.until);
         plan.granule =
             summary.as_ref().map_or(plan.granule, |summary| summary.granule.and_then(Granule::new));
-        let live = Some(self.results.join(LIVE)).filter(|path| path.exists());
+        let was_live = summary.as_ref().is_none_or(|summary| summary.live);
+        let live = Some(self.results.join(LIVE)).filter(|path| was_live && path.exists());
         self.events.iter().chain(&live).try_for_each(|events| plan.feed(events))?;
         if !plan.rti.wait_for.is_empty() {
             log::warn!("the trace holds nothing from `{}`", plan.rti.wait_for.join("`, `"));

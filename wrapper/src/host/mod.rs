@@ -151,6 +151,7 @@ pub fn execute(
         started.elapsed(),
         &host.engine_times.iter().map(|times| times.0).collect::<Vec<_>>(),
     );
+    summary.live = options.is_live;
     summary.lateness = host.pace.as_ref().map(|pace| pace.lateness);
     let written = host.results.write_summary(&summary);
     plan.federates.extend(host.run.federates.drain(..).map(|federate| federate.plan));

@@ -6,7 +6,8 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use nix::sys::signal::{Signal, killpg};
+use devsbridge_shim::protocol::INPUT_VARIABLE;
+use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 
 const PREFIX: &str = "devsbridge-";
@@ -78,6 +79,20 @@ pub fn janitor(folder: &Path) {
         let _ = killpg(Pid::from_raw(group), Signal::SIGKILL);
     }
     if folder.file_name().is_some_and(|name| name.to_string_lossy().starts_with(PREFIX)) {
+        strays(folder).for_each(|stray| _ = kill(stray, Signal::SIGKILL));
         let _ = std::fs::remove_dir_all(folder);
     }
+}
+
+/// The engines' descendants that have left their groups. Their environment still names a pipe of this run.
+fn strays(folder: &Path) -> impl Iterator<Item = Pid> {
+    let mark = format!("{INPUT_VARIABLE}={}/", folder.display());
+    std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(move |process| {
+        let id = process.file_name().to_str()?.parse().ok()?;
+        let environment = std::fs::read(process.path().join("environ")).ok()?;
+        environment
+            .split(|&byte| byte == 0)
+            .any(|entry| entry.starts_with(mark.as_bytes()))
+            .then(|| Pid::from_raw(id))
+    })
 }

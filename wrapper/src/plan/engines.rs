@@ -88,7 +88,6 @@ impl Reader<'_> {
         match (engine.as_deref(), &entry.command) {
             (None, Some(command)) => {
                 stray(&entry.model, "a `command` takes no `model`; its arguments name the model")?;
-
                 federate.launch = self.command(command.get_ref(), &self.place(command))?;
             }
             (Some(_), Some(command)) => {

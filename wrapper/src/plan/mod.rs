@@ -14,8 +14,6 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::error::Error;
-use crate::quantize::Rule;
 use devsbridge_engine::cdpp::Names;
 use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
@@ -27,6 +25,9 @@ pub use lint::unknown_ports;
 pub use quanta::{PackedSource, packet_port};
 pub use schema::schema;
 pub use scripts::{read_events, scripted};
+
+use crate::error::Error;
+use crate::quantize::Rule;
 
 pub const DEFAULT_MAX_STEPS: u32 = 100_000;
 
