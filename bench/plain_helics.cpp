@@ -13,12 +13,14 @@ int main(int, char** argv) {
     const int size = std::stoi(argv[1]), hops = std::stoi(argv[2]);
     const bool waits = std::string(argv[3]) == "wait";
     const double end = hops / 1000.0 + 1;
-    helicsCreateBroker("inproc", "broker", ("--globaltime -f " + std::to_string(size)).c_str(), nullptr);
+    // The global coordinator is the faster one. Ours do without it, because it stops after about 20,000 grants.
+    helicsCreateBroker("inproc", "broker", ((waits ? "-f " : "--globaltime -f ") + std::to_string(size)).c_str(), nullptr);
     std::vector<HelicsFederate> federates;
     for (int index = 0; index < size; ++index) {
         HelicsFederateInfo info = helicsCreateFederateInfo();
         helicsFederateInfoLoadFromString(info, "--coretype=inproc --corename=core --loglevel=no_print --coreinitstring=--broker=broker", nullptr);
         federates.push_back(helicsCreateMessageFederate(std::to_string(index).c_str(), info, nullptr));
+        helicsFederateSetFlagOption(federates.back(), HELICS_FLAG_RESTRICTIVE_TIME_POLICY, waits, nullptr);
         helicsFederateRegisterGlobalEndpoint(federates.back(), std::to_string(index).c_str(), "", nullptr);
     }
     std::vector<std::thread> threads;

@@ -48,10 +48,11 @@ pub trait Link: Send {
     fn abandon(&mut self, cause: &str);
 }
 
-pub enum Command {
-    Request(Stamp),
-    Send(Stamp, Delivery),
-    Collected,
+/// What a federate did in its turn. It comes in one piece, because each wakes this thread.
+pub struct Turn {
+    pub outputs: Vec<(Stamp, Delivery)>,
+    /// Its request. [`Stamp::NEVER`] also where it only gave its outputs.
+    pub next: Stamp,
 }
 
 pub enum Report {
@@ -70,7 +71,7 @@ pub struct Driver {
     pub until: Time,
     /// The longest advance, for a federate that must look out for messages in receive order.
     pub stride: Option<Units>,
-    pub commands: Receiver<Command>,
+    pub turns: Receiver<Turn>,
     pub report: Box<dyn Fn(Report) + Send>,
 }
 
@@ -139,29 +140,25 @@ impl Driver {
         }
     }
 
-    /// Sends the federate's outputs until it ends its turn, and gives its request if it made one.
+    /// Waits for the end of the federate's turn, sends its outputs, and gives its request.
     fn take_turn(&mut self, progress: &mut Progress) -> Result<Stamp, Error> {
-        loop {
-            match self.commands.recv_timeout(Duration::from_millis(200)) {
-                Ok(Command::Request(next)) => return Ok(next),
-                Ok(Command::Collected) => return Ok(Stamp::NEVER),
-                Ok(Command::Send(at, Delivery { sender, exact, message })) => {
-                    let (time, mut exact) = (self.packing.sent(at)?, exact.seconds());
-                    if self.packing.grid.is_some() {
-                        (self.report)(Report::Shifted(self.packing.seconds(time) - exact));
-                        exact = self.packing.seconds(time);
-                    }
-                    progress.sequence += 1;
-                    self.link.send(
-                        time,
-                        Tag { place: sender.0, sequence: progress.sequence, exact },
-                        &message,
-                    )?;
-                }
+        let Turn { outputs, next } = loop {
+            match self.turns.recv_timeout(Duration::from_millis(200)) {
+                Ok(turn) => break turn,
                 Err(RecvTimeoutError::Timeout) => self.link.attend()?,
                 Err(RecvTimeoutError::Disconnected) => return Err(Error("the run was stopped".into())),
             }
+        };
+        for (at, Delivery { sender, exact, message }) in outputs {
+            let (time, mut exact) = (self.packing.sent(at)?, exact.seconds());
+            if self.packing.grid.is_some() {
+                (self.report)(Report::Shifted(self.packing.seconds(time) - exact));
+                exact = self.packing.seconds(time);
+            }
+            progress.sequence += 1;
+            self.link.send(time, Tag { place: sender.0, sequence: progress.sequence, exact }, &message)?;
         }
+        Ok(next)
     }
 
     fn advance(&mut self, goal: Units, progress: &mut Progress) -> Result<(), Error> {

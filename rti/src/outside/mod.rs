@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 use deadlock::Deadlock;
 use devsbridge_fom::{Catalog, ClassId, ObjectModel, Slot};
-use driver::{Command, Driver, Link, Report};
+use driver::{Driver, Link, Report, Turn};
 use packing::Packing;
 
 use crate::{
@@ -125,8 +125,16 @@ impl Venue {
     }
 }
 
+/// A federate of this process.
+struct Local {
+    id: FederateId,
+    driver: Sender<Turn>,
+    /// Of the turn that is under way.
+    outputs: Vec<(Stamp, Delivery)>,
+}
+
 pub struct Outside {
-    local: Vec<(FederateId, Sender<Command>)>,
+    local: Vec<Local>,
     reports: Receiver<(FederateId, Report)>,
     /// Grants that the gate holds back.
     held: Vec<(FederateId, Grant, Stamp)>,
@@ -165,7 +173,7 @@ impl Outside {
     ) -> Self {
         let (to_run, reports) = channel();
         let spawn = |(&id, link): (&FederateId, Box<dyn Link>)| {
-            let ((to_driver, commands), federate) = (channel(), &venue.federates[id.0]);
+            let ((to_driver, turns), federate) = (channel(), &venue.federates[id.0]);
             let (to_run, wake, stop, name) =
                 (to_run.clone(), wake.clone(), stop.clone(), federate.name.clone());
             let report = Box::new(move |report| {
@@ -178,7 +186,7 @@ impl Outside {
                 && federate.receives.iter().any(is_unordered);
             let stride = listens.then(|| packing.units(venue.settings.receive_order_step).max(1));
             let mut driver =
-                Driver { link, packing, until: venue.granule.snap(venue.until), stride, commands, report };
+                Driver { link, packing, until: venue.granule.snap(venue.until), stride, turns, report };
             std::thread::spawn(move || {
                 let outcome = driver.run().map_err(|error| format!("federate `{name}`: {error}"));
                 if let Err(cause) = &outcome {
@@ -189,7 +197,7 @@ impl Outside {
                 drop(link);
                 report(Report::Left(outcome.is_ok()));
             });
-            (id, to_driver)
+            Local { id, driver: to_driver, outputs: Vec::new() }
         };
         let local: Vec<_> = venue.local.iter().zip(links).map(spawn).collect();
         let (held, shifts) = (Vec::new(), Shifts::default());
@@ -208,10 +216,16 @@ impl Outside {
         }
     }
 
-    /// A driver that has gone has said why in a report.
-    fn command(&self, federate: FederateId, command: Command) -> Result<(), Error> {
-        if let Ok(index) = self.local.binary_search_by_key(&federate, |(id, _)| *id) {
-            let _ = self.local[index].1.send(command);
+    fn local(&mut self, federate: FederateId) -> Option<&mut Local> {
+        let index = self.local.binary_search_by_key(&federate, |local| local.id).ok()?;
+        self.local.get_mut(index)
+    }
+
+    fn end_turn(&mut self, federate: FederateId, next: Stamp) -> Result<(), Error> {
+        self.working.remove(&federate);
+        if let Some(Local { driver, outputs, .. }) = self.local(federate) {
+            // A driver that has gone has said why in a report.
+            let _ = driver.send(Turn { outputs: std::mem::take(outputs), next });
         }
         Ok(())
     }
@@ -220,19 +234,20 @@ impl Outside {
 impl Federation for Outside {
     /// Promises go unused: neither OpenRTI nor HELICS grants correctly with a positive lookahead.
     fn request(&mut self, federate: FederateId, request: Request) -> Result<(), Error> {
-        self.working.remove(&federate);
-        self.command(federate, Command::Request(request.next))
+        self.end_turn(federate, request.next)
     }
 
     fn reached(&mut self, _: FederateId, _: Stamp) {}
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
-        self.command(delivery.sender, Command::Send(at, delivery))
+        if let Some(local) = self.local(delivery.sender) {
+            local.outputs.push((at, delivery));
+        }
+        Ok(())
     }
 
     fn collected(&mut self, federate: FederateId) -> Result<(), Error> {
-        self.working.remove(&federate);
-        self.command(federate, Command::Collected)
+        self.end_turn(federate, Stamp::NEVER)
     }
 
     fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error> {
