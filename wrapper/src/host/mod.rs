@@ -7,6 +7,7 @@ mod pace;
 mod process;
 pub mod results;
 mod serving;
+mod spread;
 mod supervision;
 mod traffic;
 mod watch;

@@ -11,6 +11,7 @@ use devsbridge_text::Fault;
 use super::Host;
 use super::pace::LiveInput;
 use super::results::{self, Results};
+use super::spread::Spread;
 use crate::error::Error;
 use crate::plan::{Plan, scripted};
 
@@ -21,7 +22,7 @@ const CATCH_UP: Duration = Duration::from_secs(2);
 
 impl Host<'_> {
     pub(super) fn serve(&mut self, plan: &Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
-        let (mut next_tick, mut give_up) = (self.now + TICK, None);
+        let (mut next_tick, mut give_up, mut spread) = (self.now + TICK, None, Spread::default());
         let mut recording = live.as_ref().map(|_| self.results.create(results::LIVE)).transpose()?.flatten();
         loop {
             let mut limit = if self.options.only_greet { Stamp::START } else { Stamp::NEVER };
@@ -56,6 +57,7 @@ impl Host<'_> {
             }
             if self.now >= next_tick {
                 next_tick = self.now + TICK;
+                spread.look(self.engines_at_work(), TICK);
                 self.watch.tick(&self.run, self.now, due.is_some() || (awaits_input && self.run.is_over()));
             }
             self.wait(due.map_or(next_tick, |due| due.min(next_tick)))?;
@@ -63,6 +65,13 @@ impl Host<'_> {
                 self.look_at_silent_engines();
             }
         }
+    }
+
+    /// Each engine's process, with the time for which it has owed answers so far.
+    fn engines_at_work(&self) -> impl ExactSizeIterator<Item = (u32, Duration)> {
+        self.engines.iter().zip(&self.engine_times).map(|(engine, &(total, since))| {
+            (engine.process.child.id(), total + self.now.saturating_duration_since(since.unwrap_or(self.now)))
+        })
     }
 
     /// A line that cannot be used is passed over with a warning, and the others are recorded.
