@@ -22,10 +22,8 @@ pub fn to_json(value: &Value) -> Json {
 
 /// Line ends can stand only between tokens, where a space does as well.
 pub fn one_line(value: &RawValue) -> Json {
-    let joined = value
-        .get()
-        .contains(['\n', '\r'])
-        .then(|| RawValue::from_string(value.get().replace(['\n', '\r'], " ")).ok());
+    let is_broken = value.get().bytes().any(|byte| byte == b'\n' || byte == b'\r');
+    let joined = is_broken.then(|| RawValue::from_string(value.get().replace(['\n', '\r'], " ")).ok());
     joined.flatten().unwrap_or_else(|| value.to_owned())
 }
 
@@ -106,9 +104,9 @@ pub struct Row {
 pub struct Table {
     pub publications: Vec<Row>,
     pub subscriptions: Vec<Row>,
-    by_port: HashMap<Arc<str>, Vec<usize>>,
+    by_port: foldhash::HashMap<Arc<str>, Vec<usize>>,
     /// Under each subscribed class and its subclasses.
-    by_class: HashMap<ClassId, Vec<usize>>,
+    by_class: foldhash::HashMap<ClassId, Vec<usize>>,
     registered: HashMap<String, ClassId>,
     discovered: HashSet<String>,
 }

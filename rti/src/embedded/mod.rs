@@ -78,7 +78,7 @@ impl Member {
 #[derive(Debug)]
 pub struct Embedded {
     members: Vec<Member>,
-    receivers: HashMap<ClassId, Vec<usize>>,
+    receivers: foldhash::HashMap<ClassId, Vec<usize>>,
     delays: Delays,
     ready: BTreeSet<((Stamp, bool), usize)>,
     senders: BTreeSet<(Stamp, usize)>,
@@ -97,7 +97,7 @@ fn refile<K: Ord + Copy>(set: &mut BTreeSet<(K, usize)>, member: usize, old: K, 
 
 impl Embedded {
     pub fn new(federates: &[Interests]) -> Self {
-        let mut receivers: HashMap<ClassId, Vec<usize>> = HashMap::new();
+        let mut receivers = foldhash::HashMap::<ClassId, Vec<usize>>::default();
         for (index, federate) in federates.iter().enumerate() {
             federate.receives.iter().for_each(|&class| receivers.entry(class).or_default().push(index));
         }

@@ -3,7 +3,7 @@
 mod outputs;
 mod session;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use devsbridge_fom::Message;
@@ -58,7 +58,7 @@ pub struct Federate {
     packing: Option<(Arc<RecordedPort>, Stamp, Time)>,
     granule: Option<Granule>,
     promise: Promise,
-    ports: HashMap<String, Arc<RecordedPort>>,
+    ports: foldhash::HashMap<String, Arc<RecordedPort>>,
     looped_back: Vec<Delivery>,
     /// A bag that waits for this federate's own outputs, because some may come back to it.
     deferred: Option<(Stamp, Vec<Delivery>)>,
@@ -84,7 +84,7 @@ impl Federate {
             counts: Counts::default(),
             granule,
             promise: Promise::default(),
-            ports: HashMap::new(),
+            ports: Default::default(),
             looped_back: Vec::new(),
             deferred: None,
             messages: Vec::new(),

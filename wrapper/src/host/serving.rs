@@ -22,7 +22,7 @@ const CATCH_UP: Duration = Duration::from_secs(2);
 
 impl Host<'_> {
     pub(super) fn serve(&mut self, plan: &Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
-        let (mut next_tick, mut give_up, mut spread) = (self.now + TICK, None, Spread::default());
+        let (mut next_tick, mut give_up, mut spread) = (self.now + TICK, None, Spread::new(self.now));
         let mut recording = live.as_ref().map(|_| self.results.create(results::LIVE)).transpose()?.flatten();
         loop {
             let mut limit = if self.options.only_greet { Stamp::START } else { Stamp::NEVER };
@@ -57,9 +57,9 @@ impl Host<'_> {
             }
             if self.now >= next_tick {
                 next_tick = self.now + TICK;
-                spread.look(self.engines_at_work(), TICK);
                 self.watch.tick(&self.run, self.now, due.is_some() || (awaits_input && self.run.is_over()));
             }
+            spread.look(self.now, self.engines_at_work());
             self.wait(due.map_or(next_tick, |due| due.min(next_tick)))?;
             if self.now >= next_tick {
                 self.look_at_silent_engines();

@@ -3,19 +3,33 @@
 //! The kernel wakes an engine near the wrapper that woke it, and can take half a second to notice that two such
 //! engines are queueing. A busy engine is moved once and not pinned, so the kernel keeps the last word.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::unistd::Pid;
 
-/// The time for which each engine had owed answers at the last look.
-#[derive(Default)]
-pub struct Spread(Vec<Duration>);
+const BETWEEN_LOOKS: Duration = Duration::from_millis(25);
+
+pub struct Spread {
+    last_look: Instant,
+    /// The time for which each engine had owed answers by then.
+    owed: Vec<Duration>,
+}
 
 impl Spread {
-    /// An engine is busy if it has owed answers for most of the `period` since the last look.
-    pub fn look(&mut self, engines: impl ExactSizeIterator<Item = (u32, Duration)>, period: Duration) {
-        self.0.resize(engines.len(), Duration::ZERO);
-        let busy = engines.zip(&mut self.0).filter_map(|((process, owed), before)| {
+    pub fn new(now: Instant) -> Self {
+        Self { last_look: now, owed: Vec::new() }
+    }
+
+    /// An engine is busy if it has owed answers for most of the time since the last look.
+    #[inline]
+    pub fn look(&mut self, now: Instant, engines: impl ExactSizeIterator<Item = (u32, Duration)>) {
+        let period = now.saturating_duration_since(self.last_look);
+        if period < BETWEEN_LOOKS {
+            return;
+        }
+        self.last_look = now;
+        self.owed.resize(engines.len(), Duration::ZERO);
+        let busy = engines.zip(&mut self.owed).filter_map(|((process, owed), before)| {
             (owed.saturating_sub(std::mem::replace(before, owed)) > period * 2 / 3)
                 .then(|| Pid::from_raw(process as i32))
         });
