@@ -79,10 +79,10 @@ impl Catalog {
         family
     }
 
-    /// The members that carry data. The privilege to delete an object is not one.
+    /// The members that carry data, with their positions.
     pub fn data_members(&self, id: ClassId) -> Vec<(usize, &crate::Member)> {
         let members = self.model.members(self.class(id)).into_iter().enumerate();
-        members.filter(|(_, member)| !member.name.to_lowercase().contains("privilegetodelete")).collect()
+        members.filter(|(_, member)| member.carries_data()).collect()
     }
 
     /// Resolves a member's type. A type that is missing is a fault only here, where it is needed.

@@ -144,6 +144,13 @@ pub struct Member {
     pub place: Place,
 }
 
+impl Member {
+    /// The privilege to delete an object carries no data, and each edition has its own name for it.
+    pub(crate) fn carries_data(&self) -> bool {
+        !self.name.to_lowercase().contains("privilegetodelete")
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Definition {
     Basic {

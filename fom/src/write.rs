@@ -68,11 +68,7 @@ impl<'a> Writer<'a> {
 
     fn parts(&self, kind: ClassKind, path: &'a str) -> (Option<&'a Class>, Vec<&'a Member>, Vec<&'a Class>) {
         let class = self.model.classes.get(&(kind, path.to_string()));
-        // Each edition has its own name for the privilege to delete.
-        let members = class
-            .iter()
-            .flat_map(|class| &class.members)
-            .filter(|member| !member.name.to_lowercase().contains("privilegetodelete"));
+        let members = class.iter().flat_map(|class| &class.members).filter(|member| member.carries_data());
         (class, members.collect(), self.subclasses.get(&(kind, path)).cloned().unwrap_or_default())
     }
 

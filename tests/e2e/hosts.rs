@@ -24,6 +24,11 @@ fn assert_merges_to_the_embedded_results(scratch: &Scratch, hosts: [Child; 3]) {
     scratch.federate("").succeeds();
     assert_eq!(scratch.read("merged/trace.jsonl"), scratch.read("out/trace.jsonl"));
     assert_eq!(rows(&scratch.read("merged/output.out")), table_7_3());
+    for results in ["controller", "merged"] {
+        let replay = format!("replay federation.toml controller {results}");
+        contains(&scratch.run(&replay).succeeds().stdout, &["its 12 recorded"]);
+    }
+    scratch.run("replay federation.toml controller customer").fails(2, &["not those of `controller`"]);
 }
 
 #[test]
@@ -160,7 +165,7 @@ fn a_late_joiner_starts_at_the_federations_time() {
         eventually("the clock pauses", || scratch.path("paused").exists());
         let log = std::fs::File::create(scratch.path("late.txt")).unwrap();
         let late = scratch
-            .command(&format!("join federation.toml late {}", server.flags))
+            .command(&format!("join federation.toml late --out late {}", server.flags))
             .stderr(log)
             .spawn()
             .unwrap();
@@ -187,6 +192,7 @@ fn a_late_joiner_starts_at_the_federations_time() {
             origin >= 99.0 && (echo.unwrap()["time"].as_f64().unwrap() - origin - 2.5).abs() < 1e-9,
             "{origin}"
         );
+        contains(&scratch.run("replay federation.toml late late").succeeds().stdout, &["its 1 recorded"]);
     }
 }
 
@@ -201,4 +207,21 @@ fn waits_at_the_start_are_bounded_and_say_what_is_missing() {
         Ran::of(join(&scratch, "customer", &format!("{flags} --join-timeout 0.5"))).fails(1, &[&port]);
         scratch.assert_nothing_is_left();
     }
+}
+
+#[test]
+fn interactions_that_do_not_arrive_on_hla_fail_the_run() {
+    if given("RTI_HOME").is_none() {
+        return;
+    }
+    let (scratch, server) = (Scratch::new(), Kind::OpenRti.serve(""));
+    let engines = scratch.basic_engine("a", &sender("[(1, 'out', 1), (2, 'out', 2)]"))
+        + &scratch.basic_engine("b", ECHO);
+    scratch.write("federation.toml", format!("name = 'n'\nlinks = ['a.out -> b.in']\n{engines}"));
+    scratch.write("deaf.toml", format!("name = 'n'\n{engines}"));
+    let sender = join(&scratch, "a", &server.flags);
+    scratch
+        .run(&format!("join deaf.toml b {}", server.flags))
+        .fails(1, &["only 0 of the 2 interactions from `a`", "the same file"]);
+    Ran::of(sender);
 }

@@ -1,5 +1,7 @@
 //! The same federations on HELICS and on OpenRTI, with the faults of time that users of RTIs report.
 
+use serde_json::Value;
+
 use crate::basic_protocol::{ECHO, sender};
 use crate::networks::network;
 use crate::rtis::Kind;
@@ -153,6 +155,7 @@ fn a_fixed_step_says_how_much_it_shifts() {
         let ran = scratch.federate(flags).succeeds();
         contains(&(ran.stderr + &ran.stdout), &["not exact", "delayed by the fixed step: 2, by up to 0.25"]);
         assert_eq!(scratch.events(), ["1.25/0 a.out 1", "1.4/0 a.out 2", "1.5/1 b.out 1", "1.5/1 b.out 2"]);
+        contains(&scratch.run("replay federation.toml b out").succeeds().stdout, &["its 2 recorded"]);
     });
 }
 
@@ -174,7 +177,7 @@ fn a_customer_that_is_not_ours_gives_table_7_1() {
             );
             scratch.program("./engine").arg(format!("rti://127.0.0.1:{}", server.port)).spawn()
         };
-        let ours = scratch.run(&format!("run foreign.toml {}", server.flags));
+        let ours = scratch.run(&format!("run foreign.toml --out out {}", server.flags));
         let heard = Ran::of(customer.unwrap()).succeeds().stdout.replace("display", "out").replace('"', "");
         assert_eq!(rows(&ours.succeeds().stdout), table_7_3());
         assert_eq!(
@@ -186,5 +189,23 @@ fn a_customer_that_is_not_ours_gives_table_7_1() {
             ),
             table_7_3()
         );
+        contains(&scratch.run("replay foreign.toml controller out").succeeds().stdout, &["its 12 recorded"]);
+        scratch.run("replay foreign.toml interface out").succeeds();
     }
+}
+
+#[test]
+fn objects_replay_from_what_was_received_and_damage_to_it_is_named() {
+    on_each(|flags| {
+        let scratch = crate::federation_file::fleet();
+        scratch.federate(flags).succeeds();
+        let first = scratch.read("out/received.jsonl").lines().next().map(serde_json::from_str::<Value>);
+        let replay =
+            format!("replay federation.toml {} out", first.unwrap().unwrap()["federate"].as_str().unwrap());
+        scratch.run(&replay).succeeds();
+        scratch.edit("out/received.jsonl", r#""class":""#, r#""class":"Other"#);
+        scratch.run(&replay).fails(2, &["received.jsonl:1", "no class `Other", "these results came from"]);
+        scratch.federate("").succeeds();
+        scratch.run(&replay).succeeds();
+    });
 }

@@ -77,7 +77,7 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
     let mut run = Run::new(
         &mut plan,
         federation,
-        Lines { trace: Some(vec![]), output: Some(vec![]), screen: None },
+        Lines { trace: Some(vec![]), output: Some(vec![]), ..Lines::default() },
         None,
     );
     loop {

@@ -14,6 +14,7 @@ mod generate;
 mod host;
 mod plan;
 mod quantize;
+mod received;
 mod recorder;
 mod recording;
 mod report;

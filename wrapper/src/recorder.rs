@@ -41,6 +41,7 @@ pub struct Lines {
     pub trace: Option<Vec<u8>>,
     pub output: Option<Vec<u8>>,
     pub screen: Option<Vec<u8>>,
+    pub received: Option<Vec<u8>>,
 }
 
 /// Under a granule, the time that is being recorded.

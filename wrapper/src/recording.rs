@@ -1,69 +1,72 @@
-//! A federation of one, whose inputs come from the trace of an earlier run.
+//! A federation of one, whose inputs come from the results of an earlier run.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
 use devsbridge_fom::{ClassId, Table};
-use devsbridge_rti::{
-    self as rti, Delivery, FederateId, Federation, Gate, Grant, Granule, Request, Stamp, Time,
-};
+use devsbridge_rti::{self as rti, Delivery, FederateId, Federation, Gate, Grant, Request, Stamp, Time};
 
 use crate::error::Error;
+use crate::host::results::RECEIVED;
 use crate::plan::Plan;
+use crate::received::{self, Arrival};
 use crate::trace::{self, TraceEvent};
+
+type Arrivals = Box<dyn Iterator<Item = Result<Arrival, Error>>>;
 
 pub struct Recording {
     me: FederateId,
-    receives: HashSet<ClassId>,
-    /// The other federates' tables, which turn their outputs into the messages that they were.
-    senders: HashMap<String, (FederateId, Table)>,
-    granule: Option<Granule>,
-    events: Box<dyn Iterator<Item = Result<TraceEvent, Error>>>,
-    /// Messages that have been read and not yet delivered. Empty only at the end of the trace.
-    coming: VecDeque<(Stamp, Delivery)>,
+    /// Has been read and not yet delivered.
+    coming: Option<Arrival>,
+    later: Arrivals,
     granted: Stamp,
     requested: Option<Stamp>,
 }
 
 impl Recording {
     pub fn new(plan: &Plan, me: FederateId, results: &Path) -> Result<Self, Error> {
-        let others = plan.federates.iter().zip((0..).map(FederateId)).filter(|&(_, id)| id != me);
-        let mut recording = Self {
-            me,
-            receives: plan.federates[me.0].table.received_classes().collect(),
-            senders: others.map(|(other, id)| (other.name.clone(), (id, other.table.clone()))).collect(),
-            granule: plan.granule,
-            events: Box::new(trace::events(results)?),
-            coming: VecDeque::new(),
-            granted: Stamp::START,
-            requested: None,
+        let mut later: Arrivals = match results.join(RECEIVED).exists() {
+            true => {
+                Box::new(received::read(results, plan.catalog.clone(), plan.federates[me.0].name.clone())?)
+            }
+            false => from_the_trace(plan, me, results)?,
         };
-        recording.read_on()?;
-        Ok(recording)
+        Ok(Self { me, coming: later.next().transpose()?, later, granted: Stamp::START, requested: None })
     }
 
-    fn read_on(&mut self) -> Result<(), Error> {
-        while self.coming.is_empty()
-            && let Some(event) = self.events.next().transpose()?
-        {
-            let Some((sender, table)) = self.senders.get_mut(&event.federate) else { continue };
-            let mut messages = Vec::new();
-            table.send(&event.port, &event.value, &mut messages).map_err(|cause| {
-                Error::usage(
-                    format!("cannot replay {event}: {cause}"),
-                    "give the federation file that these results came from",
-                )
-            })?;
-            let at = event.stamp(self.granule);
-            let exact = Time::new(event.exact_time()).unwrap_or(at.time);
-            let wanted = messages.into_iter().filter(|message| self.receives.contains(&message.class));
-            self.coming.extend(
-                wanted.map(|message| (at, Delivery { sender: *sender, exact, message: Arc::new(message) })),
-            );
-        }
-        Ok(())
+    fn read_on(&mut self) -> Result<Option<Delivery>, rti::Error> {
+        let next = self.later.next().transpose().map_err(|error| rti::Error(error.to_string()))?;
+        Ok(std::mem::replace(&mut self.coming, next).and_then(|(_, delivery)| delivery))
     }
+}
+
+/// The other federates' tables turn their outputs into the messages that they were.
+fn from_the_trace(plan: &Plan, me: FederateId, results: &Path) -> Result<Arrivals, Error> {
+    let others = plan.federates.iter().zip((0..).map(FederateId)).filter(|&(_, id)| id != me);
+    let mut senders: HashMap<String, (FederateId, Table)> =
+        others.map(|(other, id)| (other.name.clone(), (id, other.table.clone()))).collect();
+    let receives: HashSet<ClassId> = plan.federates[me.0].table.received_classes().collect();
+    let granule = plan.granule;
+    let mut arrivals = move |event: TraceEvent| -> Result<Vec<_>, Error> {
+        let Some((sender, table)) = senders.get_mut(&event.federate) else { return Ok(Vec::new()) };
+        let mut messages = Vec::new();
+        table.send(&event.port, &event.value, &mut messages).map_err(|cause| {
+            Error::usage(
+                format!("cannot replay {event}: {cause}"),
+                "give the federation file that these results came from",
+            )
+        })?;
+        let at = event.stamp(granule);
+        let exact = Time::new(event.exact_time()).unwrap_or(at.time);
+        let wanted = messages.into_iter().filter(|message| receives.contains(&message.class));
+        let delivery = |message| Delivery { sender: *sender, exact, message: Arc::new(message) };
+        Ok(wanted.map(|message| Ok((at, Some(delivery(message))))).collect())
+    };
+    let events = trace::events(results)?;
+    Ok(Box::new(
+        events.flat_map(move |event| event.and_then(&mut arrivals).unwrap_or_else(|error| vec![Err(error)])),
+    ))
 }
 
 impl Federation for Recording {
@@ -88,12 +91,16 @@ impl Federation for Recording {
         if self.requested.is_none() || at >= gate.before {
             return Ok(None);
         }
-        let mut bag = Vec::new();
-        while self.coming.front().is_some_and(|&(stamp, _)| stamp == at) {
-            bag.extend(self.coming.pop_front().map(|(_, delivery)| delivery));
-            self.read_on().map_err(|error| rti::Error(error.to_string()))?;
+        self.requested = None;
+        if let Some((origin, None)) = self.coming {
+            self.read_on()?;
+            return Ok(Some((self.me, Grant::Begin(origin.time))));
         }
-        (self.granted, self.requested) = (at, None);
+        let mut bag = Vec::new();
+        while self.coming.as_ref().is_some_and(|&(stamp, _)| stamp == at) {
+            bag.extend(self.read_on()?);
+        }
+        self.granted = at;
         Ok(Some((self.me, Grant::Advance { at, bag, ahead: None })))
     }
 
@@ -102,7 +109,7 @@ impl Federation for Recording {
     }
 
     fn frontier(&self) -> Stamp {
-        let next_input = self.coming.front().map_or(Stamp::NEVER, |&(at, _)| at);
+        let next_input = self.coming.as_ref().map_or(Stamp::NEVER, |&(at, _)| at);
         self.requested.map_or(self.granted, |next| next.min(next_input))
     }
 }

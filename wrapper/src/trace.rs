@@ -7,6 +7,7 @@ use std::path::Path;
 use devsbridge_fom::Json;
 use devsbridge_rti::{Granule, Stamp, Time};
 use devsbridge_text::{Place, excerpt};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
@@ -62,21 +63,27 @@ pub fn lines(path: &Path) -> Result<impl Iterator<Item = Result<String, Error>> 
     Ok(BufReader::new(file).lines().map(move |line| line.map_err(&unreadable)))
 }
 
-/// The trace in a folder of results.
-pub fn events(results: &Path) -> Result<impl Iterator<Item = Result<TraceEvent, Error>> + use<>, Error> {
-    let file: std::sync::Arc<Path> = results.join(TRACE).into();
+/// A file with one JSON object on each line.
+pub fn records<T: DeserializeOwned>(
+    path: &Path,
+) -> Result<impl Iterator<Item = Result<(T, Place), Error>> + use<T>, Error> {
+    let file: std::sync::Arc<Path> = path.into();
     let numbered =
         lines(&file)?.zip(1..).filter(|(text, _)| !text.as_ref().is_ok_and(|text| text.trim().is_empty()));
     Ok(numbered.map(move |(text, line)| {
-        let damaged = |error| {
-            Error::Input(
-                Place { file: file.clone(), line }
-                    .fault(format!("this is not an event: {error}"))
-                    .to_string(),
-            )
-        };
-        serde_json::from_str(text?.trim_start_matches('\u{feff}')).map_err(damaged)
+        let place = Place { file: file.clone(), line };
+        match serde_json::from_str(text?.trim_start_matches('\u{feff}')) {
+            Ok(record) => Ok((record, place)),
+            Err(error) => {
+                Err(Error::Input(place.fault(format!("this is not an event: {error}")).to_string()))
+            }
+        }
     }))
+}
+
+/// The trace in a folder of results.
+pub fn events(results: &Path) -> Result<impl Iterator<Item = Result<TraceEvent, Error>> + use<>, Error> {
+    Ok(records(&results.join(TRACE))?.map(|record| record.map(|(event, _)| event)))
 }
 
 /// The same, one step at a time.

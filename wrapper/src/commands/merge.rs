@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use devsbridge_rti::{FederateId, Granule, Stamp, Time};
 
 use crate::error::Error;
-use crate::host::results::Results;
+use crate::host::results::{RECEIVED, Results};
 use crate::plan::Plan;
 use crate::recorder::{Record, Recorder};
 use crate::summary::Summary;
@@ -34,6 +34,7 @@ impl Merge {
         let mut traces =
             self.folders.iter().map(|folder| trace::events(folder)).collect::<Result<Vec<_>, _>>()?;
         let mut results = Results::open(Some(&self.out), self.force, false, &[])?;
+        self.merge_received(&mut results)?;
         let mut recorder =
             Recorder::new(results.wanted_lines(), granule, u32::MAX, std::mem::take(&mut plan.passing));
         let mut heads =
@@ -75,6 +76,25 @@ impl Merge {
         summary.count(&recorder);
         results.write_summary(&summary)?;
         terminal::print(summary.text())
+    }
+
+    /// Host after host, since only each federate's own order matters.
+    fn merge_received(&self, results: &mut Results) -> Result<(), Error> {
+        let paths: Vec<_> = self.folders.iter().map(|folder| folder.join(RECEIVED)).collect();
+        if !paths.iter().all(|path| path.exists()) {
+            return Ok(());
+        }
+        results.keep_received()?;
+        let mut lines = results.wanted_lines();
+        for path in paths {
+            for line in trace::lines(&path)? {
+                lines.received.get_or_insert_default().extend(line?.bytes().chain([b'\n']));
+                if Results::is_batch_full(&lines) {
+                    results.write(&mut lines)?;
+                }
+            }
+        }
+        results.write(&mut lines)
     }
 
     fn merged_summary(&self, plan: &Plan) -> Result<Summary, Error> {

@@ -53,8 +53,11 @@ impl Replay {
         let was_live = summary.as_ref().is_none_or(|summary| summary.live);
         let live = Some(self.results.join(LIVE)).filter(|path| was_live && path.exists());
         self.events.iter().chain(&live).try_for_each(|events| plan.feed(events))?;
-        if !plan.rti.wait_for.is_empty() {
-            log::warn!("the trace holds nothing from `{}`", plan.rti.wait_for.join("`, `"));
+        if summary.as_ref().is_some_and(|summary| summary.federates.iter().all(|ran| ran.name != self.name)) {
+            return Err(Error::usage(
+                format!("the results in {} are not those of `{}`", self.results.display(), self.name),
+                "give the folder of the host that ran it, or the merged one",
+            ));
         }
 
         let (scratch, until) = (scratch_folder()?, plan.until.seconds());

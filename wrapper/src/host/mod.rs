@@ -53,7 +53,7 @@ pub struct Options {
     /// Simulated seconds in a second of the wall clock.
     pub realtime: Option<f64>,
     pub is_live: bool,
-    /// The results whose trace stands in for all federates but `only`.
+    /// The results that stand in for all federates but `only`.
     pub recording: Option<std::path::PathBuf>,
 }
 
@@ -137,7 +137,10 @@ pub fn execute(
             Some(_) => log::warn!("`{}` is not optimistic here, because a granule applies", federate.name),
         }
     }
-    let (mut summary, results) = (Summary::of(plan), open_results()?);
+    let (mut summary, mut results) = (Summary::of(plan), open_results()?);
+    if options.backend.is_some() {
+        results.keep_received()?;
+    }
     let run = Run::new(plan, federation, results.wanted_lines(), options.only);
     let mut host = Host::new(run, options, results, poll, Watch::new(plan.until, options.backend.is_some()))
         .map_err(broken)?;

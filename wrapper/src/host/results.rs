@@ -11,6 +11,7 @@ use crate::terminal;
 
 pub const TRACE: &str = "trace.jsonl";
 pub const OUTPUT: &str = "output.out";
+pub const RECEIVED: &str = "received.jsonl";
 pub const LIVE: &str = "live.ev";
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
@@ -42,6 +43,7 @@ pub struct Results {
     force: bool,
     trace: Option<LineFile>,
     output: Option<LineFile>,
+    received: Option<LineFile>,
     prints: bool,
 }
 
@@ -55,7 +57,7 @@ impl Results {
     ) -> Result<Self, Error> {
         let mut results = Self { folder: folder.map(Into::into), force, prints, ..Self::default() };
         let Some(folder) = folder else { return Ok(results) };
-        let names = [TRACE, OUTPUT, SUMMARY]
+        let names = [TRACE, OUTPUT, SUMMARY, RECEIVED]
             .map(String::from)
             .into_iter()
             .chain(federates.iter().map(|name| format!("{name}.log")));
@@ -68,18 +70,21 @@ impl Results {
                 "choose another --out",
             )
         })?;
-        for stale in [SUMMARY, REPORT].into_iter().filter(|_| force) {
+        for stale in [SUMMARY, REPORT, RECEIVED].into_iter().filter(|_| force) {
             let _ = std::fs::remove_file(folder.join(stale));
         }
-        let lines = |name| {
-            Ok::<_, Error>(results.create(name)?.map(|file| LineFile {
-                path: folder.join(name),
-                file,
-                length: 0,
-            }))
-        };
-        (results.trace, results.output) = (lines(TRACE)?, lines(OUTPUT)?);
+        (results.trace, results.output) = (results.line_file(TRACE)?, results.line_file(OUTPUT)?);
         Ok(results)
+    }
+
+    pub fn keep_received(&mut self) -> Result<(), Error> {
+        self.received = self.line_file(RECEIVED)?;
+        Ok(())
+    }
+
+    fn line_file(&self, name: &str) -> Result<Option<LineFile>, Error> {
+        let file = self.create(name)?.zip(self.folder.as_ref());
+        Ok(file.map(|(file, folder)| LineFile { path: folder.join(name), file, length: 0 }))
     }
 
     /// A new file among the results, or `None` where the run keeps none.
@@ -100,11 +105,12 @@ impl Results {
             trace: wanted(self.trace.is_some()),
             output: wanted(self.output.is_some()),
             screen: wanted(self.prints),
+            received: wanted(self.received.is_some()),
         }
     }
 
     pub fn is_batch_full(lines: &Lines) -> bool {
-        [&lines.trace, &lines.output, &lines.screen]
+        [&lines.trace, &lines.output, &lines.screen, &lines.received]
             .into_iter()
             .flatten()
             .any(|text| text.len() >= BATCH_BYTES)
@@ -113,7 +119,12 @@ impl Results {
     /// Writes and clears `lines`. A file that fails takes nothing more, so that it has no gap.
     pub fn write(&mut self, lines: &mut Lines) -> Result<(), Error> {
         let mut outcome = Ok(());
-        for (file, text) in [(&mut self.trace, &mut lines.trace), (&mut self.output, &mut lines.output)] {
+        // Inputs go first, so that a kill leaves no output without them.
+        for (file, text) in [
+            (&mut self.received, &mut lines.received),
+            (&mut self.trace, &mut lines.trace),
+            (&mut self.output, &mut lines.output),
+        ] {
             if let Some(Err(error)) = file.as_mut().zip(text.as_mut()).map(|(file, text)| file.append(text)) {
                 (*file, outcome) = (None, Err(error));
             }

@@ -244,7 +244,7 @@ impl Hla {
             .find(|(_, tally)| must_agree && tally.received < tally.owed)
         {
             Some((sender, Tally { received, owed, .. })) => Err(Error(format!(
-                "the RTI delivered only {received} of the {owed} interactions from `{}`, so the results are wrong; name every foreign federate in `wait_for`, or set `fixed_step`",
+                "the RTI delivered only {received} of the {owed} interactions from `{}`, so the results are wrong; give all hosts the same file, name every foreign federate in `wait_for`, or set `fixed_step`",
                 sender.name
             ))),
             None => Ok(()),

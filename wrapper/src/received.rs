@@ -1,0 +1,114 @@
+//! `received.jsonl`: what an outside RTI gave each federate. The trace cannot tell that, because it lacks the messages
+//! of foreign federates and other hosts, the delays of a fixed step, and the time of a late start.
+
+use std::path::Path;
+
+use devsbridge_fom::{Catalog, ClassId, Json, Message};
+use devsbridge_rti::{Delivery, FederateId, Grant, Stamp, Time};
+use devsbridge_text::{Fault, Place, excerpt};
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+use crate::host::results::RECEIVED;
+use crate::trace;
+
+#[derive(Serialize, Deserialize)]
+struct Line {
+    time: f64,
+    step: u32,
+    federate: String,
+    /// A line without one gives the time of a late start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message: Option<Named>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Named {
+    /// The sender's place in the federation file. A foreign federate has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sender: Option<usize>,
+    exact: f64,
+    class: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    instance: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    removed: bool,
+    values: IndexMap<String, Json>,
+}
+
+/// A message, or without one a late start.
+pub type Arrival = (Stamp, Option<Delivery>);
+
+pub fn write(lines: &mut Vec<u8>, catalog: &Catalog, federate: &str, grant: &Grant) {
+    let mut write = |at: Stamp, message| {
+        let line = Line { time: at.time.seconds(), step: at.step, federate: federate.into(), message };
+        serde_json::to_writer(&mut *lines, &line).expect("numbers, text and JSON can be written to memory");
+        lines.push(b'\n');
+    };
+    match grant {
+        Grant::Begin(origin) => write(Stamp::at(*origin), None),
+        Grant::Collect(_) => {}
+        Grant::Advance { at, bag, .. } => {
+            bag.iter().for_each(|delivery| write(*at, Some(Named::of(delivery, catalog))))
+        }
+    }
+}
+
+pub fn read(
+    results: &Path,
+    catalog: Catalog,
+    federate: String,
+) -> Result<impl Iterator<Item = Result<Arrival, Error>> + use<>, Error> {
+    let lines = trace::records::<Line>(&results.join(RECEIVED))?;
+    let own = lines.filter(move |line| line.as_ref().map_or(true, |(line, _)| line.federate == federate));
+    Ok(own.map(move |line| {
+        let (Line { time, step, message, .. }, place) = line?;
+        let delivery = message.map(|named| named.delivery(&catalog, &place)).transpose()?;
+        Ok((Stamp { time: time_at(time, &place)?, step }, delivery))
+    }))
+}
+
+fn time_at(seconds: f64, place: &Place) -> Result<Time, Fault> {
+    Time::new(seconds).ok_or_else(|| place.fault(format!("{seconds} is not a time")))
+}
+
+impl Named {
+    fn of(Delivery { sender, exact, message }: &Delivery, catalog: &Catalog) -> Self {
+        let class = catalog.class(message.class);
+        let members = catalog.model.members(class);
+        let named = |(position, value): &(usize, Json)| (members[*position].name.clone(), value.clone());
+        Self {
+            sender: (*sender != FederateId::FOREIGN).then_some(sender.0),
+            exact: exact.seconds(),
+            class: class.name.clone(),
+            instance: message.instance.clone(),
+            removed: message.removes,
+            values: message.members.iter().map(named).collect(),
+        }
+    }
+
+    fn delivery(self, catalog: &Catalog, place: &Place) -> Result<Delivery, Fault> {
+        let of_another_file =
+            |fault: Fault| fault.remedy("give the federation file that these results came from");
+        let (index, class) = catalog.model.find(&self.class, place).map_err(of_another_file)?;
+        let known = catalog.model.members(class);
+        let numbered = |(name, value): (String, Json)| {
+            let unknown = || place.fault(format!("`{}` has no member `{}`", class.name, excerpt(&name)));
+            Ok((known.iter().rposition(|member| member.name == name).ok_or_else(unknown)?, value))
+        };
+        let members =
+            self.values.into_iter().map(numbered).collect::<Result<_, _>>().map_err(of_another_file)?;
+        Ok(Delivery {
+            sender: self.sender.map_or(FederateId::FOREIGN, FederateId),
+            exact: time_at(self.exact, place)?,
+            message: Message {
+                class: ClassId(index),
+                instance: self.instance,
+                removes: self.removed,
+                members,
+            }
+            .into(),
+        })
+    }
+}
