@@ -1,4 +1,4 @@
-//! A federate in each process: start-up in any order, late joiners, and peers that die.
+//! A federate in each process: start-up in any order, and peers that die.
 
 use std::process::Child;
 
@@ -13,7 +13,7 @@ use crate::vending::table_7_3;
 const VENDING: [&str; 3] = ["customer", "interface", "controller"];
 const ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
 
-fn join(scratch: &Scratch, name: &str, flags: &str) -> Child {
+pub fn join(scratch: &Scratch, name: &str, flags: &str) -> Child {
     scratch.command(&format!("join federation.toml {name} --out {name} --force {flags}")).spawn().unwrap()
 }
 
@@ -109,9 +109,9 @@ fn three_hosts_in_network_namespaces_in_every_order() {
 }
 
 /// `clock` counts seconds, and stops at 100 until the file `go` exists. `ear` echoes it.
-fn pausing() -> Scratch {
+pub fn pausing() -> Scratch {
     let scratch = Scratch::new();
-    let pause = "    if order.get('time') == 100:\n        open('paused', 'w').write(str(os.getpid()))\n        while not os.path.exists('go'): time.sleep(0.01)\n    time.sleep(0.25 * os.path.exists('slow'))\n    ask()";
+    let pause = "    if order.get('time') == 100:\n        open('paused', 'w').write(str(os.getpid()))\n        while not os.path.exists('go'): time.sleep(0.01)\n    ask()";
     let engines = scratch.basic_engine(
         "clock",
         &sender(r#"[(t, "out", t) for t in range(95, 120)]"#).replace("    ask()", pause),
@@ -142,57 +142,6 @@ fn a_dead_engine_wrapper_or_rti_is_a_failure_for_all() {
             contains(&ear.stderr, &["`clock`"]);
             assert_gives_the_embedded_results(&scratch, &server.flags);
         }
-    }
-}
-
-#[test]
-fn a_late_joiner_starts_at_the_federations_time() {
-    for kind in Kind::installed() {
-        let (scratch, server) = (pausing(), kind.serve("-f 2"));
-        let late = scratch.basic_engine("late", &sender(r#"[(2.5, "out", "late")]"#));
-        scratch.write(
-            "federation.toml",
-            format!(
-                "{}{late}late = true",
-                scratch.read("federation.toml").replace("['clock", "['late.out -> ear.in', 'clock")
-            ),
-        );
-        if kind == Kind::Helics {
-            Ran::of(join(&scratch, "late", &server.flags)).fails(2, &["cannot join late on HELICS"]);
-            continue;
-        }
-        let early = ["clock", "ear"].map(|name| join(&scratch, name, &server.flags));
-        eventually("the clock pauses", || scratch.path("paused").exists());
-        let log = std::fs::File::create(scratch.path("late.txt")).unwrap();
-        let late = scratch
-            .command(&format!("join federation.toml late --out late {}", server.flags))
-            .stderr(log)
-            .spawn()
-            .unwrap();
-        // The RTI lets a joiner in only as the others move, so from here the clock is slow.
-        scratch.write("slow", "");
-        scratch.write("go", "");
-        early.into_iter().chain([late]).for_each(|host| drop(Ran::of(host).succeeds()));
-        let echo = scratch
-            .read("ear/trace.jsonl")
-            .lines()
-            .find(|line| line.contains("late"))
-            .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
-        let origin: f64 = scratch
-            .read("late.txt")
-            .split_once("starts at time ")
-            .unwrap()
-            .1
-            .split(',')
-            .next()
-            .unwrap()
-            .parse()
-            .unwrap();
-        assert!(
-            origin >= 99.0 && (echo.unwrap()["time"].as_f64().unwrap() - origin - 2.5).abs() < 1e-9,
-            "{origin}"
-        );
-        contains(&scratch.run("replay federation.toml late late").succeeds().stdout, &["its 1 recorded"]);
     }
 }
 

@@ -10,6 +10,7 @@ mod federation_file;
 mod field_reports;
 mod generate;
 mod hosts;
+mod latecomers;
 mod lookahead;
 mod manual;
 mod networks;

@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::packing::{Packing, Units};
 use crate::{Delivery, Error, FederateId, Grant, Stamp, Time};
 
+pub const TOO_LATE: &str = "the federation has come to its end already; join it earlier";
+
 /// What our own messages carry besides their members.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Tag {
@@ -91,8 +93,8 @@ impl Driver {
         let mut next = self.take_turn(&mut progress)?;
         progress.now = self.link.start()?;
         let horizon = self.packing.horizon(self.until);
-        if progress.now >= horizon.min(Packing::FOREVER / 2) {
-            return Err(Error("the federation has come to its end already; join it earlier".into()));
+        if self.packing.is_at_the_end(progress.now, self.until) {
+            return Err(Error(TOO_LATE.into()));
         }
         if progress.now > 0 {
             progress.open = self.packing.first_open(progress.now);

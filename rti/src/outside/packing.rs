@@ -92,6 +92,15 @@ impl Packing {
         self.base(until).map_or(Self::FOREVER, end)
     }
 
+    pub fn is_at_the_end(&self, now: Units, until: Time) -> bool {
+        now >= self.horizon(until).min(Self::FOREVER / 2)
+    }
+
+    /// The first stamp that a federate may send once it has closed `now`.
+    pub fn after(&self, now: Units) -> Units {
+        now + self.grid.unwrap_or(self.tick)
+    }
+
     pub fn due(&self, at: Stamp) -> Result<Units, Error> {
         let base = self.base(at.time).ok_or_else(|| {
             let limit = self.seconds(self.limit);
@@ -116,7 +125,7 @@ impl Packing {
 
     /// The RTI's stamp on the outputs of a step.
     pub fn sent(&self, at: Stamp) -> Result<Units, Error> {
-        Ok(self.due(at)? + self.grid.unwrap_or(self.tick))
+        Ok(self.after(self.due(at)?))
     }
 
     /// The step that a message belongs to. A foreign one is rounded to the nearest granule.

@@ -3,6 +3,7 @@
 //! An RTI grants time as usual when a federate dies. So each of ours says farewell, in a receive-order notice, and
 //! one that has left the federation without it is dead.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use devsbridge_text::excerpt;
@@ -25,6 +26,12 @@ pub enum Notice {
     /// From a late joiner. Those that are under way answer `Running`.
     Knocking,
     Running,
+    /// Time stands still for these late joiners.
+    Door(BTreeSet<String>),
+    /// A late joiner has asked to regulate.
+    Through,
+    /// A late joiner has given up before it took part.
+    Withdrawn,
     /// With the number of interactions sent to each federate.
     Farewell(Vec<u64>),
     Failed(String),
@@ -52,8 +59,16 @@ impl Hla {
             return Ok(());
         };
         match notice {
-            Notice::Knocking if self.is_running => self.announce(Notice::Running)?,
-            Notice::Knocking => {}
+            Notice::Knocking => {
+                self.knocking.insert(name);
+                if self.is_running {
+                    self.announce(Notice::Running)?;
+                }
+            }
+            Notice::Door(invited) if invited.contains(self.name()) => _ = self.facts.insert("door".into()),
+            Notice::Door(_) => {}
+            Notice::Through => _ = self.knocking.remove(&name),
+            Notice::Withdrawn => _ = (self.knocking.remove(&name), self.peers.remove(&name)),
             Notice::Bare(receivers) => {
                 for (_, class) in
                     receivers.into_iter().filter(|&(place, _)| place == self.me.0).collect::<Vec<_>>()
@@ -167,15 +182,17 @@ impl Hla {
             self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS, "text"])?;
         }
         let awaited = venue.awaited(self.me);
-        let knock = |link: &mut Self| {
-            Ok(link.facts.contains("running") || link.announce(Notice::Knocking).map(|()| false)?)
-        };
-        if venue.is_late(self.me) && !self.wait(Some(deadline), knock)? {
-            return Err(venue.absent(&awaited));
+        if venue.is_late(self.me) {
+            self.knock(&awaited, deadline)?;
         }
-        self.await_grant("constrain", None, Some(deadline))?;
+        self.request("constrain", None, Some(deadline))?;
         self.declare()?;
-        let now = self.await_grant("regulate", Some(hall.packing.grid.unwrap_or(0)), Some(deadline))?;
+        self.timed(&["regulate"], Some(hall.packing.grid.unwrap_or(0)))?;
+        if venue.is_late(self.me) {
+            self.announce(Notice::Through)?;
+        }
+        let now = self.await_grant("regulate", Some(deadline))?;
+        (self.entered_at, self.now) = (Some(now), Some(now));
         self.call(&["lookahead"])?;
         self.evoke(0.0)?;
         if hall.packing.grid.is_none() && self.facts.contains("positiveLookahead") {

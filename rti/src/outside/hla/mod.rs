@@ -3,6 +3,7 @@
 mod build;
 mod connector;
 mod exchange;
+mod latecomers;
 mod membership;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -43,11 +44,17 @@ struct Hla {
     rti: Option<Connector>,
     is_joined: bool,
     is_running: bool,
+    /// The time at which it began to regulate.
+    entered_at: Option<Units>,
+    /// The last time that it has closed.
+    now: Option<Units>,
     granted: Option<Units>,
     /// Callbacks that are plain facts, such as `announced ReadyToRun`.
     facts: HashSet<String>,
     /// Our other federates that have joined and not said farewell.
     peers: BTreeSet<String>,
+    /// Late joiners that wait to be let in.
+    knocking: BTreeSet<String>,
     arrivals: Vec<Arrival>,
     read: HashMap<ClassId, Vec<Slot>>,
     objects: HashSet<String>,
@@ -123,16 +130,19 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
             .subscriptions
             .iter()
             .map(|row| (row.class, venue.slots_read(me, row.class).into_iter().cloned().collect()));
-        let (facts, peers, objects) = Default::default();
+        let (facts, peers, knocking, objects) = Default::default();
         Box::new(Hla {
             hall: hall.clone(),
             me,
             rti: None,
             is_joined: false,
             is_running: false,
+            entered_at: None,
+            now: None,
             granted: None,
             facts,
             peers,
+            knocking,
             arrivals: vec![],
             read: read.collect(),
             objects,
@@ -213,13 +223,17 @@ impl Hla {
         Ok(true)
     }
 
-    fn await_grant(
+    fn request(
         &mut self,
         service: &str,
         time: Option<Units>,
         deadline: Option<Instant>,
     ) -> Result<Units, Error> {
         self.timed(&[service], time)?;
+        self.await_grant(service, deadline)
+    }
+
+    fn await_grant(&mut self, service: &str, deadline: Option<Instant>) -> Result<Units, Error> {
         self.wait(deadline, |link| Ok(link.granted.is_some()))?;
         self.granted.take().ok_or_else(|| {
             Error(format!(
@@ -257,11 +271,13 @@ impl Link for Hla {
     /// OpenRTI's `nextMessageRequest` grants too early with three federates or more. The Available form is right,
     /// but leaves the granted time open, and the plain request then closes it.
     fn advance(&mut self, target: Units, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
+        self.open_the_door()?;
         let time = match self.hall.packing.grid {
             Some(_) => target,
-            None => self.await_grant("nextMessageRequestAvailable", Some(target), None)?,
+            None => self.request("nextMessageRequestAvailable", Some(target), None)?,
         };
-        let closed = self.await_grant("timeAdvanceRequest", Some(time), None)?;
+        let closed = self.request("timeAdvanceRequest", Some(time), None)?;
+        self.now = Some(closed);
         self.count_peers()?;
         arrivals.append(&mut self.arrivals);
         Ok(closed)
@@ -269,6 +285,7 @@ impl Link for Hla {
 
     fn attend(&mut self) -> Result<(), Error> {
         while self.is_running && self.evoke(0.0)? {}
+        self.open_the_door()?;
         self.count_peers()
     }
 
@@ -279,7 +296,8 @@ impl Link for Hla {
     }
 
     fn abandon(&mut self, cause: &str) {
-        if self.is_joined && self.announce(Notice::Failed(cause.into())).is_ok() {
+        let notice = if self.can_withdraw() { Notice::Withdrawn } else { Notice::Failed(cause.into()) };
+        if self.is_joined && self.announce(notice).is_ok() {
             // Resigning at once can lose the last message.
             std::thread::sleep(std::time::Duration::from_millis(100));
         }
