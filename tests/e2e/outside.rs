@@ -57,9 +57,10 @@ fn a_long_run_on_helics_ends_or_says_why_the_broker_cannot_go_on() {
         "[top] components : g@Generator out : out link : out@g out [g] distribution : constant value : 1";
     let scratch = Scratch::with(&[
         ("m.ma", ticks),
+        ("idle.ma", "[top] components : q@Queue [q] preparation : 0:0:1:0"),
         (
             "federation.toml",
-            "until = 17000\n[federates.a]\nengine = 'bundled'\nmodel = 'm.ma'\n[federates.b]\nengine = 'bundled'\nmodel = 'm.ma'",
+            "until = 17000\n[federates.a]\nengine = 'bundled'\nmodel = 'm.ma'\n[federates.b]\nengine = 'bundled'\nmodel = 'idle.ma'",
         ),
     ]);
     assert_gives_the_embedded_results(&scratch, "--rti helics");
@@ -191,6 +192,35 @@ fn a_customer_that_is_not_ours_gives_table_7_1() {
         );
         contains(&scratch.run("replay foreign.toml controller out").succeeds().stdout, &["its 12 recorded"]);
         scratch.run("replay foreign.toml interface out").succeeds();
+    }
+}
+
+/// Runs `foreign.toml` beside the HELICS customer, which does `more` before its first request.
+fn beside_a_helics_customer(broker: &str, more: &str) -> Option<Ran> {
+    has_package("helics").then(|| {
+        let (scratch, server) = (vending(), Kind::Helics.serve(broker));
+        scratch.edit("helics_customer.py", "now = 0.0", &format!("{more}\nnow = 0.0"));
+        let customer =
+            scratch.program("python3").args(["helics_customer.py", &server.port.to_string()]).spawn();
+        let ours = scratch.run(&format!("run foreign.toml {}", server.flags));
+        Ran::of(customer.unwrap());
+        ours
+    })
+}
+
+#[test]
+fn a_foreign_federate_that_is_slow_to_make_its_first_request_is_no_stall() {
+    if let Some(ours) = beside_a_helics_customer("-f 3 --globaltime", "import time; time.sleep(9)") {
+        assert_eq!(rows(&ours.succeeds().stdout), table_7_3());
+    }
+}
+
+#[test]
+fn a_stall_of_the_default_helics_coordinator_ends_the_run() {
+    let restrict =
+        "helics.helicsFederateSetFlagOption(federate, helics.HELICS_FLAG_RESTRICTIVE_TIME_POLICY, True)";
+    if let Some(ours) = beside_a_helics_customer("-f 3", restrict) {
+        ours.fails(1, &["stalled with every federate waiting", "default coordinator"]);
     }
 }
 

@@ -3,6 +3,7 @@
 //! Both lose track now and then when a federate takes back a time that it has announced. The restrictive time policy
 //! forbids that, so we use it wherever it works. It does not work under the default coordinator with several cores.
 //! There a waiting federate sends itself a *nudge*: the harmless early grant makes the coordinator ask all again.
+//! A stall that outlasts the nudges ends the run.
 //!
 //! The coordinator of `--globaltime` numbers its rounds, and the answers come back with 16 bits of the number. From
 //! round 65,536 on none matches. Nothing cures that, so it ends the run with its cause.
@@ -19,7 +20,8 @@ use crate::outside::Venue;
 pub const NUDGE: &[u8] = b"devsbridge nudge";
 /// How many looks in a row must find every federate of the federation waiting.
 const LOOKS_AT_A_STALL: u32 = 5;
-const STALLED: &str = "HELICS has stalled with every federate waiting. A broker with --globaltime does that after about 20,000 grants; for a longer run start `helics_broker -f N` without that flag, and give --rti-address";
+const LOST_TRACK: &str = "HELICS has stalled with every federate waiting. Its default coordinator can lose track, most often on an overloaded machine or under the restrictive time policy; run again, or start the broker with --globaltime";
+const OUT_OF_ROUNDS: &str = "HELICS has stalled with every federate waiting. A broker with --globaltime does that after about 20,000 grants; for a longer run start `helics_broker -f N` without that flag, and give --rti-address";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Coordinator {
@@ -59,30 +61,40 @@ impl Coordinator {
             hall.upgrade().filter(|hall| hall.stop.get().is_none())
         };
         std::thread::spawn(move || {
-            let (mut seen, mut idle_looks, mut stalled_looks, mut last_waits) = (0, 0, 0, None);
+            let (mut seen, mut idle_looks) = (0, 0u32);
             while let Some(hall) = after_a_pause() {
                 let (venue, grants) = (&hall.venue, hall.grants.load(Ordering::Relaxed));
                 let all_wait = hall.requests.load(Ordering::Relaxed) == grants + venue.local.len() as u64;
                 if std::mem::replace(&mut seen, grants) != grants || !all_wait {
-                    (idle_looks, stalled_looks) = (0, 0);
+                    idle_looks = 0;
                     continue;
                 }
                 idle_looks += 1;
                 // Ever more seldom, because HELICS checks for dead peers only while nothing is sent.
-                if self == Self::Default && [1, 4, 16, 256].contains(&idle_looks) {
-                    nudge(&hall);
-                } else if self == Self::Global {
-                    let waits = everyones_wait(&hall, federate);
-                    let is_unchanged =
-                        waits.is_some() && waits == std::mem::replace(&mut last_waits, waits.clone());
-                    stalled_looks = if is_unchanged { stalled_looks + 1 } else { 0 };
-                    if stalled_looks == LOOKS_AT_A_STALL {
-                        return hall.helics.fail(federate, hall.diagnosis.get_or_init(|| STALLED));
+                let diagnosis = match (self, idle_looks) {
+                    (Self::Global, _) => OUT_OF_ROUNDS,
+                    (_, 1 | 4 | 16 | 256) => {
+                        nudge(&hall);
+                        continue;
                     }
+                    (_, 100 | 400 | 1600 | 6400) => LOST_TRACK,
+                    _ => continue,
+                };
+                if is_stalled(&hall, federate) {
+                    return hall.helics.fail(federate, hall.diagnosis.get_or_init(|| diagnosis));
                 }
             }
         });
     }
+}
+
+fn is_stalled(hall: &Hall, federate: Handle) -> bool {
+    let first = everyones_wait(hall, federate);
+    let is_unchanged = |_| {
+        std::thread::sleep(Duration::from_secs(1));
+        hall.stop.get().is_none() && everyones_wait(hall, federate) == first
+    };
+    first.is_some() && (0..LOOKS_AT_A_STALL).all(is_unchanged)
 }
 
 fn nudge(hall: &Hall) {
@@ -96,7 +108,11 @@ fn nudge(hall: &Hall) {
 fn everyones_wait(hall: &Hall, federate: Handle) -> Option<Vec<f64>> {
     let granted = |name: &Value| {
         let state = ask(hall, federate, name.as_str()?, "current_time");
-        state["granted_time"].as_f64().filter(|&granted| state["exec"].as_f64() > Some(granted))
+        // Before its first request a federate seems to wait for ever, but knows of no allowed time after 0.
+        let has_requested = state["allow"].as_f64() > Some(0.0);
+        state["granted_time"]
+            .as_f64()
+            .filter(|&granted| has_requested && state["exec"].as_f64() > Some(granted))
     };
     ask(hall, federate, "root", "federates").as_array()?.iter().map(granted).collect()
 }
