@@ -26,11 +26,13 @@ pub struct Recording {
 
 impl Recording {
     pub fn new(plan: &Plan, me: FederateId, results: &Path) -> Result<Self, Error> {
-        let mut later: Arrivals = match results.join(RECEIVED).exists() {
-            true => {
-                Box::new(received::read(results, plan.catalog.clone(), plan.federates[me.0].name.clone())?)
-            }
-            false => from_the_trace(plan, me, results)?,
+        let mut later: Arrivals = if results.join(RECEIVED).exists() {
+            let read = || received::read(results, plan.catalog.clone(), plan.federates[me.0].name.clone());
+            // Damage is found before the engine starts.
+            read()?.try_for_each(|arrival| arrival.map(drop))?;
+            Box::new(read()?)
+        } else {
+            from_the_trace(plan, me, results)?
         };
         Ok(Self { me, coming: later.next().transpose()?, later, granted: Stamp::START, requested: None })
     }
