@@ -2,6 +2,7 @@
 //! of foreign federates and other hosts, the delays of a fixed step, and the time of a late start.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use devsbridge_fom::{Catalog, ClassId, Json, Message};
 use devsbridge_rti::{Delivery, FederateId, Grant, Stamp, Time};
@@ -57,7 +58,7 @@ pub fn write(lines: &mut Vec<u8>, catalog: &Catalog, federate: &str, grant: &Gra
 
 pub fn read(
     results: &Path,
-    catalog: Catalog,
+    catalog: Arc<Catalog>,
     federate: String,
 ) -> Result<impl Iterator<Item = Result<Arrival, Error>> + use<>, Error> {
     let lines = trace::records::<Line>(&results.join(RECEIVED))?;
@@ -89,8 +90,7 @@ impl Named {
     }
 
     fn delivery(self, catalog: &Catalog, place: &Place) -> Result<Delivery, Fault> {
-        let of_another_file =
-            |fault: Fault| fault.remedy("give the federation file that these results came from");
+        let of_another_file = |fault: Fault| fault.remedy(trace::OF_ANOTHER_FILE);
         let (index, class) = catalog.model.find(&self.class, place).map_err(of_another_file)?;
         let known = catalog.model.members(class);
         let numbered = |(name, value): (String, Json)| {

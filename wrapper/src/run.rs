@@ -1,5 +1,7 @@
 //! One run of a federation as a state machine: lines from engines in, lines for engines and results out.
 
+use std::sync::Arc;
+
 use devsbridge_fom::Catalog;
 use devsbridge_rti::{FederateId, Federation, Gate, Stamp, Time};
 
@@ -25,8 +27,7 @@ pub struct Run {
     /// The federates that have lines for their engines.
     pub speaking: Vec<usize>,
     pub failure: Option<Failure>,
-    /// Only where what the federates receive is kept.
-    catalog: Option<Catalog>,
+    catalog: Arc<Catalog>,
     failed: Vec<bool>,
     starting: usize,
     /// The run holds the stamps before this one.
@@ -49,13 +50,12 @@ impl Run {
             .filter(|&(_, id)| only.is_none_or(|only| only == id))
             .map(|(plan, id)| Federate::new(id, plan, granule))
             .collect();
-        let catalog = lines.received.is_some().then(|| plan.catalog.clone());
         let recorder = Recorder::new(lines, granule, plan.max_steps, std::mem::take(&mut plan.passing));
         Self {
             shared: Shared { federation, recorder, max_steps: plan.max_steps },
             speaking: Vec::new(),
             failure: None,
-            catalog,
+            catalog: plan.catalog.clone(),
             failed: vec![false; federates.len()],
             starting: federates.len(),
             end: Stamp::last_at(granule.map_or(plan.until, |granule| granule.snap(plan.until))),
@@ -92,10 +92,8 @@ impl Run {
                 Ok(Some((id, grant))) => {
                     let index = self.federates.partition_point(|federate| federate.id < id);
                     if !self.failed[index] {
-                        if let Some((lines, catalog)) =
-                            self.shared.recorder.lines.received.as_mut().zip(self.catalog.as_ref())
-                        {
-                            received::write(lines, catalog, &self.federates[index].plan.name, &grant);
+                        if let Some(lines) = &mut self.shared.recorder.lines.received {
+                            received::write(lines, &self.catalog, &self.federates[index].plan.name, &grant);
                         }
                         let outcome = self.federates[index].grant(grant, &mut self.shared);
                         self.follow_up(index, outcome);

@@ -13,6 +13,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::Error;
 use crate::host::results::TRACE;
 
+/// The remedy where results do not fit the federation file.
+pub const OF_ANOTHER_FILE: &str = "give the federation file that these results came from";
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TraceEvent {
     pub time: f64,

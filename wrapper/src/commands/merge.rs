@@ -54,7 +54,7 @@ impl Merge {
                     || {
                         Error::usage(
                             format!("{} has no federate `{}`", self.file.display(), event.federate),
-                            "give the federation file that these results came from",
+                            trace::OF_ANOTHER_FILE,
                         )
                     },
                 )?;

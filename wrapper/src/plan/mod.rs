@@ -39,7 +39,7 @@ pub struct Plan {
     pub until: Time,
     pub granule: Option<Granule>,
     pub max_steps: u32,
-    pub catalog: Catalog,
+    pub catalog: Arc<Catalog>,
     /// The classes that were made for links.
     pub derived: ObjectModel,
     pub rti: devsbridge_rti::Settings,
@@ -238,7 +238,7 @@ impl Reader<'_> {
             until: until.unwrap_or(Time::NEVER),
             granule,
             max_steps: file.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
-            catalog: Catalog::new(ObjectModel::default()),
+            catalog: Catalog::new(ObjectModel::default()).into(),
             derived: ObjectModel::default(),
             rti: self.rti_settings(),
             federates,

@@ -1,6 +1,7 @@
 //! The `quantum` key, and the classes in which compact crossings travel.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use devsbridge_engine::Grid;
 use devsbridge_fom::{Binding, Derivation, Table};
@@ -80,12 +81,12 @@ impl Plan {
             .collect();
         let (table, rule) =
             (self.federates[sender].table.clone(), self.federates[sender].quanta[&port].clone());
-        self.federates[sender].table.publish(&mut self.catalog, &binding)?;
+        self.federates[sender].table.publish(Arc::make_mut(&mut self.catalog), &binding)?;
         self.federates[sender].has_late_receivers |=
             receivers.iter().any(|&receiver| self.federates[receiver].is_late);
         for receiver in receivers {
             let federate = &mut self.federates[receiver];
-            federate.table.subscribe(&mut self.catalog, &binding)?;
+            federate.table.subscribe(Arc::make_mut(&mut self.catalog), &binding)?;
             federate.loopback.extend(
                 federate.table.subscriptions.last().map(|row| row.class).filter(|_| receiver == sender),
             );

@@ -51,7 +51,7 @@ impl Plan {
             settings: self.rti.clone(),
             granule: self.granule?,
             until: self.until,
-            catalog: self.catalog.clone().into(),
+            catalog: self.catalog.clone(),
             derived: self.derived.clone(),
             federates: self.interests(),
             local,

@@ -1,6 +1,7 @@
 //! Turns `links`, `publish` and `subscribe` into each federate's interaction-port table.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use devsbridge_fom::{Binding, Catalog, Derivation, LinkClasses, ObjectModel};
 use devsbridge_text::{Fault, Place};
@@ -31,7 +32,7 @@ impl Reader<'_> {
         let packed = self.quanta(plan, &mut derivation);
         let merged = derivation.merge_into(&mut model);
         self.keep(merged);
-        (plan.catalog, plan.derived) = (Catalog::new(model), derivation.module);
+        (plan.catalog, plan.derived) = (Catalog::new(model).into(), derivation.module);
         for Connection { sender, publication, receiver, subscription } in connections {
             publication.iter().for_each(|binding| self.bind(plan, sender, Direction::Output, binding));
             self.bind(plan, receiver, Direction::Input, &subscription);
@@ -77,8 +78,8 @@ impl Reader<'_> {
             federate.uses_port(port, direction, &binding.place);
         }
         let outcome = match direction {
-            Direction::Input => federate.table.subscribe(&mut plan.catalog, binding),
-            Direction::Output => federate.table.publish(&mut plan.catalog, binding),
+            Direction::Input => federate.table.subscribe(Arc::make_mut(&mut plan.catalog), binding),
+            Direction::Output => federate.table.publish(Arc::make_mut(&mut plan.catalog), binding),
         };
         self.keep(outcome);
     }
