@@ -1,13 +1,12 @@
-use std::fs::{File, OpenOptions};
 use std::io::{Read, Write};
 use std::time::Duration;
 
 use crate::pipes::Pipes;
-use crate::protocol::{self, Ahead, Order, OrderKind, Reply, ReplyKind, usual};
+use crate::protocol::{self, Ahead, OrderKind, Reply, ReplyKind, usual};
 use crate::{Error, Event, ModelError, Ports, Promise, Simulator};
 
 /// A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
-const TURN_TIME: Duration = Duration::from_millis(20);
+pub(crate) const TURN_TIME: Duration = Duration::from_millis(20);
 /// and after this much output, so that the wrapper can hold a fast producer back.
 const TURN_BYTES: usize = 32 << 10;
 
@@ -73,10 +72,7 @@ pub struct Connection {
 impl Connection {
     /// Opens the pipes that the wrapper names in the environment.
     pub fn open(ports: &Ports) -> Result<Self, Error> {
-        let path = |name| std::env::var_os(name).ok_or(Error::NotStartedByWrapper(name));
-        let reader = File::open(path(protocol::INPUT_VARIABLE)?)?;
-        let writer = OpenOptions::new().write(true).open(path(protocol::OUTPUT_VARIABLE)?)?;
-        Ok(Self::greet(Pipes::named(reader, writer), ports))
+        Ok(Self::greet(Pipes::open()?, ports))
     }
 
     /// Speaks over any two streams, which lets a test play the wrapper.
@@ -90,14 +86,7 @@ impl Connection {
 
     fn greet(pipes: Pipes, ports: &Ports) -> Self {
         let mut unsent = Vec::new();
-        let hello = Reply {
-            kind: ReplyKind::Hello,
-            inputs: ports.inputs.clone(),
-            outputs: ports.outputs.clone(),
-            features: Some(vec![protocol::BAGS.into(), protocol::RUN_AHEAD.into()]),
-            ..Reply::default()
-        };
-        protocol::write_line(&mut unsent, &hello);
+        protocol::write_hello(&mut unsent, ports, &[protocol::BAGS, protocol::RUN_AHEAD]);
         Self {
             pipes,
             unsent,
@@ -183,10 +172,7 @@ impl Connection {
 
     /// Tells the wrapper that the model has failed, which ends the run.
     pub fn fail(&mut self, error: ModelError) -> Error {
-        let time = self.cycle.map(|cycle| cycle.time);
-        let reply =
-            Reply { kind: ReplyKind::Error, message: Some(error.to_string()), time, ..Reply::default() };
-        protocol::write_line(&mut self.unsent, &reply);
+        protocol::write_failure(&mut self.unsent, &error, self.cycle.map(|cycle| cycle.time));
         // The model's error says more than a broken pipe would.
         let _ = self.flush();
         Error::Model(error)
@@ -232,8 +218,7 @@ impl Connection {
 
     #[inline(always)]
     fn may_run_ahead(&self, next: Cycle) -> bool {
-        self.ahead
-            .is_some_and(|ahead| (next.time, next.step) < (ahead.time.unwrap_or(f64::INFINITY), ahead.step))
+        self.ahead.is_some_and(|ahead| ahead.allows(next))
             && next.time.is_finite()
             && self.cycle.is_some_and(|now| next.time >= now.time)
             && self.turn_bytes < TURN_BYTES
@@ -292,10 +277,8 @@ impl Connection {
 
     #[inline(never)]
     fn read_order(&mut self) -> Result<(), Error> {
-        let line =
-            self.pipes.read_line()?.ok_or_else(|| Error::Protocol("the wrapper has gone away".into()))?;
-        let unreadable = |error| Error::Protocol(format!("cannot read the wrapper's message: {error}"));
-        let order: Order = serde_json::from_slice(&line).map_err(unreadable)?;
+        let line = self.pipes.read_line()?;
+        let order = protocol::read_order(&line)?;
         let (time, step) = (order.time.unwrap_or_default(), order.step.unwrap_or_default());
         (self.phase, self.cycle) = match order.kind {
             OrderKind::Done => (Phase::Ended, self.cycle),
@@ -304,10 +287,7 @@ impl Connection {
             basic => return Err(Error::Protocol(format!("the wrapper sent {basic:?} after a Hello"))),
         };
         for input in order.inputs.unwrap_or_default() {
-            self.bag.push(Event::new(
-                input.port,
-                serde_json::from_str::<serde_json::Value>(input.value.get()).map_err(unreadable)?,
-            ));
+            self.bag.push(input.event()?);
         }
         self.ahead = order.ahead;
         Ok(())
@@ -329,7 +309,7 @@ fn misuse(rule: &str) -> Error {
 
 /// Read for most events, so it has to cost far less than an event does.
 #[inline]
-fn coarse_clock() -> Duration {
+pub(crate) fn coarse_clock() -> Duration {
     #[cfg(target_os = "linux")]
     let clock = nix::time::ClockId::CLOCK_MONOTONIC_COARSE;
     #[cfg(not(target_os = "linux"))]

@@ -29,6 +29,8 @@
 //!
 //! A program that keeps its own main loop uses [`Connection`], and a fixed-step one [`serve_fixed_step`].
 
+#[doc(hidden)]
+pub mod classic;
 mod connection;
 mod fixed_step;
 mod optimism;

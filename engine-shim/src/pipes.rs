@@ -1,7 +1,9 @@
 //! The two streams to the wrapper.
 
-use std::fs::File;
+use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Write};
+
+use crate::{Error, protocol};
 
 /// A named pipe is used with no call through a table or the standard library: each is one more cold page in a hop.
 enum End<Other> {
@@ -25,8 +27,12 @@ pub(crate) struct Pipes {
 }
 
 impl Pipes {
-    pub fn named(reader: File, writer: File) -> Self {
-        Self { reader: BufReader::new(End::Named(reader)), writer: End::Named(writer) }
+    /// Opens the pipes that the wrapper names in the environment.
+    pub fn open() -> Result<Self, Error> {
+        let path = |name| std::env::var_os(name).ok_or(Error::NotStartedByWrapper(name));
+        let reader = File::open(path(protocol::INPUT_VARIABLE)?)?;
+        let writer = OpenOptions::new().write(true).open(path(protocol::OUTPUT_VARIABLE)?)?;
+        Ok(Self { reader: BufReader::new(End::Named(reader)), writer: End::Named(writer) })
     }
 
     pub fn streams(reader: impl Read + Send + 'static, writer: impl Write + Send + 'static) -> Self {
@@ -52,9 +58,11 @@ impl Pipes {
         Some(parsed)
     }
 
-    /// `None` at the end of the stream.
-    pub fn read_line(&mut self) -> io::Result<Option<Vec<u8>>> {
+    pub fn read_line(&mut self) -> Result<Vec<u8>, Error> {
         let mut line = Vec::new();
-        Ok((self.reader.read_until(b'\n', &mut line)? > 0).then_some(line))
+        match self.reader.read_until(b'\n', &mut line)? {
+            0 => Err(Error::Protocol("the wrapper has gone away".into())),
+            _ => Ok(line),
+        }
     }
 }

@@ -14,6 +14,11 @@ pub struct Input {
 }
 
 impl Input {
+    /// A message that has no bag to be ordered in.
+    pub(crate) fn alone(port: Port, value: Value) -> Self {
+        Self { port, value, order: 0 }
+    }
+
     /// The value as a number, or an error that quotes it.
     pub fn number(&self) -> Result<f64, ModelError> {
         self.value.as_number().ok_or_else(|| {
@@ -82,6 +87,10 @@ pub trait Atomic {
         let next = self.internal(now)?;
         Ok(next.then(self.external(now, bag)?))
     }
+
+    /// Hands over what it sent during its last transition, as atomics for classic CD++ do. Only classic order asks.
+    #[doc(hidden)]
+    fn sent_in_transition(&mut self, _outputs: &mut Outputs) {}
 
     /// In its present state, an input causes no output sooner than this. An event already scheduled may come sooner.
     fn lookahead(&self) -> Time {

@@ -7,7 +7,7 @@
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Component, Coupled, End, Kind, Link, ModelFile, Names};
+use crate::cdpp::{Component, Coupled, End, Kind, Link, ModelFile, Names, find_port};
 use crate::{Atomic, Library, Parameters, Port};
 
 const MAX_ROUTES: usize = 20_000_000;
@@ -138,21 +138,10 @@ fn side_by_side(atomics: &mut [Box<dyn Atomic>]) {
 
 impl Flattener<'_> {
     fn build(&mut self, component: &Component, parent: &str, depth: u32) -> Result<Node, Fault> {
-        let path =
-            if parent.is_empty() { component.name.clone() } else { format!("{parent}/{}", component.name) };
+        let path = component.path_in(parent);
         let type_name = match &component.kind {
             Kind::Coupled(coupled) if !coupled.cellular => return self.build_coupled(coupled, &path, depth),
-            Kind::Coupled(_) => {
-                let cause = format!(
-                    "`{}` is a cellular model, which the bundled engine does not run",
-                    component.name
-                );
-                return Err(self
-                    .file
-                    .place(component.line)
-                    .fault(cause)
-                    .remedy(crate::library::USE_REAL_CDPP));
-            }
+            Kind::Coupled(_) => return Err(self.file.refuse_cellular(component)),
             Kind::Atomic(type_name) => type_name,
         };
         let parameters = Parameters { file: self.file, component, path: &path, seed: self.seed };
@@ -190,21 +179,7 @@ impl Flattener<'_> {
                     self.count(children[child].senders[port].len())?;
                     leaving.extend(children[child].senders[port].iter().map(|&sender| (sender, own)));
                 }
-                ((None, _), (None, own)) if depth > 0 => {
-                    let link = coupled
-                        .links
-                        .iter()
-                        .find(|link| link.from.component.is_none() && link.to.component.is_none());
-                    let cause =
-                        format!("`{path}` links an input straight to its output `{}`", coupled.outputs[own]);
-                    let remedy =
-                        "link the sender to the receiver in the enclosing model; CD++ aborts on such a link";
-                    return Err(self
-                        .file
-                        .place(link.map_or(0, |link| link.line))
-                        .fault(cause)
-                        .remedy(remedy));
-                }
+                ((None, _), (None, _)) if depth > 0 => self.file.refuse_direct_links(coupled, path)?,
                 _ => {}
             }
         }
@@ -233,16 +208,9 @@ impl Flattener<'_> {
             (Some(child), true) => (&child.outputs, &child.inputs),
             (Some(child), false) => (&child.inputs, &child.outputs),
         };
-        if let Some(port) = right.get_index_of(&end.port) {
-            return Ok(Some((end.component, port)));
-        }
         let owner = end.component.map_or("the model", |child| &coupled.components[child].name);
-        let place = self.file.place(link.line);
-        if wrong.contains(&end.port) {
-            crate::cdpp::facing_away(&place, owner, &end.port).warn();
-            return Ok(None);
-        }
-        Err(place.fault(format!("`{owner}` has no port `{}`", end.port)).suggest(&end.port, right))
+        let port = find_port(&self.file.place(link.line), owner, &end.port, right, wrong)?;
+        Ok(port.map(|port| (end.component, port)))
     }
 
     fn route_outputs(&mut self, top: &Node) {

@@ -15,6 +15,11 @@ use crate::{Atomic, Input, Library, ModelError, Next, Outputs, Time, Value};
 /// A zero-delay loop that multiplies its messages would otherwise fill the memory before its steps run out.
 const MAX_MESSAGES_IN_STEP: usize = 20_000_000;
 
+pub(crate) const PAST_THE_LIMIT: &str = "its next event is past the limit of 1e10 seconds";
+
+const NEEDS_PARALLEL_TIES: &str = "classic ties put an input before its own zero-delay event, which Parallel DEVS cannot \
+    do\n  help: remove `ties = \"classic\"`, or run the model with `engine = \"bundled\"`";
+
 struct Slot {
     model: Box<dyn Atomic>,
     /// Most bags hold one message, which then needs no allocation.
@@ -75,7 +80,7 @@ impl Engine {
         };
         for atomic in 0..engine.slots.len() as u32 {
             let next = engine.slots[atomic as usize].model.start();
-            engine.reschedule(atomic, next, true).map_err(|error| file.place(0).fault(error.to_string()))?;
+            engine.reschedule(atomic, next, true).map_err(|error| failed_to_start(file, &error))?;
         }
         Ok(engine)
     }
@@ -123,11 +128,6 @@ impl Engine {
         Promise { quiet_until: promise.quiet_until.filter(is_ahead), ..promise }
     }
 
-    #[doc(hidden)]
-    pub fn input_names(&self) -> &Names {
-        &self.network.inputs
-    }
-
     /// The model's ports that lead to or from an atomic which knows only numbers.
     #[doc(hidden)]
     pub fn numeric_ports(&self) -> Ports {
@@ -149,14 +149,9 @@ impl Engine {
         Ports { inputs: Some(inputs.collect()), outputs: Some(outputs.into_iter().collect()) }
     }
 
-    /// Starts noting which ports speak, to name those of an endless loop.
+    /// Starts noting which ports speak, to name those of an endless loop, and gives those that have so far.
     #[doc(hidden)]
-    pub fn watch_ports(&mut self) {
-        self.watched.get_or_insert_default();
-    }
-
-    #[doc(hidden)]
-    pub fn watched_ports(&self) -> Vec<String> {
+    pub fn watch_ports(&mut self) -> Vec<String> {
         let name = |&outlet: &usize| {
             let atomic = self.network.first_outlet.partition_point(|&first| first as usize <= outlet) - 1;
             format!(
@@ -165,7 +160,7 @@ impl Engine {
                 self.network.outlet_names[outlet - self.network.inputs.len()]
             )
         };
-        self.watched.iter().flatten().map(name).collect()
+        self.watched.get_or_insert_default().iter().map(name).collect()
     }
 
     #[inline(always)]
@@ -184,25 +179,16 @@ impl Engine {
             }
             Next::After(delay) => match self.now.plus(delay) {
                 Some(time) => self.schedule.set(atomic, time),
-                None => {
-                    return Err(blame(
-                        &self.network,
-                        atomic,
-                        &"its next event is past the limit of 1e10 seconds",
-                    ));
-                }
+                None => return Err(blame(&self.network, atomic, &PAST_THE_LIMIT)),
             },
         }
         Ok(())
     }
 
     fn take_inputs(&mut self, time: f64, bag: Vec<Event>) -> Result<(), ModelError> {
-        self.now = Time::from_seconds(time).ok_or("the bundled engine counts time up to 1e10 seconds")?;
+        self.now = input_time(time)?;
         for Event { port, value } in bag {
-            let inputs = &self.network.inputs;
-            let outlet = inputs.get_index_of(&port);
-            let outlet = outlet
-                .ok_or_else(|| format!("the model has no input `{port}`; {}", suggestion(&port, inputs)))?;
+            let outlet = input_number(&self.network.inputs, &port)?;
             deliver(
                 &self.network,
                 outlet,
@@ -214,6 +200,21 @@ impl Engine {
         }
         Ok(())
     }
+}
+
+#[inline]
+pub(crate) fn input_time(seconds: f64) -> Result<Time, ModelError> {
+    Time::from_seconds(seconds).ok_or_else(|| "the bundled engine counts time up to 1e10 seconds".into())
+}
+
+#[inline]
+pub(crate) fn input_number(inputs: &Names, port: &str) -> Result<usize, ModelError> {
+    let unknown = || format!("the model has no input `{port}`; {}", suggestion(port, inputs)).into();
+    inputs.get_index_of(port).ok_or_else(unknown)
+}
+
+pub(crate) fn failed_to_start(file: &ModelFile, error: &ModelError) -> Fault {
+    file.place(0).fault(format!("the model failed as it started, at time 0: {error}"))
 }
 
 #[cold]
@@ -307,9 +308,12 @@ impl Simulator for Engine {
             .collect())
     }
 
-    fn transition(&mut self, time: f64, _due: bool, bag: Vec<Event>) -> Result<(), ModelError> {
+    fn transition(&mut self, time: f64, due: bool, bag: Vec<Event>) -> Result<(), ModelError> {
         self.now_seconds = time;
         if !bag.is_empty() {
+            if !due && !self.next_round.is_empty() {
+                return Err(NEEDS_PARALLEL_TIES.into());
+            }
             self.take_inputs(time, bag)?;
         }
         for index in 0..self.active.len() {

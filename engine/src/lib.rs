@@ -1,4 +1,4 @@
-//! The bundled Parallel DEVS engine. It runs CD++ model files.
+//! The bundled engine. It runs CD++ model files, as Parallel DEVS or in the order of classic CD++.
 //!
 //! To add atomics of your own, implement [`Atomic`], register it in a [`Library`], and name the resulting
 //! program as a federate's `command`:
@@ -31,27 +31,37 @@
 mod atomic;
 #[doc(hidden)]
 pub mod cdpp;
+mod classic;
 mod expression;
 mod flatten;
+mod hierarchy;
 mod kernel;
 mod library;
+mod observer;
 mod parameters;
 #[doc(hidden)]
 pub mod phases;
 mod promise;
 mod schedule;
 #[doc(hidden)]
+pub mod setup;
+mod sources;
+#[doc(hidden)]
 pub mod split;
 mod time;
 mod value;
 
 pub use atomic::{Atomic, Input, Next, Outputs, Port};
+#[doc(hidden)]
+pub use classic::ClassicEngine;
 pub use devsbridge_shim::ModelError;
 pub use devsbridge_text::Fault;
 pub use kernel::Engine;
 #[doc(hidden)]
 pub use library::Grid;
 pub use library::Library;
+#[doc(hidden)]
+pub use observer::{Observer, Transition};
 pub use parameters::Parameters;
 pub use time::Time;
 pub use value::Value;

@@ -22,6 +22,19 @@ impl Time {
         Self(millis as u64 * NANOS_PER_MILLI)
     }
 
+    pub(crate) const fn from_nanos(nanos: u64) -> Self {
+        Self(nanos)
+    }
+
+    pub(crate) const fn nanos(self) -> u64 {
+        self.0
+    }
+
+    /// The duration from `earlier` to this time.
+    pub(crate) const fn minus(self, earlier: Self) -> Self {
+        Self(self.0.saturating_sub(earlier.0))
+    }
+
     /// The nearest time. `None` if `seconds` is negative, not a number or past [`Self::MAX`].
     #[inline]
     pub fn from_seconds(seconds: f64) -> Option<Self> {

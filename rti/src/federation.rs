@@ -4,6 +4,7 @@
 //! [`Grant::Collect`] and sends its outputs. Once every message of that stamp has arrived, it is told to
 //! [`Grant::Advance`] with the whole bag, and then makes its next [`Request`].
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use devsbridge_fom::{ClassId, Message, Row};
@@ -28,6 +29,8 @@ pub struct Interests {
     pub subscriptions: Vec<Row>,
     /// The subscribed classes and their subclasses.
     pub receives: Vec<ClassId>,
+    /// The classes of links that lead from this federate back to itself.
+    pub loopback: HashSet<ClassId>,
 }
 
 /// A bound on a federate's coming outputs.
@@ -50,8 +53,10 @@ impl Promise {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Request {
-    /// The federate's own next event.
+    /// The federate's own next event, or its next scripted input if that is earlier.
     pub next: Stamp,
+    /// The time of that input, and its number among the scripted inputs of the whole federation.
+    pub scripted: Option<(Time, usize)>,
     pub promise: Promise,
 }
 
@@ -80,13 +85,28 @@ pub enum Grant {
     Collect(Stamp),
     /// The bag is complete, and in order. Send outputs that are due and not yet sent, and make the transition.
     Advance { at: Stamp, bag: Vec<Delivery>, ahead: Option<Ahead> },
+    /// With classic ties, one turn of a step. If `alone_before` is set, no message waits anywhere else, and no other
+    /// federate has an event before that stamp.
+    Proceed { at: Stamp, work: Work, alone_before: Option<Stamp> },
+}
+
+/// What a federate does in a turn with classic ties.
+#[derive(Debug)]
+pub enum Work {
+    /// Its internal event.
+    Fire,
+    /// It takes its next scripted input.
+    Scripted,
+    Deliver(Delivery),
+    /// It handles this many of the messages that it gave to [`Federation::queue_inner`].
+    Resume(usize),
 }
 
 impl Grant {
     pub fn stamp(&self) -> Stamp {
         match *self {
             Self::Begin(_) => Stamp::START,
-            Self::Collect(at) | Self::Advance { at, .. } => at,
+            Self::Collect(at) | Self::Advance { at, .. } | Self::Proceed { at, .. } => at,
         }
     }
 }
@@ -120,6 +140,9 @@ pub trait Federation {
     fn reached(&mut self, federate: FederateId, at: Stamp);
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error>;
+
+    /// With classic ties, keeps places in the queue for messages that stay inside a federate.
+    fn queue_inner(&mut self, _federate: FederateId, _count: usize) {}
 
     fn collected(&mut self, federate: FederateId) -> Result<(), Error>;
 

@@ -7,9 +7,9 @@ mod federation;
 mod outside;
 mod time;
 
-pub use embedded::Embedded;
+pub use embedded::{Classic, Embedded};
 pub use federation::{
-    Ahead, Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Promise, Request, Shifts,
+    Ahead, Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Promise, Request, Shifts, Work,
 };
 pub use outside::{Backend, Outside, Settings, Venue};
 pub use time::{Granule, Stamp, Time};

@@ -6,4 +6,4 @@ mod fault;
 mod source;
 
 pub use fault::{Fault, Place, excerpt, suggestion};
-pub use source::{Source, find_file};
+pub use source::{Source, cache_folder, find_file, names_in};

@@ -104,11 +104,22 @@ fn declared_by_xml(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn names_beside(path: &Path) -> Vec<String> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    names_in(path.parent().unwrap_or(Path::new("")))
+}
+
+/// The names in a folder, sorted. The empty path stands for the present folder.
+pub fn names_in(folder: &Path) -> Vec<String> {
+    let entries = std::fs::read_dir(folder.join(".")).into_iter().flatten().flatten();
     let mut names: Vec<_> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
     names.sort();
     names
+}
+
+/// Where devsbridge keeps what it has compiled for this user.
+pub fn cache_folder() -> Option<PathBuf> {
+    let chosen = std::env::var_os("XDG_CACHE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
+    let cache = chosen.or_else(|| Some(std::env::home_dir()?.join(".cache")))?;
+    std::path::absolute(cache.join("devsbridge")).ok()
 }
 
 /// Finds a file that a model names, in any letter case and with either slash, as Windows would.

@@ -16,8 +16,8 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::commands::simulate::Standalone;
 use crate::commands::split::Division;
+use crate::commands::standalone::Standalone;
 use crate::commands::write_files;
 use crate::plan::Plan;
 use crate::recorder::Lines;
@@ -118,7 +118,7 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
 /// `None` for a network with an endless zero-delay loop.
 fn unsplit(folder: &Path, split: &devsbridge_engine::split::Split) -> Option<(Events, String)> {
     let mut model =
-        Standalone::load(&folder.join("whole.ma"), Some(&folder.join("m.ev")), 0, MAX_STEPS).unwrap();
+        Standalone::of_library(&folder.join("whole.ma"), Some(&folder.join("m.ev")), MAX_STEPS).unwrap();
     let (mut events, mut output) = (Events::new(), String::new());
     let mut emit = |at: Stamp, event: devsbridge_shim::Event| {
         match split.tapped_port(&event.port) {
@@ -156,10 +156,12 @@ fn random_networks_in_random_partitions_give_the_unsplit_events() {
             );
         }
         let division = Arguments::parse_from(arguments).division;
-        let (model, split) = division.split().unwrap();
-        std::fs::write(path("whole.ma"), &split.whole(&model).parts[0].model).unwrap();
-        let Some(mut expected) = unsplit(scratch.path(), &split) else { continue };
-        write_files(scratch.path(), &division.files(&model, &split).unwrap(), false).unwrap();
+        let divided = division.divide().unwrap();
+        let (model, split) = (&divided.model, &divided.split);
+        std::fs::write(path("whole.ma"), &split.whole(model).parts[0].model).unwrap();
+        let Some(mut expected) = unsplit(scratch.path(), split) else { continue };
+        write_files(scratch.path(), &division.files(&divided, split, scratch.path()).unwrap(), false)
+            .unwrap();
         let mut found = federated(scratch.path(), &mut random);
         assert!(found.0.is_sorted_by_key(|((at, ..), _)| *at), "seed {seed}");
         [&mut expected.0, &mut found.0].into_iter().for_each(|events| events.sort_by(|a, b| a.0.cmp(&b.0)));

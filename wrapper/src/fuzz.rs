@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::commands::simulate::Standalone;
+use crate::commands::standalone::Standalone;
 use crate::federate::Session;
 use crate::plan::Plan;
 
@@ -89,7 +89,7 @@ fn phase_models() {
 #[test]
 fn models_that_run() {
     fuzz("minimal", &["counter.ma"], |folder| {
-        Standalone::load(&folder.join("counter.ma"), None, 0, 100)
+        Standalone::of_library(&folder.join("counter.ma"), None, 100)
             .is_ok_and(|mut model| (0..20).all(|_| model.step(Time::NEVER, |_, _| Ok(())).is_ok()))
     });
 }
@@ -101,7 +101,7 @@ fn pipe_messages() {
 {"type":"OutputAvailable","time":1.5,"step":0,"port":"b","value":[1,"x"]}
 {"type":"Collected"}"#;
     let is_taken = |bytes: &[u8]| {
-        let mut session = Session::new(None);
+        let mut session = Session::new(None, crate::plan::Ties::Parallel);
         bytes.split(|&byte| byte == b'\n').all(|line| {
             if session.is_between_steps() && session.needs_collecting(session.next()) {
                 session.collect(session.next());

@@ -49,7 +49,7 @@ pub fn write(lines: &mut Vec<u8>, catalog: &Catalog, federate: &str, grant: &Gra
     };
     match grant {
         Grant::Begin(origin) => write(Stamp::at(*origin), None),
-        Grant::Collect(_) => {}
+        Grant::Collect(_) | Grant::Proceed { .. } => {}
         Grant::Advance { at, bag, .. } => {
             bag.iter().for_each(|delivery| write(*at, Some(Named::of(delivery, catalog))))
         }

@@ -9,7 +9,7 @@ use devsbridge_rti::{FederateId, Granule, Stamp, Time};
 use devsbridge_shim::protocol::usual::{write_number, write_whole};
 use serde_json::json;
 
-use crate::plan::{Exit, Scripted};
+use crate::plan::{Exit, Scripted, Ties};
 
 /// Past this many unsettled bytes, federates that are ahead are held back.
 const CONGESTION_BYTES: usize = 1 << 20;
@@ -55,6 +55,7 @@ struct Instant {
 #[derive(Debug)]
 pub struct Recorder {
     granule: Option<Granule>,
+    ties: Ties,
     loop_from_step: u32,
     unsettled: BTreeMap<Stamp, Vec<Record>>,
     unsettled_bytes: usize,
@@ -70,9 +71,16 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(lines: Lines, granule: Option<Granule>, max_steps: u32, passing: VecDeque<Scripted>) -> Self {
+    pub fn new(
+        lines: Lines,
+        granule: Option<Granule>,
+        ties: Ties,
+        max_steps: u32,
+        passing: VecDeque<Scripted>,
+    ) -> Self {
         Self {
             granule,
+            ties,
             loop_from_step: max_steps - LOOP_STEPS.min(max_steps / 2),
             unsettled: BTreeMap::new(),
             unsettled_bytes: 0,
@@ -149,8 +157,12 @@ impl Recorder {
     }
 
     fn write_step(&mut self, at: Stamp, mut records: Vec<Record>) {
-        records.sort_by_key(|record| record.port.federate);
         let time = self.granule.map_or(at.time, |granule| self.shown_time(granule, at.time, &records));
+        // With classic ties one federate works at a time, and outputs leave in the order in which they were made.
+        if self.ties == Ties::Classic {
+            self.write_exits(time, &records);
+        }
+        records.sort_by_key(|record| record.port.federate);
         for record in &records {
             self.unsettled_bytes -= RECORD_BYTES + record.value.get().len();
             self.ports[record.port.index].1 += 1;
@@ -159,9 +171,15 @@ impl Recorder {
                 write_trace_line(trace, Stamp { time, ..at }, record);
             }
         }
-        records.retain(|record| !record.port.exit.ports.is_empty());
-        records.sort_by_key(|record| record.port.exit.rank);
-        for record in &records {
+        if self.ties == Ties::Parallel {
+            records.retain(|record| !record.port.exit.ports.is_empty());
+            records.sort_by_key(|record| record.port.exit.rank);
+            self.write_exits(time, &records);
+        }
+    }
+
+    fn write_exits(&mut self, time: Time, records: &[Record]) {
+        for record in records {
             record.port.exit.ports.iter().for_each(|port| self.write_output(time, port, &record.value));
         }
     }

@@ -42,15 +42,15 @@ impl Run {
         lines: Lines,
         only: Option<FederateId>,
     ) -> Self {
-        let granule = plan.granule;
+        let (granule, ties) = (plan.granule, plan.ties);
         let federates: Vec<_> = plan
             .federates
             .drain(..)
             .zip((0..).map(FederateId))
             .filter(|&(_, id)| only.is_none_or(|only| only == id))
-            .map(|(plan, id)| Federate::new(id, plan, granule))
+            .map(|(plan, id)| Federate::new(id, plan, granule, ties))
             .collect();
-        let recorder = Recorder::new(lines, granule, plan.max_steps, std::mem::take(&mut plan.passing));
+        let recorder = Recorder::new(lines, granule, ties, plan.max_steps, std::mem::take(&mut plan.passing));
         Self {
             shared: Shared { federation, recorder, max_steps: plan.max_steps },
             speaking: Vec::new(),

@@ -10,11 +10,14 @@ use std::borrow::Cow;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
+use crate::{Cycle, Error, Event, ModelError, Ports};
+
 pub const INPUT_VARIABLE: &str = "DEVSBRIDGE_IN";
 pub const OUTPUT_VARIABLE: &str = "DEVSBRIDGE_OUT";
 /// Features that a `Hello` may offer.
 pub const BAGS: &str = "bags";
 pub const RUN_AHEAD: &str = "run_ahead";
+pub const CLASSIC: &str = "classic";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ReplyKind {
@@ -25,6 +28,7 @@ pub enum ReplyKind {
     Hello,
     Collected,
     Error,
+    Queued,
 }
 
 /// A message from the engine.
@@ -53,6 +57,8 @@ pub struct Reply<'a> {
     pub features: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub count: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,6 +69,7 @@ pub enum OrderKind {
     Done,
     Collect,
     Advance,
+    Proceed,
 }
 
 /// A message from the wrapper.
@@ -84,6 +91,8 @@ pub struct Order<'a> {
     pub inputs: Option<Vec<Input<'a>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ahead: Option<Ahead>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub count: Option<usize>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -92,6 +101,13 @@ pub struct Input<'a> {
     pub port: Cow<'a, str>,
     #[serde(borrow)]
     pub value: &'a RawValue,
+}
+
+impl Input<'_> {
+    pub(crate) fn event(&self) -> Result<Event, Error> {
+        let value: serde_json::Value = serde_json::from_str(self.value.get()).map_err(unreadable)?;
+        Ok(Event::new(&*self.port, value))
+    }
 }
 
 /// How far the engine may go on without asking.
@@ -107,6 +123,13 @@ pub struct Ahead {
     pub feedback: Option<f64>,
 }
 
+impl Ahead {
+    #[inline(always)]
+    pub(crate) fn allows(&self, next: Cycle) -> bool {
+        (next.time, next.step) < (self.time.unwrap_or(f64::INFINITY), self.step)
+    }
+}
+
 /// Keeps `null` as a value, where a plain `Option` would take it for a missing field.
 fn present<'de: 'a, 'a, D: Deserializer<'de>>(deserializer: D) -> Result<Option<&'a RawValue>, D::Error> {
     <&RawValue>::deserialize(deserializer).map(Some)
@@ -117,4 +140,28 @@ pub fn write_line(buffer: &mut Vec<u8>, message: &impl Serialize) {
     serde_json::to_writer(&mut *buffer, message)
         .expect("a message has only string keys, and a Vec takes any bytes");
     buffer.push(b'\n');
+}
+
+pub(crate) fn write_hello(buffer: &mut Vec<u8>, ports: &Ports, features: &[&str]) {
+    let hello = Reply {
+        kind: ReplyKind::Hello,
+        inputs: ports.inputs.clone(),
+        outputs: ports.outputs.clone(),
+        features: Some(features.iter().map(|&feature| feature.into()).collect()),
+        ..Reply::default()
+    };
+    write_line(buffer, &hello);
+}
+
+pub(crate) fn write_failure(buffer: &mut Vec<u8>, error: &ModelError, time: Option<f64>) {
+    let message = Some(error.to_string());
+    write_line(buffer, &Reply { kind: ReplyKind::Error, message, time, ..Reply::default() });
+}
+
+pub(crate) fn read_order(line: &[u8]) -> Result<Order<'_>, Error> {
+    serde_json::from_slice(line).map_err(unreadable)
+}
+
+fn unreadable(error: serde_json::Error) -> Error {
+    Error::Protocol(format!("cannot read the wrapper's message: {error}"))
 }

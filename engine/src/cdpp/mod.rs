@@ -1,13 +1,17 @@
-//! CD++'s file formats: models (`.ma`), events (`.ev`) and outputs (`.out`).
+//! CD++'s file formats: models (`.ma`), events (`.ev`), outputs (`.out`) and logs (`.log`).
 
 mod events;
+mod log;
 mod model;
 mod output;
 mod preprocess;
+mod record;
 mod sections;
 
 pub use events::{ScriptedEvent, read_events};
-pub(crate) use model::{Component, Coupled, End, Kind, Link, facing_away};
+pub use log::Log;
+pub(crate) use model::{Component, Coupled, End, Kind, Link, find_port};
 pub use model::{ModelFile, Names};
 pub use output::{NumberStyle, output_line};
+pub use record::{Record, Recorded};
 pub(crate) use sections::Word;

@@ -1,7 +1,7 @@
 //! The structure of a model: components, ports and links. It needs no knowledge of the atomic types.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place, Source};
 
@@ -18,6 +18,7 @@ pub type Names = indexmap::IndexSet<String>;
 #[derive(Debug)]
 pub struct ModelFile {
     file: Place,
+    folder: PathBuf,
     pub(crate) sections: Sections,
     pub(crate) top: Coupled,
 }
@@ -60,7 +61,29 @@ pub(crate) struct End {
     pub port: String,
 }
 
+impl Component {
+    /// The names from the top model down to this one, given those down to its parent.
+    pub fn path_in(&self, parent: &str) -> String {
+        if parent.is_empty() { self.name.clone() } else { format!("{parent}/{}", self.name) }
+    }
+}
+
+impl Link {
+    /// Whether it leads from an input of a coupled model straight to an output of the same model.
+    pub fn is_direct(&self) -> bool {
+        self.from.component.is_none() && self.to.component.is_none()
+    }
+}
+
 impl Coupled {
+    /// The atomics and cell spaces at every depth, in order of declaration.
+    pub fn leaves(&self) -> Box<dyn Iterator<Item = &Component> + '_> {
+        Box::new(self.components.iter().flat_map(|component| match &component.kind {
+            Kind::Coupled(inner) if !inner.cellular => inner.leaves(),
+            _ => Box::new(std::iter::once(component)),
+        }))
+    }
+
     /// Where messages from this sender come among those of one step: ports with shallower atomics behind them
     /// first, then in the order of `components`, and the model's own inputs last.
     pub fn rank(&self, sender: &End) -> (u32, usize) {
@@ -82,26 +105,77 @@ impl ModelFile {
         let mut reader =
             Reader { source, sections: &sections, ancestors: vec![], created: HashSet::new(), elements: 0 };
         let top = reader.coupled("top", 1)?;
-        Ok(Self { file: source.line(0), sections, top })
+        let folder = source.path().parent().unwrap_or(Path::new("")).into();
+        Ok(Self { file: source.line(0), folder, sections, top })
     }
 
     pub fn inputs(&self) -> &Names {
         &self.top.inputs
     }
 
+    pub fn outputs(&self) -> &Names {
+        &self.top.outputs
+    }
+
+    /// Lets it find the files beside it after the process has changed its folder.
+    pub fn anchor(&mut self) -> std::io::Result<()> {
+        self.folder = std::path::absolute(self.folder.join("."))?;
+        Ok(())
+    }
+
     pub(crate) fn place(&self, line: usize) -> Place {
         Place { line, ..self.file.clone() }
     }
 
+    pub(crate) fn refuse_cellular(&self, component: &Component) -> Fault {
+        let cause =
+            format!("`{}` is a cellular model, which the bundled engine does not run", component.name);
+        self.place(component.line).fault(cause).remedy(crate::library::USE_REAL_CDPP)
+    }
+
+    /// In classic order, nothing passes along a link from an input of the top model straight to its output.
+    pub(crate) fn warn_of_direct_links(&self) {
+        for link in self.top.links.iter().filter(|link| link.is_direct()) {
+            let fault = self
+                .place(link.line)
+                .fault("as in classic CD++, nothing passes from an input straight to an output");
+            fault.remedy("lead it through an atomic, or choose parallel ties").warn();
+        }
+    }
+
+    /// Only the top model may link an input straight to an output.
+    pub(crate) fn refuse_direct_links(&self, coupled: &Coupled, path: &str) -> Result<(), Fault> {
+        coupled.links.iter().find(|link| link.is_direct()).map_or(Ok(()), |link| {
+            let cause = format!("`{path}` links an input straight to its output `{}`", link.to.port);
+            let remedy = "link the sender to the receiver in the enclosing model; CD++ aborts on such a link";
+            Err(self.place(link.line).fault(cause).remedy(remedy))
+        })
+    }
+
     /// Where the files that the model names are.
     pub(crate) fn folder(&self) -> &Path {
-        self.file.file.parent().unwrap_or(Path::new(""))
+        &self.folder
     }
 }
 
-pub(crate) fn facing_away(place: &Place, owner: &str, port: &str) -> Fault {
-    let cause = format!("the port `{port}` of `{owner}` faces the other way, so this link is left out");
-    place.fault(cause).remedy("a link names the sender first, then the receiver")
+/// The number of a port among the `right` ones. `None` for a port that faces the wrong way: CD++ loads such a link,
+/// and nothing passes along it.
+pub(crate) fn find_port(
+    place: &Place,
+    owner: &str,
+    port: &str,
+    right: &Names,
+    wrong: &Names,
+) -> Result<Option<usize>, Fault> {
+    let number = right.get_index_of(port);
+    if number.is_none() && !wrong.contains(port) {
+        return Err(place.fault(format!("`{owner}` has no port `{port}`")).suggest(port, right));
+    }
+    if number.is_none() {
+        let cause = format!("the port `{port}` of `{owner}` faces the other way, so this link is left out");
+        place.fault(cause).remedy("a link names the sender first, then the receiver").warn();
+    }
+    Ok(number)
 }
 
 struct Reader<'a> {
@@ -277,13 +351,6 @@ impl<'a> Reader<'a> {
         };
         let (right, wrong) =
             if is_input { (&model.inputs, &model.outputs) } else { (&model.outputs, &model.inputs) };
-        if right.contains(&end.port) {
-            Ok(Some(end))
-        } else if wrong.contains(&end.port) {
-            facing_away(&place, owner, port).warn();
-            Ok(None)
-        } else {
-            Err(place.fault(format!("`{owner}` has no port `{port}`")).suggest(port, right))
-        }
+        Ok(find_port(&place, owner, port, right, wrong)?.map(|_| end))
     }
 }

@@ -30,7 +30,7 @@ fn huge_time(seconds: f64) -> String {
     )
 }
 
-fn value_text(value: &Json, style: NumberStyle) -> String {
+pub(super) fn value_text(value: &Json, style: NumberStyle) -> String {
     match value {
         Json::Number(number) => match number.as_f64().filter(|_| number.is_f64()) {
             Some(real) => padded(real_text(real), style),
@@ -40,6 +40,7 @@ fn value_text(value: &Json, style: NumberStyle) -> String {
             let items: Vec<_> = items.iter().map(|item| value_text(item, NumberStyle::Short)).collect();
             format!("[{}]", items.join(", "))
         }
+        Json::Null => "?".into(),
         other => other.to_string(),
     }
 }

@@ -1,6 +1,6 @@
 use devsbridge_text::Fault;
 use rand::Rng;
-use rand_distr::{ChiSquared, Exp1, Poisson, StandardNormal};
+use rand_distr::{Beta, Binomial, ChiSquared, Exp1, Gamma, Poisson, StandardNormal};
 
 use crate::{ModelError, Next, Parameters, Time};
 
@@ -69,4 +69,21 @@ impl Delays {
         };
         Next::after_seconds(sample.abs())
     }
+}
+
+/// One draw for a C++ atomic. `None` where the law cannot have these parameters.
+pub(crate) fn draw(random: &mut rand_pcg::Pcg64, law: &str, first: f64, second: f64) -> Option<f64> {
+    Some(match law {
+        "constant" => first,
+        "uniform" => first + (second - first) * random.random::<f64>(),
+        "normal" => first + second * random.sample::<f64, _>(StandardNormal),
+        "exponential" => first * random.sample::<f64, _>(Exp1),
+        "poisson" if first == 0.0 => 0.0,
+        "poisson" => random.sample(Poisson::new(first).ok()?),
+        "chi" => random.sample(ChiSquared::new(first).ok()?),
+        "gamma" => random.sample(Gamma::new(first, second).ok()?),
+        "beta" => random.sample(Beta::new(first, second).ok()?),
+        "binomial" => random.sample(Binomial::new(first as u64, second).ok()?) as f64,
+        _ => return None,
+    })
 }

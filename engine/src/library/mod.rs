@@ -6,15 +6,19 @@ mod signals;
 mod standard;
 mod vending;
 
+use std::path::PathBuf;
+
 use devsbridge_text::{Fault, suggestion};
 
+use crate::cdpp::ModelFile;
 use crate::flatten::Built;
+use crate::observer::Observer;
 use crate::phases::PhaseModel;
 use crate::{Atomic, Parameters};
+pub(crate) use distribution::draw;
 pub use integrators::Grid;
 
-pub(crate) const USE_REAL_CDPP: &str =
-    "wrap real CD++, built with your models, as a `command` federate: see docs/wrap-your-engine.md";
+pub(crate) const USE_REAL_CDPP: &str = "run it on real CD++ 4.1, with `split --cdpp`: see docs/cdpp.md";
 
 type Builder = Box<dyn Fn(&Parameters) -> Result<Built, Fault>>;
 
@@ -22,6 +26,9 @@ type Builder = Box<dyn Fn(&Parameters) -> Result<Built, Fault>>;
 #[derive(Default)]
 pub struct Library {
     types: Vec<(String, Builder)>,
+    /// The file that has registered a model's own atomics among the types.
+    pub(crate) register: Option<PathBuf>,
+    pub(crate) observer: Option<Observer>,
 }
 
 impl Library {
@@ -52,7 +59,7 @@ impl Library {
     }
 
     /// Adds a type whose ports depend on its parameters.
-    fn with_builder(
+    pub(crate) fn with_builder(
         mut self,
         name: &str,
         build: impl Fn(&Parameters) -> Result<Built, Fault> + 'static,
@@ -62,19 +69,42 @@ impl Library {
         self
     }
 
+    fn builder(&self, type_name: &str) -> Option<&Builder> {
+        self.types.iter().find(|(name, _)| name.eq_ignore_ascii_case(type_name)).map(|(_, build)| build)
+    }
+
+    /// Whether the type is here, or is a phase model beside the file.
+    pub(crate) fn has(&self, type_name: &str, file: &ModelFile) -> bool {
+        self.builder(type_name).is_some() || PhaseModel::path(type_name, file).is_some()
+    }
+
     pub(crate) fn build(&self, type_name: &str, parameters: &Parameters) -> Result<Built, Fault> {
-        if let Some((_, build)) = self.types.iter().find(|(name, _)| name.eq_ignore_ascii_case(type_name)) {
-            return build(parameters);
-        }
-        if let Some(model) = PhaseModel::of(type_name, parameters)? {
-            return Ok(model.build());
-        }
-        let component = parameters.component;
-        let cause =
-            format!("the bundled engine has no atomic type `{type_name}`, which `{}` needs", component.name);
+        let built = match self.builder(type_name) {
+            Some(build) => build(parameters)?,
+            None => PhaseModel::of(type_name, parameters)?
+                .ok_or_else(|| self.lacks(type_name, parameters))?
+                .build(),
+        };
+        Ok(match &self.observer {
+            Some(observer) => observer.watch(built, &parameters.component.name),
+            None => built,
+        })
+    }
+
+    fn lacks(&self, type_name: &str, Parameters { file, component, .. }: &Parameters) -> Fault {
+        let (place, name) = (file.place(component.line), &component.name);
         let nearest = suggestion(type_name, self.types.iter().map(|(name, _)| name));
-        Err(parameters.file.place(component.line).fault(cause).remedy(format!(
-            "{nearest}\n  or write a phase model `{type_name}.phase` beside this file\n  or {USE_REAL_CDPP}"
-        )))
+        if let Some(register) = &self.register {
+            let register = register.display();
+            return place
+                .fault(format!(
+                    "`{name}` needs the atomic type `{type_name}`, which {register} does not register"
+                ))
+                .remedy(format!("{nearest}\n  or add a `registerAtomic` line for it there"));
+        }
+        place.fault(format!("the bundled engine has no atomic type `{type_name}`, which `{name}` needs")).remedy(format!(
+            "{nearest}\n  or {}\n  or write a phase model `{type_name}.phase` beside this file\n  or {USE_REAL_CDPP}",
+            crate::sources::where_to_look(file.folder(), type_name)
+        ))
     }
 }

@@ -48,15 +48,16 @@ struct Transition {
 impl PhaseModel {
     /// The model of an atomic whose type has a file `<type>.phase`. Its section may set the variables.
     pub(crate) fn of(type_name: &str, parameters: &Parameters) -> Result<Option<Self>, Fault> {
-        let Some(path) = devsbridge_text::find_file(parameters.file.folder(), &format!("{type_name}.phase"))
-        else {
-            return Ok(None);
-        };
+        let Some(path) = Self::path(type_name, parameters.file) else { return Ok(None) };
         let mut model = Self::parse(&Source::read(&path)?)?;
         for (name, initial) in model.variables.iter().zip(&mut model.initial).skip(BUILT_IN.len()) {
             *initial = parameters.number_or(name, *initial)?;
         }
         Ok(Some(model))
+    }
+
+    pub(crate) fn path(type_name: &str, file: &crate::cdpp::ModelFile) -> Option<std::path::PathBuf> {
+        devsbridge_text::find_file(file.folder(), &format!("{type_name}.phase"))
     }
 
     pub(crate) fn build(self) -> Built {

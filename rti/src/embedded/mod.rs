@@ -8,16 +8,18 @@
 //! This cannot deadlock. At the least stamp every due federate can be collected, and after that nobody can send
 //! at it any more. Idle federates are in none of the ordered sets, so a grant costs what is active.
 
+mod classic;
 mod delays;
+mod routing;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-
-use devsbridge_fom::ClassId;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::{
     Ahead, Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Promise, Request, Stamp,
 };
+pub use classic::Classic;
 use delays::{Delay, Delays};
+use routing::Routing;
 
 /// Grants are sought among this many of the earliest federates. The first always gets one in the end.
 const CANDIDATES: usize = 8;
@@ -27,7 +29,6 @@ const CONGESTION_MESSAGES: usize = 16_384;
 
 #[derive(Debug, Default)]
 struct Member {
-    name: String,
     /// The stamp of the grant that it is working on. It starts out working on its first request.
     working: Option<Stamp>,
     /// Its own next event.
@@ -78,14 +79,13 @@ impl Member {
 #[derive(Debug)]
 pub struct Embedded {
     members: Vec<Member>,
-    receivers: foldhash::HashMap<ClassId, Vec<usize>>,
+    routing: Routing,
     delays: Delays,
     ready: BTreeSet<((Stamp, bool), usize)>,
     senders: BTreeSet<(Stamp, usize)>,
     unsettled: BTreeSet<(Stamp, usize)>,
     working: usize,
     undelivered: usize,
-    owners: HashMap<String, usize>,
 }
 
 fn refile<K: Ord + Copy>(set: &mut BTreeSet<(K, usize)>, member: usize, old: K, new: K, absent: K) {
@@ -97,34 +97,26 @@ fn refile<K: Ord + Copy>(set: &mut BTreeSet<(K, usize)>, member: usize, old: K, 
 
 impl Embedded {
     pub fn new(federates: &[Interests]) -> Self {
-        let mut receivers = foldhash::HashMap::<ClassId, Vec<usize>>::default();
-        for (index, federate) in federates.iter().enumerate() {
-            federate.receives.iter().for_each(|&class| receivers.entry(class).or_default().push(index));
-        }
+        let routing = Routing::new(federates);
         let mut senders = vec![Vec::new(); federates.len()];
         for (index, federate) in federates.iter().enumerate() {
             let reached: BTreeSet<_> =
-                federate.publications.iter().filter_map(|row| receivers.get(&row.class)).flatten().collect();
+                federate.publications.iter().flat_map(|row| routing.receivers(row.class)).collect();
             reached
                 .into_iter()
                 .filter(|&&receiver| receiver != index)
                 .for_each(|&receiver| senders[receiver].push(index));
         }
-        let member = |federate: &Interests| Member {
-            name: federate.name.clone(),
-            working: Some(Stamp::START),
-            ..Member::default()
-        };
+        let member = |_| Member { working: Some(Stamp::START), ..Member::default() };
         let mut embedded = Self {
             members: federates.iter().map(member).collect(),
-            receivers,
+            routing,
             delays: Delays::new(senders),
             ready: BTreeSet::new(),
             senders: BTreeSet::new(),
             unsettled: BTreeSet::new(),
             working: federates.len(),
             undelivered: 0,
-            owners: HashMap::new(),
         };
         (0..federates.len()).for_each(|index| embedded.refile(index));
         embedded
@@ -202,7 +194,7 @@ impl Federation for Embedded {
     fn request(
         &mut self,
         FederateId(index): FederateId,
-        Request { next, promise }: Request,
+        Request { next, promise, .. }: Request,
     ) -> Result<(), Error> {
         let member = &mut self.members[index];
         // A waiting federate that replaces its request has not moved on from an event that was collected.
@@ -227,21 +219,9 @@ impl Federation for Embedded {
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
         let FederateId(sender) = delivery.sender;
-        if let Some(name) = &delivery.message.instance {
-            let owner = *self.owners.entry(name.clone()).or_insert(sender);
-            if owner != sender {
-                return Err(Error(format!(
-                    "the object `{name}` belongs to `{}`; give each federate's objects their own names",
-                    self.members[owner].name
-                )));
-            }
-        }
+        self.routing.check_owner(&delivery)?;
         for position in 0.. {
-            let Some(&receiver) =
-                self.receivers.get(&delivery.message.class).and_then(|receivers| receivers.get(position))
-            else {
-                break;
-            };
+            let Some(&receiver) = self.routing.receivers(delivery.message.class).get(position) else { break };
             // As in HLA, a federate does not receive what it sends.
             if receiver == sender {
                 continue;
@@ -250,7 +230,7 @@ impl Federation for Embedded {
             if at < member.assured {
                 return Err(Error(format!(
                     "its output breaks an earlier promise of lookahead, on which `{}` ran on to {}; promise less",
-                    member.name, member.assured
+                    self.routing.names[receiver], member.assured
                 )));
             }
             member.inbox.entry(at).or_default().push(delivery.clone());

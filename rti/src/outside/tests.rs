@@ -68,7 +68,7 @@ fn inputs_on(link: Scripted) -> Result<Vec<Stamp>, Error> {
     };
     let (mut federation, mut stamps) =
         (Outside::over(connection, &venue, Stop::default(), Arc::new(|| {})), Vec::new());
-    let idle = Request { next: Stamp::NEVER, promise: Promise::default() };
+    let idle = Request { next: Stamp::NEVER, scripted: None, promise: Promise::default() };
     federation.request(FederateId(0), idle)?;
     while federation.frontier() != Stamp::NEVER {
         let polled = federation.poll(Gate { before: Stamp::NEVER, congested: false });

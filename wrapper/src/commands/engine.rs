@@ -1,15 +1,16 @@
 //! The engines inside this program. The wrapper starts them like any other, and they use only the pipe protocol.
 
 use std::collections::VecDeque;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use devsbridge_engine::Library;
-use devsbridge_engine::cdpp::{NumberStyle, output_line};
+use devsbridge_engine::cdpp::{ModelFile, NumberStyle, output_line};
+use devsbridge_engine::setup::Kernel;
 use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
 use crate::error::Error;
-use crate::plan::read_events;
-use crate::terminal;
+use crate::plan::{LoadFault, SetupFlags, read_events};
+use crate::terminal::{self, ModelPrints};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Engine {
@@ -21,6 +22,14 @@ pub enum Engine {
         lookahead: Option<String>,
         #[arg(long)]
         optimistic: bool,
+        #[command(flatten)]
+        setup: SetupFlags,
+        /// The federation's ties are classic, so the wrapper orders the model's inner messages too
+        #[arg(long)]
+        hand_over: bool,
+        /// Load the model, print its fault if it has one, and end
+        #[arg(long)]
+        only_load: bool,
     },
     /// Sends the events of a file, and prints what it receives
     Script { events: PathBuf },
@@ -35,14 +44,28 @@ impl From<devsbridge_shim::Error> for Error {
 impl Engine {
     pub fn execute(self) -> Result<(), Error> {
         match self {
-            Self::Bundled { model, seed, lookahead, optimistic } => {
-                let engine = devsbridge_engine::Engine::load(&model, &Library::standard(), seed)?;
-                Ok(serve_bundled(
-                    Connection::open(&engine.ports())?,
-                    engine,
-                    lookahead.as_deref(),
-                    optimistic,
-                )?)
+            Self::Bundled { model, seed, setup, only_load: true, .. } => {
+                let (mut results, _prints) = (terminal::standard_output()?, ModelPrints::to_standard_error());
+                if let Err(fault) =
+                    ModelFile::read(&model).and_then(|file| setup.setup().load(&file, seed, None))
+                {
+                    let _ =
+                        results.write_all(&serde_json::to_vec(&LoadFault::from(fault)).unwrap_or_default());
+                }
+                // Static destructors of the model could print after that answer.
+                std::process::exit(0)
+            }
+            Self::Bundled { model, seed, lookahead, optimistic, setup, hand_over, .. } => {
+                Ok(match setup.setup().load(&ModelFile::read(&model)?, seed, None)? {
+                    Kernel::Classic(engine) if hand_over => devsbridge_shim::classic::serve_classic(*engine),
+                    Kernel::Classic(engine) => devsbridge_shim::serve(*engine),
+                    Kernel::Parallel(engine) => serve_bundled(
+                        Connection::open(&engine.ports())?,
+                        *engine,
+                        lookahead.as_deref(),
+                        optimistic,
+                    ),
+                }?)
             }
             Self::Script { events } => script(&events),
         }

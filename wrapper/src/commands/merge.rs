@@ -35,8 +35,13 @@ impl Merge {
             self.folders.iter().map(|folder| trace::events(folder)).collect::<Result<Vec<_>, _>>()?;
         let mut results = Results::open(Some(&self.out), self.force, false, &[])?;
         self.merge_received(&mut results)?;
-        let mut recorder =
-            Recorder::new(results.wanted_lines(), granule, u32::MAX, std::mem::take(&mut plan.passing));
+        let mut recorder = Recorder::new(
+            results.wanted_lines(),
+            granule,
+            crate::plan::Ties::Parallel,
+            u32::MAX,
+            std::mem::take(&mut plan.passing),
+        );
         let mut heads =
             traces.iter_mut().map(|trace| trace.next().transpose()).collect::<Result<Vec<_>, _>>()?;
         let mut ports = HashMap::new();

@@ -1,5 +1,6 @@
 //! The command line. Each command has a file of its own.
 
+mod against;
 mod check;
 pub mod engine;
 mod fom;
@@ -8,8 +9,9 @@ mod merge;
 mod new;
 mod replay;
 mod run;
-pub mod simulate;
+mod simulate;
 pub mod split;
+pub mod standalone;
 mod verify;
 
 use std::path::{Path, PathBuf};

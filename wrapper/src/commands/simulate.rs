@@ -2,14 +2,14 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use devsbridge_engine::cdpp::{Names, NumberStyle, output_line};
-use devsbridge_engine::{Engine, Library};
-use devsbridge_rti::{Stamp, Time};
-use devsbridge_shim::{Event, Simulator};
-use devsbridge_text::Place;
+use devsbridge_engine::Observer;
+use devsbridge_engine::cdpp::{Log, ModelFile, NumberStyle, output_line};
+use devsbridge_rti::Time;
 
+use super::standalone::{Script, Standalone};
 use crate::error::Error;
-use crate::plan::{DEFAULT_MAX_STEPS, parse_time, read_events};
+use crate::plan::{AtomicsAndOrder, DEFAULT_MAX_STEPS, parse_time};
+use crate::terminal::{self, ModelPrints};
 
 #[derive(Debug, clap::Args)]
 pub struct Simulate {
@@ -22,9 +22,14 @@ pub struct Simulate {
     /// Write the outputs here [default: standard output]
     #[arg(short, long)]
     output: Option<PathBuf>,
+    /// Write a log of all messages here, in the form of classic CD++
+    #[arg(short, long)]
+    log: Option<PathBuf>,
     /// End after the last event at or before this time: seconds, or h:m:s:ms
     #[arg(short = 't', long, value_name = "T", value_parser = parse_time)]
     until: Option<Time>,
+    #[command(flatten)]
+    choice: AtomicsAndOrder,
     /// Chooses the random streams
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -33,113 +38,76 @@ pub struct Simulate {
     max_steps: u32,
 }
 
-/// The bundled engine with its event file, and no federation.
-pub struct Standalone {
-    engine: Engine,
-    script: std::iter::Peekable<std::vec::IntoIter<(f64, Event)>>,
-    now: Option<(f64, u32)>,
-    max_steps: u32,
+/// A file of results, or standard output.
+struct Sink<'a> {
+    name: &'a Path,
+    file: BufWriter<File>,
+    /// A reader that has gone away, such as `head`, ends the run with no error.
+    has_lost_its_reader: bool,
 }
 
-impl Standalone {
-    pub fn load(model: &Path, events: Option<&Path>, seed: u64, max_steps: u32) -> Result<Self, Error> {
-        let engine = Engine::load(model, &Library::standard(), seed)?;
-        let script =
-            events.map(|path| script_for(engine.input_names(), path)).transpose()?.unwrap_or_default();
-        Ok(Self { engine, script: script.into_iter().peekable(), now: None, max_steps })
+impl<'a> Sink<'a> {
+    fn new(name: &'a Path, file: File) -> Self {
+        Self { name, file: BufWriter::new(file), has_lost_its_reader: false }
     }
 
-    /// Takes one step, unless none is left at or before `until`.
-    #[inline]
-    pub fn step(
-        &mut self,
-        until: Time,
-        mut emit: impl FnMut(Stamp, Event) -> Result<(), Error>,
-    ) -> Result<bool, Error> {
-        let next = self.engine.next_event().unwrap_or(f64::INFINITY);
-        let time = self.script.peek().map_or(next, |&(time, _)| next.min(time));
-        if time > until.seconds() || time.is_infinite() {
-            return Ok(false);
-        }
-        let step = self.now.filter(|&(last, _)| last == time).map_or(0, |(_, step)| step + 1);
-        self.now = Some((time, step));
-        if step >= self.max_steps {
-            self.engine.watch_ports();
-            if step - self.max_steps > 1000 {
-                let (ports, steps) = (self.engine.watched_ports().join("`, `"), self.max_steps);
-                let cause = format!(
-                    "a zero-delay loop at time {time} did not end within {steps} steps. The ports in the loop: `{ports}`"
-                );
-                return Err(Error::Failed(format!(
-                    "{cause}\n  help: give the loop a delay, or raise --max-steps"
-                )));
-            }
-        }
-        let at = Stamp { time: Time::new(time).unwrap_or_default(), step };
-        let failed = |error| Error::Failed(format!("the model failed at {at}: {error}"));
-        if time == next {
-            self.engine.output(time).map_err(failed)?.into_iter().try_for_each(|event| emit(at, event))?;
-        }
-        let bag = std::iter::from_fn(|| self.script.next_if(|event| event.0 == time))
-            .map(|(_, event)| event)
-            .collect();
-        self.engine.transition(time, time == next, bag).map_err(failed)?;
-        Ok(true)
+    fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<(), Error> {
+        write(&mut self.file).map_err(|error| {
+            self.has_lost_its_reader = error.kind() == io::ErrorKind::BrokenPipe;
+            Error::cannot_write(self.name, &error)
+        })
     }
-}
-
-/// The events of a file, checked against a model's inputs.
-pub fn script_for(inputs: &Names, path: &Path) -> Result<Vec<(f64, Event)>, Error> {
-    let mut script = Vec::new();
-    for event in read_events(path)?.0 {
-        let port = event.port.to_lowercase();
-        if !inputs.contains(&port) {
-            let fault = Place { file: path.into(), line: event.line }
-                .fault(format!("the model has no input port `{}`", event.port));
-            return Err(fault.suggest(&port, inputs).into());
-        }
-        script.push((event.time.seconds(), Event::new(port, event.value)));
-    }
-    Ok(script)
 }
 
 impl Simulate {
     pub fn execute(self) -> Result<(), Error> {
-        let mut model = Standalone::load(&self.model, self.events.as_deref(), self.seed, self.max_steps)?;
-        let name = self.output.as_deref().unwrap_or("standard output".as_ref());
-        let is_an_input = |output: PathBuf| {
-            [Some(&self.model), self.events.as_ref()]
-                .iter()
-                .flatten()
-                .any(|input| input.canonicalize().is_ok_and(|input| input == output))
+        let file = ModelFile::read(&self.model)?;
+        let script = Script::read(self.events.as_deref(), file.inputs())?;
+        let setup = self.choice.set_up(&file)?;
+        let standard_output = terminal::standard_output()?;
+        let _prints =
+            (setup.compiled.is_some() && self.output.is_none()).then(ModelPrints::to_standard_error);
+        let observer = self.log.as_ref().map(|_| Observer::default());
+        let mut model =
+            Standalone::load((&file, &setup), script, self.seed, self.max_steps, observer.clone())?;
+
+        let mut outputs = match &self.output {
+            Some(path) => self.create(path, "-o", None)?,
+            None => Sink::new("standard output".as_ref(), standard_output),
         };
-        if self.output.as_ref().is_some_and(|output| output.canonicalize().is_ok_and(is_an_input)) {
-            return Err(Error::usage(format!("{} is also an input", name.display()), "give -o another file"));
+        let mut logging = None;
+        if let Some((path, observer)) = self.log.as_ref().zip(observer) {
+            let (mut log, mut sink) = (Log::new(&file)?, self.create(path, "-l", self.output.as_ref())?);
+            sink.write(|file| log.write_start(observer.take(), file))?;
+            logging = Some((log, sink, observer));
         }
-        let sink: Box<dyn Write> = match &self.output {
-            Some(path) => Box::new(File::create(path).map_err(|error| {
-                Error::usage(format!("cannot write {}: {error}", path.display()), "give -o another file")
-            })?),
-            None => Box::new(io::stdout()),
-        };
-        let (mut sink, mut reader_left) = (BufWriter::new(sink), false);
-        let mut unwritable = |error: io::Error| {
-            reader_left = error.kind() == io::ErrorKind::BrokenPipe;
-            Error::cannot_write(name, &error)
-        };
-        let mut emit = |at: Stamp, event: Event| {
-            sink.write_all(
-                output_line(at.time.seconds(), &event.port, &event.value, NumberStyle::Short).as_bytes(),
-            )
-            .map_err(&mut unwritable)
-        };
-        let outcome = loop {
-            match model.step(self.until.unwrap_or(Time::NEVER), &mut emit) {
-                Ok(true) => {}
-                ended => break ended,
+        let mut outcome = Ok(true);
+        while let Ok(true) = outcome {
+            outcome = model.step(self.until.unwrap_or(Time::NEVER), |at, event| {
+                let line = output_line(at.time.seconds(), &event.port, &event.value, NumberStyle::Short);
+                outputs.write(|file| file.write_all(line.as_bytes()))
+            });
+            if let Some((log, sink, observer)) = &mut logging {
+                let (time, inputs) = model.latest_step();
+                outcome = sink.write(|file| log.write_step(time, inputs, observer.take(), file)).and(outcome);
             }
-        };
-        let outcome = outcome.and(sink.flush().map_err(&mut unwritable));
-        if reader_left { Ok(()) } else { outcome }
+        }
+        let log_flushed = logging.map_or(Ok(()), |(_, mut sink, _)| sink.write(Write::flush));
+        let outcome = outcome.and(outputs.write(Write::flush)).and(log_flushed);
+        if outputs.has_lost_its_reader { Ok(()) } else { outcome }
+    }
+
+    fn create<'a>(&self, path: &'a Path, flag: &str, earlier: Option<&PathBuf>) -> Result<Sink<'a>, Error> {
+        let remedy = format!("give {flag} another file");
+        let is_same =
+            |other: &PathBuf| path.is_file() && other.canonicalize().ok() == path.canonicalize().ok();
+        if [Some(&self.model), self.events.as_ref()].into_iter().flatten().any(is_same) {
+            return Err(Error::usage(format!("{} is also an input", path.display()), &remedy));
+        }
+        if earlier.is_some_and(is_same) {
+            return Err(Error::usage(format!("{} is also the file of -o", path.display()), &remedy));
+        }
+        let unwritable = |error| Error::usage(format!("cannot write {}: {error}", path.display()), &remedy);
+        Ok(Sink::new(path, File::create(path).map_err(unwritable)?))
     }
 }

@@ -2,13 +2,15 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use devsbridge_engine::cdpp::ModelFile;
+use devsbridge_engine::setup::{self, Setup};
 use devsbridge_engine::split::{self, Group, Terminal};
 use devsbridge_fom::{Derivation, Edition, LinkClasses};
-use devsbridge_text::{Place, Source};
+use devsbridge_text::{Fault, Place, Source};
 
-use super::simulate::script_for;
+use super::standalone::Script;
 use super::{FEDERATION_FILE, write_files};
 use crate::error::Error;
+use crate::plan::{AtomicsAndOrder, Ties};
 use crate::terminal;
 use crate::toml_text::{key, quoted, quoted_list};
 
@@ -27,8 +29,21 @@ pub struct Division {
     #[arg(long, value_name = "NAME=COMPONENT,...", value_parser = parse_group)]
     group: Vec<Group>,
     /// Run the parts on real CD++: its executable, built with the adapter
-    #[arg(long, value_name = "EXECUTABLE")]
+    #[arg(long, value_name = "EXECUTABLE", conflicts_with_all = ["sources", "ties"])]
     pub cdpp: Option<PathBuf>,
+    #[command(flatten)]
+    choice: AtomicsAndOrder,
+}
+
+/// A model, and how it divides.
+pub struct Divided {
+    pub model: ModelFile,
+    pub split: split::Split,
+    /// How the bundled engine runs the whole model, or why it cannot. `None` on real CD++.
+    pub setup: Option<Result<Setup, Fault>>,
+    ties: setup::Ties,
+    /// The folder of the model's own C++ atomics, if the parts are to run on them.
+    sources: Option<PathBuf>,
 }
 
 #[derive(Debug, clap::Args)]
@@ -54,8 +69,11 @@ fn parse_group(text: &str) -> Result<Group, String> {
 
 impl Split {
     pub fn execute(self) -> Result<(), Error> {
-        let (model, split) = self.division.split()?;
-        let files = self.division.files(&model, &split)?;
+        let divided = self.division.divide()?;
+        if let (Some(Err(fault)), Some(_)) = (&divided.setup, &divided.sources) {
+            log::warn!("the parts will not run until this is mended:\n  {fault}");
+        }
+        let (split, files) = (&divided.split, self.division.files(&divided, &divided.split, &self.out)?);
         let original = self.division.model.canonicalize().ok();
         if let Some((name, _)) =
             files.iter().find(|(name, _)| self.out.join(name).canonicalize().ok() == original)
@@ -76,16 +94,31 @@ impl Split {
 }
 
 impl Division {
-    pub fn split(&self) -> Result<(ModelFile, split::Split), Error> {
+    /// The division itself needs no atomics, so a model that the bundled engine cannot run is divided all the same.
+    pub fn divide(&self) -> Result<Divided, Error> {
         let model = ModelFile::read(&self.model)?;
-        let split = split::split(&model, &self.group)?;
-        Ok((model, split))
+        let setup = self.cdpp.is_none().then(|| self.choice.set_up(&model));
+        let register = match &setup {
+            Some(Ok(Setup { compiled: None, .. })) | None => None,
+            Some(_) => setup::register_for(&model, self.choice.sources.as_deref())?,
+        };
+        let usual = if register.is_some() { Ties::Classic } else { Ties::Parallel };
+        let ties = self.choice.ties.unwrap_or(usual).into();
+        let split = split::split(&model, &self.group, ties, register.as_deref())?;
+        let sources = register.and_then(|register| register.with_file_name(".").canonicalize().ok());
+        Ok(Divided { model, split, setup, ties, sources })
     }
 
-    /// All the files of the federation.
-    pub fn files(&self, model: &ModelFile, split: &split::Split) -> Result<Vec<(String, Vec<u8>)>, Error> {
+    /// All the files of the federation `split`, which is to be written into `folder`.
+    pub fn files(
+        &self,
+        divided: &Divided,
+        split: &split::Split,
+        folder: &Path,
+    ) -> Result<Vec<(String, Vec<u8>)>, Error> {
         let name = self.model.file_stem().unwrap_or_default().to_string_lossy();
-        let mut files = vec![(FEDERATION_FILE.into(), self.federation_file(&name, split).into_bytes())];
+        let mut files =
+            vec![(FEDERATION_FILE.into(), self.federation_file(&name, divided, split, folder).into_bytes())];
         files.extend(
             split.parts.iter().map(|part| (format!("{}.ma", part.name), part.model.clone().into_bytes())),
         );
@@ -100,7 +133,7 @@ impl Division {
             devsbridge_fom::write(&derivation.module, &name, Edition::Xml2010).into_bytes(),
         ));
         if let Some(events) = &self.events {
-            script_for(model.inputs(), events)?;
+            Script::read(Some(events), divided.model.inputs())?;
             files.push((EVENTS_FILE.into(), Source::read(events)?.text().into()));
         }
         for (name, path) in &split.files {
@@ -113,8 +146,14 @@ impl Division {
         Ok(files)
     }
 
-    fn federation_file(&self, name: &str, split: &split::Split) -> String {
+    fn federation_file(&self, name: &str, divided: &Divided, split: &split::Split, folder: &Path) -> String {
         let mut text = format!("name = {}\nfom = [\"{FOM_FILE}\"]\n", quoted(name));
+        let sources = divided.sources.as_ref().map(|sources| seen_from(folder, sources));
+        match divided.ties {
+            setup::Ties::Classic => text.push_str("ties = \"classic\"\n"),
+            setup::Ties::Parallel if sources.is_some() => text.push_str("ties = \"parallel\"\n"),
+            setup::Ties::Parallel => {}
+        }
         if self.events.is_some() {
             let _ = writeln!(text, "events = \"{EVENTS_FILE}\"");
         }
@@ -138,6 +177,9 @@ impl Division {
                 key(&part.name),
                 self.engine_keys(&format!("{}.ma", part.name))
             );
+            if let Some(sources) = &sources {
+                let _ = writeln!(text, "sources = {}", quoted(&sources.to_string_lossy()));
+            }
             if !part.output_ranks.is_empty() {
                 let ranks: Vec<_> =
                     part.output_ranks.iter().map(|(port, rank)| format!("{} = {rank}", key(port))).collect();
@@ -158,5 +200,27 @@ impl Division {
             std::path::absolute(cdpp).unwrap_or_else(|_| cdpp.clone())
         };
         format!("command = {}", quoted_list([program.to_string_lossy().into_owned(), format!("-m{model}")]))
+    }
+}
+
+/// How a federation in `folder` names the sources. Near each other the two are likely to be moved together, so the
+/// path is relative. Otherwise it is the full one.
+fn seen_from(folder: &Path, sources: &Path) -> PathBuf {
+    const NEAR: usize = 2;
+    // The folder may not exist yet, so the links in its path are followed as far as it does.
+    let full = std::path::absolute(folder).unwrap_or_default();
+    let real = full
+        .ancestors()
+        .find_map(|known| Some(known.canonicalize().ok()?.join(full.strip_prefix(known).ok()?)));
+    let relative = real.and_then(|real| {
+        let mut above =
+            real.ancestors().take(NEAR + 1).enumerate().filter(|(_, above)| above.components().count() > 2);
+        above.find_map(|(levels, above)| {
+            Some(Path::new(&"../".repeat(levels)).join(sources.strip_prefix(above).ok()?))
+        })
+    });
+    match relative.map(|path| path.components().collect::<PathBuf>()) {
+        Some(path) if path.as_os_str().is_empty() => ".".into(),
+        relative => relative.unwrap_or_else(|| sources.into()),
     }
 }

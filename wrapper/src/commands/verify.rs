@@ -1,74 +1,191 @@
 use std::collections::VecDeque;
-use std::path::Path;
+use std::fs::File;
+use std::path::{Path, PathBuf};
 
+use devsbridge_engine::Observer;
+use devsbridge_engine::setup::Setup;
 use devsbridge_engine::split::Split;
 use devsbridge_rti::Time;
 
-use super::simulate::Standalone;
-use super::split::Division;
+use super::against::Comparison;
+use super::split::{Divided, Division};
+use super::standalone::{Script, Standalone};
 use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::results::{OUTPUT, Results};
 use crate::host::{self, Options};
 use crate::plan::{DEFAULT_MAX_STEPS, Plan, parse_time};
-use crate::terminal;
+use crate::terminal::{self, ModelPrints};
 use crate::trace::{self, TraceEvent};
 
-const CONTEXT_LINES: usize = 3;
+pub const CONTEXT_LINES: usize = 3;
 /// Without `--until`, a model that is still busy after this many steps is taken never to end.
 const ENDLESS_STEPS: usize = 2_000_000;
+
+const SHARED_STATE: &str = "the likely cause is that atomics share a global or static variable, or a file. Each federate is a \
+    process with its own copy, so such atomics cannot be split exactly; keep them together with --group";
 
 #[derive(Debug, clap::Args)]
 pub struct Verify {
     #[command(flatten)]
     division: Division,
-    /// End after the last event at or before this time: seconds, or h:m:s:ms
+    /// End after the last event at or before this time: seconds, or h:m:s:ms [default: the record's last time]
     #[arg(long, value_name = "T", value_parser = parse_time)]
     until: Option<Time>,
+    /// Also compare with this .out or .log file of CD++
+    #[arg(long, value_name = "RECORD")]
+    against: Option<PathBuf>,
 }
 
 type Lines<'a> = Box<dyn Iterator<Item = Result<String, Error>> + 'a>;
 
 impl Verify {
     pub fn execute(self) -> Result<(), Error> {
-        let (model, split) = self.division.split()?;
-        if self.division.cdpp.is_none() {
-            self.check_model()?;
+        let mut record = self.against.as_deref().map(|path| Comparison::new(path, self.until)).transpose()?;
+        let until = record.as_ref().map_or(self.until.unwrap_or(Time::NEVER), |record| record.until);
+        let (mut divided, scratch) = (self.division.divide()?, scratch_folder()?);
+        let setup = divided.setup.take().transpose()?;
+        let has_sources = setup.as_ref().is_some_and(|setup| setup.compiled.is_some());
+        let is_alone_too = setup.is_some();
+        if let Some(setup) = setup {
+            self.run_alone(&mut divided, setup, until, record.as_mut(), scratch.path())?;
         }
-        let (scratch, whole) = (scratch_folder()?, split.whole(&model));
-        for (name, federation) in [("whole", &whole), ("split", &split)] {
-            let folder = scratch.path().join(name);
-            write_files(&folder, &self.division.files(&model, federation)?, false)?;
-            let mut plan = Plan::load(&folder.join(FEDERATION_FILE))?;
-            plan.until = self.until.unwrap_or(Time::NEVER);
-            let results = || Results::open(Some(&folder.join("results")), false, false, &[]);
-            if let Some(error) = host::execute(&mut plan, results, &Options::default())?.error {
-                return Err(Error::Failed(format!("the {name} model did not run to its end: {error}")));
+        let whole = self.federate(
+            &divided,
+            &divided.split.whole(&divided.model),
+            until,
+            &scratch.path().join("whole"),
+        )?;
+        if let Some(record) = record.as_mut().filter(|_| !is_alone_too) {
+            for event in trace::events(&whole)? {
+                let TraceEvent { time, port, value, .. } = event?;
+                if divided.split.tapped_port(&port).is_none() {
+                    record.output(time, &port, &serde_json::from_str(value.get()).unwrap_or_default())?;
+                }
             }
         }
-        let [whole, parts] = ["whole", "split"].map(|name| scratch.path().join(name).join("results"));
+        let against = record.map(|record| record.finish()).transpose()?.unwrap_or_default();
+        let identical = self.compare_with_split(&divided, &whole, until, scratch.path()).map_err(
+            |error| match error {
+                Error::Failed(difference) if has_sources => {
+                    Error::Failed(format!("{difference}\n  help: {SHARED_STATE}"))
+                }
+                other => other,
+            },
+        )?;
+        terminal::print(identical + &against)
+    }
+
+    fn compare_with_split(
+        &self,
+        divided: &Divided,
+        whole: &Path,
+        until: Time,
+        scratch: &Path,
+    ) -> Result<String, Error> {
+        let parts = self.federate(divided, &divided.split, until, &scratch.join("split"))?;
         let events =
-            compare(("whole", crossings(&whole, Some(&split))?), ("split", crossings(&parts, None)?))?;
+            compare(("whole", crossings(whole, Some(&divided.split))?), ("split", crossings(&parts, None)?))?;
         let lines = compare(
             ("whole", trace::lines(&whole.join(OUTPUT))?),
             ("split", trace::lines(&parts.join(OUTPUT))?),
         )?;
-        let parts = split.parts.len();
-        terminal::print(format!(
+        let parts = divided.split.parts.len();
+        Ok(format!(
             "identical: whole and in {parts} federates, the model gives the same {events} events and {lines} output lines\n"
         ))
     }
 
-    /// Finds faults where they are in the user's own file, and refuses a run that would never end.
-    fn check_model(&self) -> Result<(), Error> {
+    /// Runs one of the two federations in `folder`, and gives the folder of its results.
+    fn federate(
+        &self,
+        divided: &Divided,
+        federation: &Split,
+        until: Time,
+        folder: &Path,
+    ) -> Result<PathBuf, Error> {
+        write_files(folder, &self.division.files(divided, federation, folder)?, false)?;
+        // The user's own file has given its warnings already. Those of the copies would only repeat them.
+        let level = log::max_level();
+        log::set_max_level(log::LevelFilter::Error);
+        let plan = Plan::load(&folder.join(FEDERATION_FILE));
+        log::set_max_level(level);
+        let (mut plan, results) = (plan?, folder.join("results"));
+        plan.until = until;
+        let open = || Results::open(Some(&results), false, false, &[]);
+        let name = folder.file_name().unwrap_or_default().display();
+        match host::execute(&mut plan, open, &Options::default())?.error {
+            Some(error) => Err(Error::Failed(format!("the {name} model did not run to its end: {error}"))),
+            None => Ok(results),
+        }
+    }
+
+    /// Runs the model with no federation. This finds faults where they are in the user's own file, refuses a run that
+    /// would never end, and shows the record each atomic's outputs.
+    fn run_alone(
+        &self,
+        divided: &mut Divided,
+        mut setup: Setup,
+        until: Time,
+        mut record: Option<&mut Comparison>,
+        scratch: &Path,
+    ) -> Result<(), Error> {
+        let script = Script::read(self.division.events.as_deref(), divided.model.inputs())?;
+        let confinement = Confinement::of(divided, &mut setup, scratch)
+            .map_err(|error| Error::cannot_write(scratch, &error))?;
+        let observer = record.as_ref().map(|_| Observer::default());
         let mut model =
-            Standalone::load(&self.division.model, self.division.events.as_deref(), 0, DEFAULT_MAX_STEPS)?;
-        for _ in 0..ENDLESS_STEPS {
-            if self.until.is_some() || !model.step(Time::NEVER, |_, _| Ok(()))? {
-                return Ok(());
+            Standalone::load((&divided.model, &setup), script, 0, DEFAULT_MAX_STEPS, observer.clone())?;
+        let transitions = || observer.as_ref().map(Observer::take).unwrap_or_default();
+        record.iter_mut().for_each(|record| record.start(&transitions()));
+        if until != Time::NEVER && record.is_none() && confinement.is_none() {
+            return Ok(());
+        }
+        let mut outputs = Vec::new();
+        for steps in 0.. {
+            if until == Time::NEVER && steps == ENDLESS_STEPS {
+                return Err(Error::usage(
+                    format!("the model is still busy after {ENDLESS_STEPS} steps"),
+                    "give --until",
+                ));
+            }
+            let outcome = model.step(until, |_, event| Ok(outputs.push(event)));
+            // An atomic's output comes before the top model's, so its difference is the earlier one.
+            if let Some(record) = &mut record {
+                let (time, _) = model.latest_step();
+                record.transitions(time, transitions())?;
+                outputs.iter().try_for_each(|event| record.output(time, &event.port, &event.value))?;
+            }
+            outputs.clear();
+            if !outcome? {
+                break;
             }
         }
-        Err(Error::usage(format!("the model is still busy after {ENDLESS_STEPS} steps"), "give --until"))
+        Ok(())
+    }
+}
+
+/// While this lives, what a model's C++ atomics print or write goes into a scratch folder, and not into the user's.
+struct Confinement {
+    users_folder: PathBuf,
+    _prints: ModelPrints,
+}
+
+impl Confinement {
+    fn of(divided: &mut Divided, setup: &mut Setup, scratch: &Path) -> std::io::Result<Option<Self>> {
+        let Some(compiled) = &mut setup.compiled else { return Ok(None) };
+        divided.model.anchor()?;
+        compiled.register = std::path::absolute(&compiled.register)?;
+        let _prints = ModelPrints::to(File::create(scratch.join("prints"))?);
+        let confinement = Self { users_folder: std::env::current_dir()?, _prints };
+        std::env::set_current_dir(scratch)?;
+        Ok(Some(confinement))
+    }
+}
+
+impl Drop for Confinement {
+    fn drop(&mut self) {
+        let _ = std::env::set_current_dir(&self.users_folder);
     }
 }
 

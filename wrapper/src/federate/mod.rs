@@ -8,13 +8,13 @@ use std::sync::Arc;
 
 use devsbridge_fom::Message;
 use devsbridge_rti::{
-    Ahead, Delivery, FederateId, Federation, Grant, Granule, Promise, Request, Stamp, Time,
+    Ahead, Delivery, FederateId, Federation, Grant, Granule, Promise, Request, Stamp, Time, Work,
 };
 use devsbridge_text::Fault;
-use session::Input;
 pub use session::{Breach, Heard, Session};
+use session::{Input, Task};
 
-use crate::plan::{FederatePlan, Ports, Scripted, unknown_ports};
+use crate::plan::{FederatePlan, Ports, Scripted, Ties, unknown_ports};
 use crate::quantize::Quantizer;
 use crate::recorder::{RecordedPort, Recorder};
 
@@ -57,6 +57,7 @@ pub struct Federate {
     /// The compact port whose crossings are being gathered, with their stamp and exact time.
     packing: Option<(Arc<RecordedPort>, Stamp, Time)>,
     granule: Option<Granule>,
+    ties: Ties,
     promise: Promise,
     ports: foldhash::HashMap<String, Arc<RecordedPort>>,
     looped_back: Vec<Delivery>,
@@ -70,7 +71,7 @@ fn refused(error: devsbridge_rti::Error) -> Trouble {
 }
 
 impl Federate {
-    pub fn new(id: FederateId, plan: FederatePlan, granule: Option<Granule>) -> Self {
+    pub fn new(id: FederateId, plan: FederatePlan, granule: Option<Granule>, ties: Ties) -> Self {
         Self {
             id,
             quantizers: plan
@@ -80,7 +81,8 @@ impl Federate {
                 .collect(),
             packing: None,
             plan,
-            session: Session::new(granule),
+            session: Session::new(granule, ties),
+            ties,
             counts: Counts::default(),
             granule,
             promise: Promise::default(),
@@ -131,6 +133,7 @@ impl Federate {
             Grant::Advance { at, bag, ahead } => {
                 self.advance(at, bag, ahead.filter(|_| self.plan.loopback.is_empty()), shared)?
             }
+            Grant::Proceed { at, work, alone_before } => self.proceed(at, work, alone_before, shared)?,
         }
         self.react(shared)
     }
@@ -147,6 +150,7 @@ impl Federate {
                     Some((at, bag)) => self.advance(at, bag, None, shared)?,
                     None => shared.federation.collected(self.id).map_err(refused)?,
                 },
+                Heard::Queued(count) => shared.federation.queue_inner(self.id, count),
                 Heard::Requested => self.request(shared)?,
             }
         }
@@ -160,10 +164,28 @@ impl Federate {
     }
 
     fn request(&mut self, shared: &mut Shared) -> Result<(), Trouble> {
+        if self.plan.is_classic_inside
+            && self.ties == Ties::Parallel
+            && self.is_scripted_at(self.session.next())
+        {
+            self.session.give_way();
+        }
         let next = self.requested();
         if next.step > shared.max_steps {
             return Err(Trouble::EndlessLoop(Stamp { step: shared.max_steps.saturating_add(1), ..next }));
         }
+        if self.ties == Ties::Parallel {
+            self.renew_promise();
+        }
+        let scripted = self.plan.script.front().map(|event| (self.session.snap(event.time), event.number));
+        shared.federation.request(self.id, Request { next, scripted, promise: self.promise }).map_err(refused)
+    }
+
+    fn is_scripted_at(&self, at: Stamp) -> bool {
+        self.plan.script.binary_search_by_key(&at, |event| Stamp::at(self.session.snap(event.time))).is_ok()
+    }
+
+    fn renew_promise(&mut self) {
         // Rounding can bring an input and its answer up to a granule closer.
         let lookahead = (self.plan.lookahead.max(self.session.lookahead)
             - self.granule.map_or(0.0, Granule::seconds))
@@ -174,7 +196,49 @@ impl Federate {
             quiet: quiet.min(self.next_scripted().after(lookahead)),
             lookahead,
         };
-        shared.federation.request(self.id, Request { next, promise: self.promise }).map_err(refused)
+    }
+
+    /// One turn with classic ties.
+    fn proceed(
+        &mut self,
+        at: Stamp,
+        work: Work,
+        alone_before: Option<Stamp>,
+        shared: &mut Shared,
+    ) -> Result<(), Trouble> {
+        let mut inputs = Vec::new();
+        let task = match work {
+            Work::Fire => Task::Fire,
+            Work::Resume(count) => Task::Resume(count),
+            Work::Deliver(delivery) => Task::Take(self.take(&delivery, at, &mut inputs)?, inputs),
+            Work::Scripted => {
+                let (time, number) =
+                    self.plan.script.front().map(|event| (event.time, event.number)).unwrap_or_default();
+                let count = self.plan.script.iter().take_while(|event| event.number == number).count();
+                Task::Take(
+                    time,
+                    self.plan.script.drain(..count).map(|event| (event.port, event.value)).collect(),
+                )
+            }
+        };
+        match &task {
+            Task::Take(_, inputs) if inputs.is_empty() => return self.request(shared),
+            Task::Take(_, inputs) => self.counts.inputs += inputs.len() as u64,
+            _ => {}
+        }
+        self.session.proceed(at, task, alone_before.map(|bound| bound.min(self.next_scripted())));
+        Ok(())
+    }
+
+    /// Appends the inputs that a delivery becomes, and gives the time that they carry.
+    #[inline]
+    fn take(&mut self, delivery: &Delivery, at: Stamp, inputs: &mut Vec<Input>) -> Result<Time, Trouble> {
+        let before = inputs.len();
+        self.receive(&delivery.message, inputs)
+            .map_err(|cause| format!("it cannot receive at {at}: {cause}"))?;
+        let is_filtered = inputs.len() == before;
+        self.counts.filtered += u64::from(is_filtered);
+        Ok(if is_filtered { Time::ZERO } else { delivery.exact })
     }
 
     fn advance(
@@ -190,20 +254,13 @@ impl Federate {
         }
         let (mut inputs, mut exact): (Vec<Input>, _) = (Vec::new(), Time::ZERO);
         while self.next_scripted() <= at
-            && let Some(Scripted { time, port, value }) = self.plan.script.pop_front()
+            && let Some(Scripted { time, port, value, .. }) = self.plan.script.pop_front()
         {
             exact = exact.max(time);
             inputs.push((port, value));
         }
         for delivery in bag {
-            let before = inputs.len();
-            self.receive(&delivery.message, &mut inputs)
-                .map_err(|cause| format!("it cannot receive at {at}: {cause}"))?;
-            if inputs.len() == before {
-                self.counts.filtered += 1;
-            } else {
-                exact = exact.max(delivery.exact);
-            }
+            exact = exact.max(self.take(&delivery, at, &mut inputs)?);
         }
         if inputs.is_empty() && !self.session.is_due(at) {
             return self.request(shared);

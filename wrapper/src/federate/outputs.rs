@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 
 use super::session::Output;
 use super::{Federate, Shared, Trouble};
-use crate::plan::packet_port;
+use crate::plan::{Ties, packet_port};
 use crate::recorder::{Record, RecordedPort, Recorder};
 
 fn unsendable(port: &str, cause: String) -> Trouble {
@@ -72,7 +72,10 @@ impl Federate {
         self.plan.table.send(port, value, &mut self.messages).map_err(|cause| unsendable(port, cause))?;
         for (message, (at, exact)) in self.messages.drain(..).filter_map(|message| Some(message).zip(stamp)) {
             let delivery = Delivery { sender: self.id, exact, message: Arc::new(message) };
-            if !self.plan.loopback.is_empty() && self.plan.loopback.contains(&delivery.message.class) {
+            if !self.plan.loopback.is_empty()
+                && self.ties == Ties::Parallel
+                && self.plan.loopback.contains(&delivery.message.class)
+            {
                 self.looped_back.push(delivery.clone());
             }
             shared.federation.send(at, delivery).map_err(|error| unsendable(port, error.0))?;

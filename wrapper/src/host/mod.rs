@@ -18,7 +18,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alarm::Alarm;
-use devsbridge_rti::{Backend, Embedded, FederateId, Federation, Outside};
+use devsbridge_rti::{Backend, Classic, Embedded, FederateId, Federation, Outside};
 use engine::Engine;
 use mio::{Events, Interest, Poll, Token, Waker};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -31,7 +31,7 @@ use watch::Watch;
 pub use workspace::{Workspace, janitor};
 
 use crate::error::Error;
-use crate::plan::Plan;
+use crate::plan::{Plan, Ties};
 use crate::recording::Recording;
 use crate::run::Run;
 use crate::summary::Summary;
@@ -93,11 +93,40 @@ fn broken(error: io::Error) -> Error {
     ))
 }
 
+fn classic_federation(plan: &mut Plan) -> Box<dyn Federation> {
+    for federate in plan.federates.iter_mut().filter(|federate| federate.is_classic_inside) {
+        federate.launch.arguments.push("--hand-over".into());
+    }
+    Box::new(Classic::new(&plan.interests(), plan.max_steps))
+}
+
 fn federation(
     plan: &mut Plan,
     options: &Options,
     wake: Arc<dyn Fn() + Send + Sync>,
 ) -> Result<Box<dyn Federation>, Error> {
+    if plan.ties == Ties::Classic {
+        match (options.backend.is_some() || options.recording.is_some(), plan.federates.len()) {
+            (false, _) => return Ok(classic_federation(plan)),
+            // A federate by itself has nobody to tie with, and keeps its own order inside.
+            (true, 1) if options.backend.is_some() => plan.ties = Ties::Parallel,
+            (true, _) if options.backend.is_some() => {
+                let cause =
+                    "classic ties need one queue for all federates, which an outside RTI does not have";
+                return Err(Error::usage(
+                    cause,
+                    "run on the embedded federation, or wrap the model whole as one federate",
+                ));
+            }
+            (true, _) => {
+                let cause = "a run with classic ties cannot be replayed, because its trace does not hold the order within a step";
+                return Err(Error::usage(
+                    cause,
+                    "run the federation again; `-v` shows each federate's messages",
+                ));
+            }
+        }
+    }
     if let Some((results, only)) = options.recording.as_ref().zip(options.only) {
         return Ok(Box::new(Recording::new(plan, only, results)?));
     }

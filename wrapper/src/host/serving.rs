@@ -13,7 +13,7 @@ use super::pace::LiveInput;
 use super::results::{self, Results};
 use super::spread::Spread;
 use crate::error::Error;
-use crate::plan::{Plan, scripted};
+use crate::plan::Plan;
 
 /// How often results are flushed and silent engines are looked at.
 const TICK: Duration = Duration::from_millis(100);
@@ -21,7 +21,7 @@ const TICK: Duration = Duration::from_millis(100);
 const CATCH_UP: Duration = Duration::from_secs(2);
 
 impl Host<'_> {
-    pub(super) fn serve(&mut self, plan: &Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
+    pub(super) fn serve(&mut self, plan: &mut Plan, mut live: Option<LiveInput>) -> Result<(), Error> {
         let (mut next_tick, mut give_up, mut spread) = (self.now + TICK, None, Spread::new(self.now));
         let mut recording = live.as_ref().map(|_| self.results.create(results::LIVE)).transpose()?.flatten();
         loop {
@@ -77,7 +77,7 @@ impl Host<'_> {
     /// A line that cannot be used is passed over with a warning, and the others are recorded.
     fn take_live_input(
         &mut self,
-        plan: &Plan,
+        plan: &mut Plan,
         live: &mut LiveInput,
         after: Time,
         mut recording: Option<&mut File>,
@@ -97,9 +97,9 @@ impl Host<'_> {
         Ok(())
     }
 
-    fn inject(&mut self, plan: &Plan, event: &ScriptedEvent) -> Result<(), Fault> {
-        for (federate, port) in plan.entrance(event, "standard input".as_ref())? {
-            self.run.inject(*federate, scripted(event, port.clone()));
+    fn inject(&mut self, plan: &mut Plan, event: &ScriptedEvent) -> Result<(), Fault> {
+        for (federate, input) in plan.inputs_of(event, "standard input".as_ref())? {
+            self.run.inject(federate, input);
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use devsbridge_rti::{Stamp, Time};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 
 use crate::run::Run;
 use crate::terminal;
@@ -82,12 +82,7 @@ impl Watch {
         if std::io::stderr().is_terminal() && !log::log_enabled!(log::Level::Debug) && elapsed > BAR_AFTER {
             let template =
                 if self.until == Time::NEVER { "{spinner} {wide_msg}" } else { "[{bar:24}] {wide_msg}" };
-            let style = || {
-                ProgressStyle::with_template(template)
-                    .unwrap_or_else(|_| ProgressStyle::default_bar())
-                    .progress_chars("=> ")
-            };
-            let bar = self.bar.get_or_insert_with(|| ProgressBar::new(BAR_LENGTH).with_style(style()));
+            let bar = self.bar.get_or_insert_with(|| terminal::progress_bar(BAR_LENGTH, template));
             bar.set_position((done * BAR_LENGTH as f64) as u64);
             bar.set_message(line());
         } else if now >= self.last_line + PLAIN_LINE_EVERY && stalled < FIRST_STALL_REPORT {

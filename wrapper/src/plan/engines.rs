@@ -4,16 +4,14 @@ use std::ffi::OsString;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use devsbridge_engine::{Engine, Library};
-use devsbridge_shim::Simulator;
 use devsbridge_text::{Fault, Place};
 
 use super::file::{FederateEntry, Text, time_at};
-use super::{FederatePlan, Launch, Ports, Reader, read_events};
+use super::{FederatePlan, Launch, Ports, Reader, Ties, read_events};
 
 const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
 
-fn absolute(path: &Path) -> OsString {
+pub(super) fn absolute(path: &Path) -> OsString {
     std::path::absolute(path).unwrap_or_else(|_| path.into()).into()
 }
 
@@ -45,6 +43,8 @@ impl Reader<'_> {
             lookahead: 0.0,
             is_late: entry.late,
             is_optimistic: entry.optimistic.as_ref().is_some_and(|flag| *flag.get_ref()),
+            is_classic_inside: false,
+            has_sources: false,
             quanta: Default::default(),
             has_late_receivers: false,
             packed: Default::default(),
@@ -74,7 +74,12 @@ impl Reader<'_> {
         if let Some(lookahead) = entry.lookahead.as_ref().filter(|_| computed.is_none()) {
             federate.lookahead = time_at(self.source, lookahead)?.seconds();
         }
-        let (name, place) = (&federate.name, &federate.place.clone());
+        if let Some(lookahead) = entry.lookahead.as_ref().filter(|_| self.file.ties == Some(Ties::Classic)) {
+            self.place(lookahead)
+                .fault("`lookahead` has no effect with classic ties, where one federate works at a time")
+                .warn();
+        }
+        let (name, place) = (&federate.name.clone(), &federate.place.clone());
         let needs = |key: &str, example: &str| {
             place.fault(format!("`{name}` has no `{key}`")).remedy(format!("add {key} = \"{example}\""))
         };
@@ -84,6 +89,9 @@ impl Reader<'_> {
         if !engine.as_deref().is_some_and(|engine| PYTHON_ENGINES.contains(&engine)) {
             stray(&entry.python, "`python` is only for a Python `engine`")?;
             stray(&entry.codec, "`codec` is only for a Python `engine`")?;
+        }
+        if engine.as_deref() != Some("bundled") {
+            stray(&entry.sources, "`sources` is only for the bundled engine")?;
         }
         match (engine.as_deref(), &entry.command) {
             (None, Some(command)) => {
@@ -103,7 +111,12 @@ impl Reader<'_> {
             }
             (Some("bundled"), None) => {
                 let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.ma"))?;
-                self.bundled(federate, &self.named_file(model.get_ref(), &self.place(model))?)?;
+                self.bundled(federate, &self.named_file(model.get_ref(), &self.place(model))?, entry)?;
+                if (federate.is_classic_inside || federate.has_sources) && federate.is_optimistic {
+                    let fault = place
+                        .fault(format!("`{name}` cannot be optimistic in classic order or with C++ atomics"));
+                    return Err(fault.remedy("remove `optimistic`"));
+                }
                 federate.launch.arguments.extend(computed.map(|word| format!("--lookahead={word}").into()));
             }
             (Some("script"), None) => {
@@ -124,14 +137,6 @@ impl Reader<'_> {
                     .suggest(other, ["bundled", "script"].iter().chain(&PYTHON_ENGINES)));
             }
         }
-        Ok(())
-    }
-
-    fn bundled(&self, federate: &mut FederatePlan, model: &Path) -> Result<(), Fault> {
-        let seed = self.file.seed.unwrap_or(0);
-        let engine = Engine::load(model, &Library::standard(), seed)?;
-        (federate.ports, federate.numeric) = (engine.ports().into(), engine.numeric_ports().into());
-        federate.launch = Launch::own(["bundled".into(), absolute(model), format!("--seed={seed}").into()]);
         Ok(())
     }
 

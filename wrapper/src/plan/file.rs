@@ -16,6 +16,7 @@ pub struct FederationFile {
     pub name: Option<String>,
     pub until: Option<Spanned<Value>>,
     pub granule: Option<Spanned<Value>>,
+    pub ties: Option<super::Ties>,
     pub max_steps: Option<u32>,
     pub seed: Option<u64>,
     pub python: Option<Text>,
@@ -70,6 +71,7 @@ pub enum LinkClasses {
 pub struct FederateEntry {
     pub engine: Option<Text>,
     pub model: Option<Text>,
+    pub sources: Option<Text>,
     pub command: Option<Spanned<Vec<String>>>,
     pub python: Option<Text>,
     pub codec: Option<Text>,

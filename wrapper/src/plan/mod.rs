@@ -1,5 +1,6 @@
 //! A federation file, checked and resolved into all that a run needs.
 
+mod bundled;
 mod engines;
 mod file;
 mod lint;
@@ -9,12 +10,15 @@ mod scripts;
 mod venue;
 mod wiring;
 
+use std::cell::RefCell;
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use bundled::{AtomicsAndOrder, LoadFault, SetupFlags, Ties};
 use devsbridge_engine::cdpp::Names;
+use devsbridge_engine::setup::Compiler;
 use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
@@ -24,7 +28,7 @@ use indexmap::IndexMap;
 pub use lint::unknown_ports;
 pub use quanta::{PackedSource, packet_port};
 pub use schema::schema;
-pub use scripts::{read_events, scripted};
+pub use scripts::read_events;
 
 use crate::error::Error;
 use crate::quantize::Rule;
@@ -38,6 +42,7 @@ pub struct Plan {
     pub folder: PathBuf,
     pub until: Time,
     pub granule: Option<Granule>,
+    pub ties: Ties,
     pub max_steps: u32,
     pub catalog: Arc<Catalog>,
     /// The classes that were made for links.
@@ -48,6 +53,10 @@ pub struct Plan {
     pub entrances: IndexMap<String, Vec<Target>>,
     /// Events that go from the federation's inputs straight to its outputs.
     pub passing: VecDeque<Scripted>,
+    /// The number of events that have been read from files so far.
+    scripted_events: usize,
+    /// The federates that run C++ atomics. Live input needs to know this after a run has taken the federates.
+    with_sources: HashSet<usize>,
 }
 
 /// A federate and its port, or one of the federation's own outputs.
@@ -70,6 +79,8 @@ impl From<devsbridge_shim::Ports> for Ports {
 #[derive(Clone, Debug)]
 pub struct Scripted {
     pub time: Time,
+    /// The same for all inputs that one event becomes. With classic ties it orders the events of one time.
+    pub number: usize,
     pub port: Arc<str>,
     pub value: Json,
 }
@@ -120,6 +131,9 @@ pub struct FederatePlan {
     pub lookahead: f64,
     pub is_late: bool,
     pub is_optimistic: bool,
+    /// Whether it is the bundled engine in classic order, and whether that runs a model's own C++ atomics.
+    pub is_classic_inside: bool,
+    pub has_sources: bool,
     pub quanta: HashMap<String, Rule>,
     pub has_late_receivers: bool,
     /// By the name under which their packets arrive.
@@ -130,7 +144,8 @@ impl Plan {
     pub fn load(path: &Path) -> Result<Self, Vec<Fault>> {
         let source = Source::read(path).map_err(|fault| vec![fault])?;
         let file = FederationFile::parse(&source).map_err(|fault| vec![fault])?;
-        let mut reader = Reader { source: &source, file: &file, faults: Vec::new() };
+        let mut reader =
+            Reader { source: &source, file: &file, compiler: bundled::compiler().into(), faults: Vec::new() };
         let plan = reader.plan();
         plan.filter(|_| reader.faults.is_empty()).ok_or(reader.faults)
     }
@@ -158,6 +173,7 @@ impl Plan {
             publications: federate.table.publications.clone(),
             subscriptions: federate.table.subscriptions.clone(),
             receives: federate.table.received_classes().collect(),
+            loopback: federate.loopback.clone(),
         };
         self.federates.iter().map(interests).collect()
     }
@@ -183,6 +199,7 @@ impl FederatePlan {
 struct Reader<'a> {
     source: &'a Source,
     file: &'a FederationFile,
+    compiler: RefCell<Compiler<'static>>,
     faults: Vec<Fault>,
 }
 
@@ -233,10 +250,10 @@ impl Reader<'_> {
         let stem = source.path().file_stem().unwrap_or_default().to_string_lossy();
         let mut plan = Plan {
             name: file.name.clone().unwrap_or_else(|| stem.into()),
-
             folder: std::path::absolute(self.folder().join(".")).unwrap_or_default(),
             until: until.unwrap_or(Time::NEVER),
             granule,
+            ties: file.ties.unwrap_or(Ties::Parallel),
             max_steps: file.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
             catalog: Catalog::new(ObjectModel::default()).into(),
             derived: ObjectModel::default(),
@@ -244,6 +261,8 @@ impl Reader<'_> {
             federates,
             entrances: IndexMap::new(),
             passing: VecDeque::new(),
+            scripted_events: 0,
+            with_sources: HashSet::new(),
         };
         let model = self.keep(model)?;
         self.wire(&mut plan, model);
@@ -258,6 +277,8 @@ impl Reader<'_> {
             self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses));
             self.faults.extend(lint::type_mismatches(federate));
         }
+        // Several federates may use the same sources, and one fault in those is shown once.
+        self.faults.dedup();
         Some(plan)
     }
 

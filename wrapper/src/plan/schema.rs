@@ -49,6 +49,7 @@ pub fn schema() -> Value {
     let federate = table(&[
         ("engine", &engines, "The kind of engine, where there is no `command`"),
         ("model", &text, "A .ma file, or file.py:Name"),
+        ("sources", &text, "The folder of a bundled model's C++ atomics and their register.cpp"),
         ("command", &texts, "A program that speaks the pipe protocol, and its arguments"),
         ("python", &text, "The Python interpreter"),
         ("codec", &text, "file.py:Name with encode and decode"),
@@ -75,6 +76,7 @@ pub fn schema() -> Value {
         ("name", &text, "The federation's name"),
         ("until", &time, "End after the last event at or before this time"),
         ("granule", &time, "Round times to multiples of this"),
+        ("ties", &json!({"enum": ["parallel", "classic"]}), "The order of simultaneous events"),
         ("max_steps", &count, "The most zero-delay steps at one time"),
         ("seed", &count, "The seed of the bundled engine"),
         ("python", &text, "The Python interpreter"),

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use devsbridge_engine::cdpp::{self, ScriptedEvent};
+use devsbridge_engine::setup::in_single_precision;
 use devsbridge_fom::to_json;
 use devsbridge_rti::Time;
 use devsbridge_text::{Fault, Source};
@@ -24,13 +25,16 @@ pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fau
     Ok((events, ports.into_values().collect()))
 }
 
-pub fn scripted(event: &ScriptedEvent, port: Arc<str>) -> Scripted {
-    Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), port, value: to_json(&event.value) }
+/// `is_for_sources` holds where the event goes to a model's own C++ atomics, which get it as CD++ would read it.
+fn scripted(event: &ScriptedEvent, number: usize, port: Arc<str>, is_for_sources: bool) -> Scripted {
+    let value =
+        if is_for_sources { to_json(&in_single_precision(&event.value)) } else { to_json(&event.value) };
+    Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), number, port, value }
 }
 
 impl Plan {
     /// Where the federation's own input leads that an event of `file` names, in any letter case.
-    pub fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&[super::Target], Fault> {
+    fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&[super::Target], Fault> {
         let (port, entrances, lower) = (&event.port, &self.entrances, event.port.to_lowercase());
         let in_any_case =
             || entrances.iter().find(|(name, _)| name.to_lowercase() == lower).map(|(_, targets)| targets);
@@ -45,13 +49,27 @@ impl Plan {
         })
     }
 
+    /// The inputs that an event of `file` becomes, each for a federate or for one of the federation's own outputs.
+    pub fn inputs_of(
+        &mut self,
+        event: &ScriptedEvent,
+        file: &Path,
+    ) -> Result<Vec<(Option<usize>, Scripted)>, Fault> {
+        self.scripted_events += 1;
+        let input = |(federate, port): &super::Target| {
+            let is_for_sources = federate.is_some_and(|index| self.with_sources.contains(&index));
+            (*federate, scripted(event, self.scripted_events, port.clone(), is_for_sources))
+        };
+        Ok(self.entrance(event, file)?.iter().map(input).collect())
+    }
+
     /// Adds the events of a file to the federation's own inputs.
     pub fn feed(&mut self, path: &Path) -> Result<(), Fault> {
         for event in read_events(path)?.0 {
-            for (federate, port) in self.entrance(&event, path)?.to_vec() {
+            for (federate, input) in self.inputs_of(&event, path)? {
                 federate
                     .map_or(&mut self.passing, |index| &mut self.federates[index].script)
-                    .push_back(scripted(&event, port));
+                    .push_back(input);
             }
         }
         self.sort_scripts();
@@ -67,6 +85,8 @@ impl Plan {
 
 impl Reader<'_> {
     pub(super) fn load_scripts(&mut self, plan: &mut Plan) {
+        plan.with_sources =
+            (0..plan.federates.len()).filter(|&index| plan.federates[index].has_sources).collect();
         if let Some(name) = &self.file.events {
             let fed = self.named_file(name.get_ref(), &self.place(name)).and_then(|path| plan.feed(&path));
             self.keep(fed);
@@ -75,14 +95,19 @@ impl Reader<'_> {
             let is_script =
                 entry.engine.as_ref().is_some_and(|engine| engine.get_ref().eq_ignore_ascii_case("script"));
             if let Some(name) = entry.events.as_ref().filter(|_| !is_script) {
-                let fed = self.feed_federate(&mut plan.federates[index], name);
+                let fed = self.feed_federate(&mut plan.federates[index], name, &mut plan.scripted_events);
                 self.keep(fed);
             }
         }
         plan.sort_scripts();
     }
 
-    fn feed_federate(&self, federate: &mut super::FederatePlan, name: &Text) -> Result<(), Fault> {
+    fn feed_federate(
+        &self,
+        federate: &mut super::FederatePlan,
+        name: &Text,
+        count: &mut usize,
+    ) -> Result<(), Fault> {
         let path = self.named_file(name.get_ref(), &self.place(name))?;
         let mut ports: IndexMap<String, Arc<str>> = IndexMap::new();
         for event in read_events(&path)?.0 {
@@ -95,7 +120,8 @@ impl Reader<'_> {
                 );
                 port.into()
             });
-            federate.script.push_back(scripted(&event, port.clone()));
+            *count += 1;
+            federate.script.push_back(scripted(&event, *count, port.clone(), federate.has_sources));
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use devsbridge_fom::{Binding, Catalog, Derivation, LinkClasses, ObjectModel};
 use devsbridge_text::{Fault, Place};
 
 use super::file::{self, Text};
-use super::{Direction, Plan, Reader};
+use super::{Direction, Plan, Reader, Ties};
 
 /// A federate's port, or one of the federation's own.
 type End = (Option<usize>, String);
@@ -87,7 +87,12 @@ impl Reader<'_> {
     /// Wires the federation's own ports, and gives the links that are left.
     fn links(&mut self, plan: &mut Plan, derivation: &mut Derivation) -> Vec<Connection> {
         let (mut connections, mut published, mut seen) = (Vec::new(), HashSet::new(), HashSet::new());
-        for link in &self.file.links {
+        // With classic ties, one receiver gets an output by the later link first, as in CD++.
+        let mut links: Vec<_> = self.file.links.iter().collect();
+        if plan.ties == Ties::Classic {
+            links.reverse();
+        }
+        for link in links {
             let (place, ends) = (self.place(link), self.ends(plan, link));
             let Some((from, to)) = self.keep(ends) else { continue };
             if !seen.insert((from.clone(), to.clone())) {

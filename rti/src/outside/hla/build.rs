@@ -69,12 +69,8 @@ pub fn install() -> Result<Installation, Error> {
 
     let mut key = DefaultHasher::new();
     (SOURCE, &rti, &compiler, rti.metadata().and_then(|file| file.modified()).ok()).hash(&mut key);
-    let cache = std::env::var_os("XDG_CACHE_HOME")
-        .map(PathBuf::from)
-        .or_else(|| Some(std::env::home_dir()?.join(".cache")));
-    let cache = cache
-        .ok_or_else(|| Error("there is nowhere to keep the RTI's connector; set XDG_CACHE_HOME".into()))?
-        .join("devsbridge");
+    let cache = devsbridge_text::cache_folder()
+        .ok_or_else(|| Error("there is nowhere to keep the RTI's connector; set XDG_CACHE_HOME".into()))?;
     let installation = Installation {
         connector: cache.join(format!("hla-{:016x}.so", key.finish())),
         is_openrti: library(folder, "libopenrti").is_some(),

@@ -3,6 +3,7 @@
 //! It offers the two halves of a step, `collect` and `advance`, at both levels of the protocol. For a basic
 //! engine it plays them out: a grant, then the inputs one at a time, holding outputs for the next step.
 
+mod classic;
 mod replies;
 
 use std::borrow::Cow;
@@ -13,7 +14,8 @@ use devsbridge_fom::Json;
 use devsbridge_rti::{Ahead, Granule, Stamp, Time};
 use devsbridge_shim::protocol::{self, Order, OrderKind, usual};
 
-use crate::plan::Ports;
+use crate::plan::{Ports, Ties};
+pub use classic::Task;
 
 pub type Input = (Arc<str>, Json);
 
@@ -32,6 +34,8 @@ pub enum Heard {
     Hello(Box<Ports>),
     Output(Output),
     Collected,
+    /// With classic ties, this many messages inside the engine have joined the queue.
+    Queued(usize),
     /// The turn is over, and [`Session::next`] holds.
     Requested,
 }
@@ -68,6 +72,9 @@ enum Turn {
 #[derive(Debug)]
 pub struct Session {
     granule: Option<Granule>,
+    ties: Ties,
+    /// Whether the engine offers `classic`, and so hands over the order of its inner messages.
+    hands_over: bool,
     takes_bags: bool,
     runs_ahead: bool,
     turn: Turn,
@@ -92,9 +99,11 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(granule: Option<Granule>) -> Self {
+    pub fn new(granule: Option<Granule>, ties: Ties) -> Self {
         Self {
             granule,
+            ties,
+            hands_over: false,
             takes_bags: false,
             runs_ahead: false,
             turn: Turn::Greeting,
@@ -158,6 +167,11 @@ impl Session {
         self.requested.0 = self.stamp_of(self.requested.1);
     }
 
+    /// Moves an event at step 0 to step 1, so that inputs of that time come before it.
+    pub fn give_way(&mut self) {
+        self.requested.0.step = self.requested.0.step.max(1);
+    }
+
     fn federation_time(&self, own: Time) -> Time {
         Time::new(own.seconds() + self.origin).unwrap_or(own)
     }
@@ -216,13 +230,14 @@ impl Session {
         // Engines count steps by their own times, which under a granule are not the federation's.
         let ahead =
             ahead.filter(|ahead| self.runs_ahead && self.granule.is_none() && ahead.before > at.next_step());
-        let leave = ahead.map(|Ahead { before, feedback }| protocol::Ahead {
-            time: (before != Stamp::NEVER).then(|| before.time.seconds()),
-            step: before.step,
-            feedback,
-        });
         let inputs = bag.iter().map(|(port, value)| (&**port, &**value));
-        usual::write_advance(&mut self.outgoing, (self.now.seconds(), at.step), due, inputs, leave);
+        usual::write_advance(
+            &mut self.outgoing,
+            (self.now.seconds(), at.step),
+            due,
+            inputs,
+            ahead.map(leave),
+        );
         self.collected |= !due;
         self.begin(Turn::Advance(ahead.map_or(at.next_step(), |ahead| ahead.before)));
     }
@@ -248,6 +263,11 @@ impl Session {
 
     fn feed(&mut self) {
         match self.unfed.pop_front() {
+            Some((port, value)) if self.takes_bags => {
+                let (stamp, input) = ((self.now.seconds(), self.granted().step), [(&*port, &*value)]);
+                usual::write_advance(&mut self.outgoing, stamp, false, input.into_iter(), None);
+                self.begin(Turn::Input);
+            }
             Some((port, value)) => {
                 let (time, port) = (Some(self.now.seconds()), Some(Cow::Borrowed(&*port)));
                 let turn_bytes = self.turn_bytes;
@@ -270,5 +290,13 @@ impl Session {
     fn end_turn(&mut self) {
         (self.turn, self.collected) = (Turn::None, false);
         self.heard.push_back(Heard::Requested);
+    }
+}
+
+fn leave(Ahead { before, feedback }: Ahead) -> protocol::Ahead {
+    protocol::Ahead {
+        time: (before != Stamp::NEVER).then(|| before.time.seconds()),
+        step: before.step,
+        feedback,
     }
 }

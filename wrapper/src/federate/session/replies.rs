@@ -6,6 +6,7 @@ use devsbridge_text::excerpt;
 use serde_json::value::RawValue;
 
 use super::{Breach, Heard, Output, Session, Turn};
+use crate::plan::Ties;
 
 /// An engine that never ends its turn must not fill the memory. Each output counts its line and its record.
 const MAX_TURN_BYTES: usize = 256 << 20;
@@ -42,6 +43,8 @@ impl Session {
             (ReplyKind::Hello, _) if is_first => {
                 let offers = |feature| reply.features.iter().flatten().any(|offered| offered == feature);
                 (self.takes_bags, self.runs_ahead) = (offers(protocol::BAGS), offers(protocol::RUN_AHEAD));
+                self.hands_over = offers(protocol::CLASSIC) && self.ties == Ties::Classic;
+                self.takes_bags |= self.hands_over;
                 self.heard.push_back(Heard::Hello(Box::new(
                     devsbridge_shim::Ports { inputs: reply.inputs, outputs: reply.outputs }.into(),
                 )));
@@ -50,6 +53,10 @@ impl Session {
             (ReplyKind::Collected, Turn::Collect) => {
                 self.turn = Turn::None;
                 self.heard.push_back(Heard::Collected);
+                Ok(())
+            }
+            (ReplyKind::Queued, Turn::Advance(_)) if self.hands_over => {
+                self.heard.extend(reply.count.or(Some(1)).filter(|&count| count > 0).map(Heard::Queued));
                 Ok(())
             }
             (ReplyKind::OutputAvailable, turn) if turn != Turn::None => {
@@ -106,6 +113,7 @@ impl Session {
                 }
             }
             Turn::Collect | Turn::Grant { .. } => {}
+            Turn::Input if self.ties == Ties::Classic => {}
             _ if self.takes_bags => {
                 return Err(format!("it gave an output on port `{}` before any grant", excerpt(&port)).into());
             }

@@ -1,16 +1,21 @@
 //! Divides a model along its top-level components, so that the parts together behave as the whole.
 //!
 //! Each part is a top model round its components, whose sections are passed on untouched. The order within a bag
-//! is the delicate thing. CD++ and the bundled engine sort what enters a model by port name, so where several
+//! is the delicate thing in parallel order. CD++ and the bundled engine sort what enters a model by port name, so where several
 //! senders feed one port, the part gets one input for each, named to sort as the senders did in the whole.
+
+mod classic;
+mod files;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::fmt::Write;
-use std::path::{Component as PathPart, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
-use devsbridge_text::{Fault, find_file};
+use devsbridge_text::Fault;
 
 use crate::cdpp::{Coupled, End, Kind, Link, ModelFile};
+use crate::setup::Ties;
+use files::named_files;
 
 /// Top-level components that stay together.
 #[derive(Clone, Debug)]
@@ -60,7 +65,15 @@ impl Split {
             let _ = writeln!(model, "[top]\nout : {TAP}{index}\nlink : {written} {TAP}{index}");
         }
         let ends = |port: &String| [None, Some(0)].map(|part| Terminal { part, port: port.clone() });
-        let inward = self.inputs.iter().map(ends).map(|[own, inner]| (own, inner));
+        // An event on a port that leads nowhere is no step of the parts, so it must be none of the whole.
+        let linked: HashSet<_> =
+            self.links.iter().filter(|(from, _)| from.part.is_none()).map(|(from, _)| &from.port).collect();
+        let inward = self
+            .inputs
+            .iter()
+            .filter(|port| linked.contains(port))
+            .map(ends)
+            .map(|[own, inner]| (own, inner));
         Self {
             parts: vec![Part { name: "whole".into(), model, output_ranks: BTreeMap::new() }],
             inputs: self.inputs.clone(),
@@ -96,24 +109,25 @@ struct Splitter<'a> {
     links: Vec<(Terminal, Terminal)>,
 }
 
-pub fn split(file: &ModelFile, groups: &[Group]) -> Result<Split, Fault> {
+/// `register` is the file that registers the model's own C++ atomics, if it has any.
+pub fn split(
+    file: &ModelFile,
+    groups: &[Group],
+    ties: Ties,
+    register: Option<&Path>,
+) -> Result<Split, Fault> {
     let top = &file.top;
     let (drafts, part_of) = assign(file, groups)?;
     let mut splitter = Splitter { top, drafts, part_of, exits: HashMap::new(), links: Vec::new() };
-    let mut feeding: BTreeMap<(usize, &str), Vec<&Link>> = BTreeMap::new();
-    for link in &top.links {
-        if let Some(component) = link.to.component {
-            feeding.entry((component, &link.to.port)).or_default().push(link);
-        }
-    }
-    for ((component, _), links) in feeding {
-        splitter.feed(component, links);
-    }
-    let ranks = splitter.link_outputs();
+    let ranks = match ties {
+        Ties::Parallel => splitter.link_in_parallel_order(),
+        Ties::Classic => splitter.link_in_classic_order(file)?,
+    };
 
     let reach: Vec<_> = splitter.drafts.iter().map(|draft| sections_used(file, draft)).collect();
-    let claimed: HashSet<usize> = reach.iter().flatten().copied().chain(file.sections.index("top")).collect();
-    // An atomic can read any section, so those that belong to no component go to every part.
+    // A C++ atomic can read any section, so each part gets them all. Otherwise it gets those of no component.
+    let owned = reach.iter().flatten().copied().filter(|_| register.is_none());
+    let claimed: HashSet<usize> = owned.chain(file.sections.index("top")).collect();
     let shared: Vec<usize> =
         (0..file.sections.all.len()).filter(|section| !claimed.contains(section)).collect();
     let parts = splitter.drafts.iter().zip(reach).zip(ranks).map(|((draft, mut sections), output_ranks)| {
@@ -131,7 +145,7 @@ pub fn split(file: &ModelFile, groups: &[Group]) -> Result<Split, Fault> {
         inputs,
         outputs,
         links: splitter.links,
-        files: named_files(file),
+        files: named_files(file, register),
         exits,
     })
 }
@@ -209,6 +223,28 @@ impl<'a> Splitter<'a> {
         self.exits[sender].clone()
     }
 
+    /// Gives a part the input `name`, which leads to a port of one of its components.
+    fn add_entrance(&mut self, component: usize, port: &str, name: String) -> Terminal {
+        let (part, link) = (self.part_of[component], format!("{name} {}", self.written(component, port)));
+        self.drafts[part].links.push(link);
+        self.drafts[part].inputs.push(name.clone());
+        Terminal { part: Some(part), port: name }
+    }
+
+    /// Carries over all links, and gives each part's output ranks.
+    fn link_in_parallel_order(&mut self) -> Vec<BTreeMap<String, usize>> {
+        let mut feeding: BTreeMap<(usize, &str), Vec<&Link>> = BTreeMap::new();
+        for link in &self.top.links {
+            if let Some(component) = link.to.component {
+                feeding.entry((component, &link.to.port)).or_default().push(link);
+            }
+        }
+        for ((component, _), links) in feeding {
+            self.feed(component, links);
+        }
+        self.link_outputs()
+    }
+
     /// Carries over the links to one port of a component.
     fn feed(&mut self, component: usize, mut links: Vec<&'a Link>) {
         let (top, part) = (self.top, self.part_of[component]);
@@ -235,9 +271,7 @@ impl<'a> Splitter<'a> {
         let endings: Vec<String> = (1..=ranks.len()).map(ending).collect();
         let stem = self.claim_port(component, port, &endings);
         for (links, ending) in ranks.into_iter().zip(endings) {
-            let entrance = Terminal { part: Some(part), port: format!("{stem}{ending}") };
-            self.drafts[part].links.push(format!("{} {receiver}", entrance.port));
-            self.drafts[part].inputs.push(entrance.port.clone());
+            let entrance = self.add_entrance(component, port, format!("{stem}{ending}"));
             for link in links {
                 let exit = self.exit(&link.from);
                 self.links.push((exit, entrance.clone()));
@@ -315,34 +349,4 @@ fn model_text(file: &ModelFile, draft: &Draft, sections: &BTreeSet<usize>) -> St
         let _ = write!(text, "\n[{}]\n{}", section.name, section.text);
     }
     text
-}
-
-/// Any word that names a file beside the model, such as a cell space's initial values, and any phase model.
-fn named_files(file: &ModelFile) -> BTreeMap<String, PathBuf> {
-    let mut names = BTreeMap::new();
-    for entry in file.sections.all.iter().flat_map(|section| &section.entries) {
-        for word in &entry.words {
-            match (entry.key.as_str(), word.text.split_once('@')) {
-                ("components", Some((_, type_name))) => {
-                    _ = names.insert(format!("{type_name}.phase"), word.line)
-                }
-                ("components" | "link" | "in" | "out" | "rule" | "neighbors", _) => {}
-                _ if word.text.contains(char::is_alphabetic) => {
-                    _ = names.insert(word.text.clone(), word.line)
-                }
-                _ => {}
-            }
-        }
-    }
-    let found = names.into_iter().filter_map(|(name, line)| {
-        let path = find_file(file.folder(), &name).filter(|_| Path::new(&name).is_relative())?;
-        if Path::new(&name).components().any(|part| part == PathPart::ParentDir) {
-            let fault =
-                file.place(line).fault(format!("`{name}` lies outside the model's folder and is not copied"));
-            fault.remedy("correct its path in the parts").warn();
-            return None;
-        }
-        Some((name, path))
-    });
-    found.collect()
 }

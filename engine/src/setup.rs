@@ -1,0 +1,120 @@
+//! Decides how a model file runs: with which atomics, and in which order of simultaneous events.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use devsbridge_text::{Fault, Place};
+
+use crate::cdpp::{Kind, ModelFile};
+pub use crate::sources::{Compiled, Progress};
+use crate::{ClassicEngine, Engine, Library, Observer, sources};
+
+/// The order of simultaneous events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ties {
+    /// All imminent atomics give their outputs, and then each atomic makes one transition with its whole bag.
+    Parallel,
+    /// One atomic at a time, and one message at a time.
+    Classic,
+}
+
+/// A loaded model.
+pub enum Kernel {
+    Parallel(Box<Engine>),
+    Classic(Box<ClassicEngine>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub ties: Ties,
+    /// The model's own C++ atomics, if it runs on them.
+    pub compiled: Option<Compiled>,
+}
+
+/// Compiles each folder of sources once, however many models use it.
+pub struct Compiler<'a> {
+    show: Box<dyn FnMut(Progress) + 'a>,
+    outcomes: HashMap<PathBuf, Result<Compiled, Fault>>,
+}
+
+/// The `register.cpp` in the folder `sources`, which must have one, or else the one beside the model.
+pub fn register_for(file: &ModelFile, sources: Option<&Path>) -> Result<Option<PathBuf>, Fault> {
+    let Some(folder) = sources else { return Ok(sources::register_in(file.folder())) };
+    let lack = if folder.is_dir() { "this folder has no register.cpp" } else { "there is no such folder" };
+    let remedy = "as the sources, name the folder that holds the model's register.cpp";
+    sources::register_in(folder).map(Some).ok_or_else(|| Place::whole(folder).fault(lack).remedy(remedy))
+}
+
+impl<'a> Compiler<'a> {
+    pub fn new(show: impl FnMut(Progress) + 'a) -> Self {
+        Self { show: Box::new(show), outcomes: HashMap::new() }
+    }
+
+    /// A model with sources of its own runs on them, and in classic order unless `ties` says otherwise.
+    pub fn set_up(
+        &mut self,
+        file: &ModelFile,
+        sources: Option<&Path>,
+        ties: Option<Ties>,
+    ) -> Result<Setup, Fault> {
+        let (register, library) = (register_for(file, sources)?, Library::standard());
+        let mut library_has_all = true;
+        for component in file.top.leaves() {
+            let Kind::Atomic(type_name) = &component.kind else {
+                return Err(file.refuse_cellular(component));
+            };
+            let is_in_library = library.has(type_name, file);
+            library_has_all &= is_in_library;
+            let words = file.sections.words(&component.name, "source");
+            if let Some(graph) = words.iter().find(|word| !is_in_library && word.text.ends_with(".cdd")) {
+                let cause = format!(
+                    "`{}` is the DEVS graph {}, and devsbridge does not run .cdd files",
+                    component.name, graph.text
+                );
+                let remedy = "write its states as a phase model (docs/phase-models.md), or as a C++ atomic";
+                return Err(file.place(graph.line).fault(cause).remedy(remedy));
+            }
+        }
+        let is_new = register.as_ref().is_some_and(|register| !self.outcomes.contains_key(register));
+        let outcome = register.map(|register| {
+            self.outcomes
+                .entry(register)
+                .or_insert_with_key(|register| sources::compile(register, &mut self.show))
+                .clone()
+        });
+        let compiled = match outcome.transpose() {
+            Err(fault) if library_has_all => {
+                if is_new {
+                    log::warn!(
+                        "the model runs on the library's atomics in place of its own, which cannot be compiled:\n  {fault}"
+                    );
+                }
+                None
+            }
+            outcome => outcome?,
+        };
+        let usual = if compiled.is_some() { Ties::Classic } else { Ties::Parallel };
+        Ok(Setup { ties: ties.unwrap_or(usual), compiled })
+    }
+}
+
+impl Setup {
+    /// Builds and starts the model. If it has C++ atomics, their code runs in this process from here on.
+    pub fn load(&self, file: &ModelFile, seed: u64, observer: Option<Observer>) -> Result<Kernel, Fault> {
+        let mut library = match &self.compiled {
+            Some(compiled) => compiled.register(Library::standard(), file, self.ties)?,
+            None => Library::standard(),
+        };
+        library.observer = observer;
+        Ok(match self.ties {
+            Ties::Parallel => Kernel::Parallel(Engine::new(file, &library, seed)?.into()),
+            Ties::Classic => Kernel::Classic(ClassicEngine::new(file, &library, seed)?.into()),
+        })
+    }
+}
+
+/// An event's value as classic CD++ reads it from a `.ev` file, which is in single precision.
+pub fn in_single_precision(value: &serde_json::Value) -> serde_json::Value {
+    let narrowed = value.as_f64().map(|number| f64::from(number as f32)).filter(|number| number.is_finite());
+    narrowed.map_or_else(|| value.clone(), Into::into)
+}

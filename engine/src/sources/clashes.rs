@@ -1,0 +1,117 @@
+//! Names of a model that today's standard library, or `classic.h`, has taken too.
+//!
+//! The compilers of that time had far fewer names, so a model may have a class `search`, a variable `count`, or a
+//! `round` of its own. Where the sources do not compile as they stand, such names are changed in the copies.
+
+use std::collections::BTreeSet;
+use std::sync::LazyLock;
+
+use regex_lite::{Match, Regex};
+
+/// What a changed name ends with. Messages are shown without it.
+pub(super) const ENDING: &str = "_of_the_model";
+
+/// A comment, a literal, a word, or a sign. The name of an included file counts as a literal.
+static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+    let pattern =
+        r#"//[^\n]*|/\*(?s:.*?)\*/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|#\s*include[^\n]*|\w+|::|->|\S"#;
+    Regex::new(pattern).expect("the pattern is valid")
+});
+
+fn tokens(text: &str) -> Vec<Match<'_>> {
+    TOKEN
+        .find_iter(text)
+        .filter(|token| !token.as_str().starts_with("//") && !token.as_str().starts_with("/*"))
+        .collect()
+}
+
+fn is_word(token: &str) -> bool {
+    token.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+}
+
+/// The names that a file declares outside all classes and functions, each with whether it is a function's.
+fn global_names(text: &str) -> Vec<(&str, bool)> {
+    const NEVER_DECLARED: [&str; 8] = ["std", "operator", "const", "int", "char", "long", "enum", "struct"];
+    let tokens: Vec<_> = tokens(text).iter().map(Match::as_str).collect();
+    let (mut names, mut depth, mut is_enum) = (Vec::new(), 0, false);
+    for window in tokens.windows(3) {
+        let [before, token, after] = [window[0], window[1], window[2]];
+        is_enum = if depth == 0 && matches!(before, ";" | "(") { false } else { is_enum }
+            || depth == 0 && before == "enum";
+        depth += i32::from(matches!(before, "{" | "(")) - i32::from(matches!(before, "}" | ")"));
+        let is_declared = match depth {
+            0 if matches!(before, "class" | "struct" | "union" | "enum") => matches!(after, "{" | ":"),
+            0 if matches!(before, "define" | "public" | "namespace") => false,
+            0 if is_word(before) || matches!(before, "*" | "&" | ">") => {
+                matches!(after, ";" | "=" | "," | "[" | "(")
+            }
+            0 => matches!(before, "," | "}") && matches!(after, ";" | "=" | "," | "["),
+            1 => is_enum && matches!(before, "{" | ","),
+            _ => false,
+        };
+        if is_declared && is_word(token) && !NEVER_DECLARED.contains(&token) {
+            names.push((token, after == "("));
+        }
+    }
+    names
+}
+
+/// The global names of the sources that may be the cause of a compiler's `messages`.
+///
+/// A compiler does not always name a type or variable that clashes, so all that are spelt like the library's are
+/// taken. A function may be an overload that works beside the library's, so it is taken only if an error names it.
+pub(super) fn suspects<'a>(texts: impl Iterator<Item = &'a str>, messages: &str) -> BTreeSet<String> {
+    const CLASHES: [&str; 6] = ["ambigu", "conflict", "redeclar", "redefinition", "different", "previous"];
+    let errors = messages.lines().filter_map(|line| Some(line.split_once("error: ")?.1));
+    let clashes = errors.filter(|error| CLASHES.iter().any(|word| error.contains(word)));
+    let named: BTreeSet<_> =
+        clashes.flat_map(|error| error.split(|c: char| !c.is_alphanumeric() && c != '_')).collect();
+    let is_suspect = |&(name, is_function): &(&str, bool)| {
+        named.contains(name) || !is_function && !name.contains(char::is_uppercase)
+    };
+    texts.flat_map(global_names).filter(is_suspect).map(|(name, _)| name.into()).collect()
+}
+
+/// The text with each of `names` changed, except where it can only be the library's.
+pub(super) fn renamed(text: &str, names: &BTreeSet<String>) -> String {
+    let tokens = if names.is_empty() { Vec::new() } else { tokens(text) };
+    let near = |place: usize, offset: isize| {
+        place.checked_add_signed(offset).and_then(|place| tokens.get(place)).map_or("", Match::as_str)
+    };
+    let (mut changed, mut copied) = (String::new(), 0);
+    for (place, token) in tokens.iter().enumerate().filter(|(_, token)| names.contains(token.as_str())) {
+        let is_method = matches!(near(place, -1), "." | "->") && near(place, 1) == "(";
+        let is_standard = near(place, -1) == "::" && matches!(near(place, -2), "std" | "ios");
+        if !is_method && !is_standard {
+            changed.extend([&text[copied..token.end()], ENDING]);
+            copied = token.end();
+        }
+    }
+    changed + &text[copied..]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_global_names_change_and_only_where_they_are_the_models() {
+        let text = "#include <list>\nclass search : public Atomic { int size; };\nenum Side { left, right = 2 };\n\
+                    static int count = 0, *end;\nint round(double x) { int local; return m.count(\"count\") + count; }\n\
+                    int max(int a, int b);\nvoid search::go() { cout << std::left << left; } // count";
+        let names = suspects(
+            [text].into_iter(),
+            "a.cpp:5:5: error: ambiguating new declaration of 'int round(double)'",
+        );
+        assert_eq!(Vec::from_iter(&names), ["count", "end", "left", "right", "round", "search"]);
+        let changed = renamed(text, &names).replace(ENDING, "!");
+        assert!(
+            changed.contains("round!(double x) { int local; return m.count(\"count\") + count!; }"),
+            "{changed}"
+        );
+        assert!(
+            changed.ends_with("void search!::go() { cout << std::left << left!; } // count"),
+            "{changed}"
+        );
+    }
+}

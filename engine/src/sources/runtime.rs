@@ -1,0 +1,210 @@
+//! The foreign-function edge to compiled C++ atomics. `cpp/runtime.cpp` is the other side, and has the same types.
+
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use rand::SeedableRng;
+use rand_pcg::Pcg64;
+
+use super::Compiled;
+use crate::cdpp::ModelFile;
+
+/// As a number of nanoseconds, this stands for no event.
+pub(super) const NEVER: i64 = i64::MAX;
+
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Verb {
+    Load,
+    Create,
+    Start,
+    Take,
+    Give,
+    Transit,
+    Destroy,
+}
+
+const REGISTERED: c_int = 0;
+const ADDED_PORT: c_int = 1;
+const WARNING: c_int = 2;
+
+/// What a call is about. The C++ side changes `atomic` and `remaining`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    pub verb: Verb,
+    pub number: c_int,
+    pub text: *const c_char,
+    pub value: f64,
+    pub atomic: *mut c_void,
+    pub now: i64,
+    pub remaining: i64,
+}
+
+impl Request {
+    pub fn new(verb: Verb) -> Self {
+        let (text, atomic) = (std::ptr::null(), std::ptr::null_mut());
+        Self { verb, number: 0, text, value: 0.0, atomic, now: 0, remaining: NEVER }
+    }
+}
+
+/// The pointers in each callback are the `caller` of the call that is under way, and texts that end in a zero.
+#[repr(C)]
+struct Call {
+    request: Request,
+    caller: *mut Caller,
+    parameter: unsafe extern "C" fn(*mut Caller, *const c_char, *const c_char) -> *const c_char,
+    send: unsafe extern "C" fn(*mut Caller, c_int, f64),
+    draw: unsafe extern "C" fn(*mut Caller, *const c_char, f64, f64) -> f64,
+    locate: unsafe extern "C" fn(*mut Caller, *const c_char) -> *const c_char,
+    tell: unsafe extern "C" fn(*mut Caller, c_int, *const c_char),
+}
+
+/// The runtime library, with what all atomics of a model may ask for.
+pub(super) struct Runtime {
+    entry: unsafe extern "C" fn(*mut Call),
+    /// The first word of each key, by section and key.
+    parameters: HashMap<(String, String), CString>,
+    /// Where files that an atomic reads are looked for.
+    folders: Vec<PathBuf>,
+    /// After a failure the model's memory may be damaged, so its destructors are not run.
+    pub has_failed: Cell<bool>,
+}
+
+impl Runtime {
+    pub fn open(compiled: &Compiled, file: &ModelFile) -> Result<Rc<Self>, libloading::Error> {
+        // SAFETY: this library is our own runtime.cpp, whose `devsbridge_call` has this signature. It is never
+        // unloaded, since it has installed signal handlers.
+        let entry = unsafe {
+            let library = std::mem::ManuallyDrop::new(libloading::Library::new(&compiled.runtime)?);
+            *library.get(b"devsbridge_call")?
+        };
+        let mut parameters = HashMap::new();
+        for section in &file.sections.all {
+            for entry in &section.entries {
+                let word = entry.words.first().and_then(|word| CString::new(word.text.as_str()).ok());
+                parameters.insert((section.name.clone(), entry.key.clone()), word.unwrap_or_default());
+            }
+        }
+        let folders = [file.folder(), compiled.register.parent().unwrap_or(Path::new(""))];
+        let folders =
+            folders.iter().filter_map(|folder| std::path::absolute(folder.join(".")).ok()).collect();
+        Ok(Rc::new(Self { entry, parameters, folders, has_failed: Cell::new(false) }))
+    }
+}
+
+/// One atomic's side of its calls: what it may draw from, and what it has said.
+pub(super) struct Caller {
+    pub runtime: Rc<Runtime>,
+    /// Who is named in a warning.
+    name: String,
+    random: Pcg64,
+    pub types: Vec<String>,
+    /// Each port's name, and whether it was declared as an input.
+    pub ports: Vec<(String, bool)>,
+    pub sent: Vec<(usize, f64)>,
+    warnings: HashSet<String>,
+    failure: Option<String>,
+    located: CString,
+}
+
+impl Caller {
+    pub fn new(runtime: Rc<Runtime>, name: String, seed: u64) -> Self {
+        Self {
+            runtime,
+            name,
+            random: Pcg64::seed_from_u64(seed),
+            types: Vec::new(),
+            ports: Vec::new(),
+            sent: Vec::new(),
+            warnings: HashSet::new(),
+            failure: None,
+            located: CString::default(),
+        }
+    }
+
+    pub fn call_with_text(&mut self, request: Request, text: impl Into<Vec<u8>>) -> Result<Request, String> {
+        let text = CString::new(text).map_err(|error| error.to_string())?;
+        self.call(Request { text: text.as_ptr(), ..request })
+    }
+
+    pub fn call(&mut self, request: Request) -> Result<Request, String> {
+        let entry = self.runtime.entry;
+        let mut call = Call { request, caller: self, parameter, send, draw, locate, tell };
+        // SAFETY: the request names only a type, atomic and port that this runtime has given out. The model's own code
+        // may do anything, and the runtime catches its exceptions, exits and crashes.
+        unsafe { entry(&mut call) };
+        match self.failure.take() {
+            None => Ok(call.request),
+            Some(failure) => {
+                self.runtime.has_failed.set(true);
+                Err(failure)
+            }
+        }
+    }
+
+    /// An atomic may give a new warning in each transition, so only the first few are shown.
+    fn warn(&mut self, text: String) {
+        const MOST_WARNINGS: usize = 3;
+        if self.warnings.len() < MOST_WARNINGS && !self.warnings.contains(&text) {
+            log::warn!("{}: {text}", self.name);
+            self.warnings.insert(text);
+        }
+    }
+}
+
+unsafe extern "C" fn parameter(
+    caller: *mut Caller,
+    section: *const c_char,
+    key: *const c_char,
+) -> *const c_char {
+    // SAFETY: see `Call`.
+    let (caller, section, key) = unsafe { (&*caller, CStr::from_ptr(section), CStr::from_ptr(key)) };
+    let name = (section.to_string_lossy().to_lowercase(), key.to_string_lossy().to_lowercase());
+    caller.runtime.parameters.get(&name).map_or(std::ptr::null(), |word| word.as_ptr())
+}
+
+unsafe extern "C" fn send(caller: *mut Caller, port: c_int, value: f64) {
+    // SAFETY: see `Call`.
+    unsafe { &mut *caller }.sent.push((port as usize, value));
+}
+
+unsafe extern "C" fn draw(caller: *mut Caller, law: *const c_char, first: f64, second: f64) -> f64 {
+    // SAFETY: see `Call`.
+    let (caller, law) = unsafe { (&mut *caller, CStr::from_ptr(law)) };
+    crate::library::draw(&mut caller.random, &law.to_string_lossy(), first, second).unwrap_or(f64::NAN)
+}
+
+/// Gives null where the path is right as it stands, or names no file at all.
+unsafe extern "C" fn locate(caller: *mut Caller, path: *const c_char) -> *const c_char {
+    // SAFETY: see `Call`.
+    let (caller, path) = unsafe { (&mut *caller, CStr::from_ptr(path).to_string_lossy()) };
+    if Path::new(&*path).exists() {
+        return std::ptr::null();
+    }
+    let found = caller.runtime.folders.iter().find_map(|folder| devsbridge_text::find_file(folder, &path));
+    let Some(found) = found.and_then(|found| CString::new(found.into_os_string().into_vec()).ok()) else {
+        let path = devsbridge_text::excerpt(&path);
+        caller.warn(format!(
+            "it reads the file `{path}`, which is not there\n  help: put it beside the model or its sources"
+        ));
+        return std::ptr::null();
+    };
+    caller.located = found;
+    caller.located.as_ptr()
+}
+
+unsafe extern "C" fn tell(caller: *mut Caller, news: c_int, text: *const c_char) {
+    // SAFETY: see `Call`.
+    let (caller, text) = unsafe { (&mut *caller, CStr::from_ptr(text).to_string_lossy().into_owned()) };
+    match news {
+        REGISTERED => caller.types.push(text),
+        ADDED_PORT => caller.ports.push((text[1..].to_lowercase(), text.starts_with('i'))),
+        WARNING => caller.warn(text),
+        _ => caller.failure = Some(text),
+    }
+}

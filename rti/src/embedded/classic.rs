@@ -1,0 +1,185 @@
+//! The embedded federation with classic ties.
+
+use std::collections::{BTreeSet, HashSet, VecDeque};
+
+use devsbridge_fom::ClassId;
+
+use super::routing::Routing;
+use crate::{Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Request, Stamp, Time, Work};
+
+/// A loop in which each message causes several would fill the memory long before its chains grew too long.
+const MAX_QUEUED: usize = 200_000;
+
+/// Why a step may begin. At one time, scripted inputs go first, in their own order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Cause {
+    Scripted(usize),
+    Imminent,
+}
+
+#[derive(Debug)]
+enum Entry {
+    /// An output on its way to the federation. As at a coordinator of CD++, it makes an entry for each receiver.
+    Sent(Delivery),
+    For(usize, Work),
+}
+
+/// A federation in the order of classic CD++, in which one federate works at a time.
+///
+/// A step begins with the earliest scripted input, or else with the internal event of the first federate in the file
+/// that is imminent. What a federate sends during its turn joins the end of one queue, and so does a place for each
+/// message that stays inside it. The head of the queue gives the next turn. The step ends when the queue is empty.
+#[derive(Debug)]
+pub struct Classic {
+    routing: Routing,
+    /// For each federate, the classes that it receives even from itself.
+    loopbacks: Vec<HashSet<ClassId>>,
+    requests: Vec<Option<Request>>,
+    agenda: BTreeSet<(Time, Cause, usize)>,
+    /// Each entry has the length of the chain of deliveries that led to it in this step.
+    queue: VecDeque<(Entry, u32)>,
+    /// That length, for the turn that is under way.
+    chain: u32,
+    max_chain: u32,
+    /// The federates that owe a request. At the start that is all of them.
+    working: usize,
+    now: Option<Stamp>,
+}
+
+fn agenda_items(federate: usize, request: Request) -> impl Iterator<Item = (Time, Cause, usize)> {
+    let scripted = request.scripted.map(|(time, number)| (time, Cause::Scripted(number), federate));
+    let is_own =
+        request.next != Stamp::NEVER && request.scripted.is_none_or(|(time, _)| request.next.time < time);
+    scripted.into_iter().chain(is_own.then_some((request.next.time, Cause::Imminent, federate)))
+}
+
+impl Classic {
+    /// A step may hold a chain of up to `max_chain` deliveries, each caused by the one before.
+    pub fn new(federates: &[Interests], max_chain: u32) -> Self {
+        Self {
+            routing: Routing::new(federates),
+            loopbacks: federates.iter().map(|federate| federate.loopback.clone()).collect(),
+            requests: vec![None; federates.len()],
+            agenda: BTreeSet::new(),
+            queue: VecDeque::new(),
+            chain: 0,
+            max_chain,
+            working: federates.len(),
+            now: None,
+        }
+    }
+
+    fn is_in_a_step(&self) -> bool {
+        self.working > 0 || !self.queue.is_empty()
+    }
+
+    fn next_step(&self) -> Stamp {
+        let Some(&(time, cause, federate)) = self.agenda.first() else { return Stamp::NEVER };
+        // A federate that has run ahead knows how many steps it took at this time.
+        let own = self.requests[federate]
+            .filter(|_| cause == Cause::Imminent)
+            .map_or(Stamp::START, |request| request.next);
+        Stamp::at(time).max(own).max(self.now.map_or(Stamp::START, Stamp::next_step))
+    }
+
+    fn begin_step(&mut self, at: Stamp) {
+        let Some(&(time, cause, first)) = self.agenda.first() else { return };
+        self.now = Some(at);
+        if cause == Cause::Imminent {
+            return self.queue.push_back((Entry::For(first, Work::Fire), 0));
+        }
+        let receivers = self.agenda.iter().take_while(|item| (item.0, item.1) == (time, cause));
+        self.queue.extend(receivers.map(|&(.., federate)| (Entry::For(federate, Work::Scripted), 0)));
+    }
+
+    fn withdraw(&mut self, federate: usize) -> Option<Request> {
+        let request = self.requests[federate].take()?;
+        agenda_items(federate, request).for_each(|item| _ = self.agenda.remove(&item));
+        Some(request)
+    }
+
+    fn grant(&mut self, federate: usize, work: Work, gate: Gate) -> (FederateId, Grant) {
+        self.withdraw(federate);
+        self.working += 1;
+        let others = self.agenda.first().map_or(Stamp::NEVER, |&(time, ..)| Stamp::at(time));
+        let alone_before = self.queue.is_empty().then_some(others.min(gate.before));
+        (FederateId(federate), Grant::Proceed { at: self.now.unwrap_or_default(), work, alone_before })
+    }
+
+    fn endless_step(&self, delivery: &Delivery) -> Error {
+        let (at, sender) = (self.now.unwrap_or_default(), &self.routing.names[delivery.sender.0]);
+        Error(format!(
+            "the step at {at} did not end: `{sender}` is in a loop of federates that answer each other from their \
+             external transitions\n  help: give the loop a delay, or raise `max_steps`"
+        ))
+    }
+}
+
+impl Federation for Classic {
+    fn request(&mut self, FederateId(federate): FederateId, request: Request) -> Result<(), Error> {
+        self.working -= usize::from(self.withdraw(federate).is_none());
+        self.requests[federate] = Some(request);
+        self.agenda.extend(agenda_items(federate, request));
+        Ok(())
+    }
+
+    fn reached(&mut self, _: FederateId, at: Stamp) {
+        if Some(at) > self.now {
+            (self.now, self.chain) = (Some(at), 0);
+        }
+    }
+
+    fn send(&mut self, _: Stamp, delivery: Delivery) -> Result<(), Error> {
+        self.routing.check_owner(&delivery)?;
+        self.queue.push_back((Entry::Sent(delivery), self.chain));
+        Ok(())
+    }
+
+    fn queue_inner(&mut self, FederateId(federate): FederateId, count: usize) {
+        match self.queue.back_mut() {
+            Some((Entry::For(last, Work::Resume(more)), _)) if *last == federate => {
+                *more = more.saturating_add(count)
+            }
+            _ => self.queue.push_back((Entry::For(federate, Work::Resume(count)), self.chain)),
+        }
+    }
+
+    fn collected(&mut self, _: FederateId) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error> {
+        while self.working == 0 {
+            match self.queue.pop_front() {
+                Some((Entry::For(federate, work), chain)) => {
+                    self.chain = chain;
+                    return Ok(Some(self.grant(federate, work, gate)));
+                }
+                Some((Entry::Sent(delivery), chain)) => {
+                    if chain > self.max_chain || self.queue.len() > MAX_QUEUED.max(self.max_chain as usize) {
+                        return Err(self.endless_step(&delivery));
+                    }
+                    let (class, FederateId(sender)) = (delivery.message.class, delivery.sender);
+                    for &receiver in self.routing.receivers(class) {
+                        if receiver != sender || self.loopbacks[sender].contains(&class) {
+                            let entry = Entry::For(receiver, Work::Deliver(delivery.clone()));
+                            self.queue.push_back((entry, chain.saturating_add(1)));
+                        }
+                    }
+                }
+                None if self.next_step() < gate.before => self.begin_step(self.next_step()),
+                None => break,
+            }
+        }
+        Ok(None)
+    }
+
+    /// Outputs are made in their final order, so all that a step has given so far may be kept if it fails.
+    fn settled(&self) -> (Stamp, FederateId) {
+        (self.frontier(), FederateId::FOREIGN)
+    }
+
+    fn frontier(&self) -> Stamp {
+        if self.is_in_a_step() { self.now.unwrap_or_default() } else { self.next_step() }
+    }
+}

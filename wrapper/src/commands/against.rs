@@ -1,0 +1,142 @@
+//! Compares a run with what real CD++ recorded, for `verify --against`.
+
+use std::collections::{HashMap, VecDeque};
+use std::path::Path;
+
+use devsbridge_engine::Transition;
+use devsbridge_engine::cdpp::{NumberStyle, Record, Recorded, output_line};
+use devsbridge_rti::Time;
+use serde_json::Value as Json;
+
+use super::verify::CONTEXT_LINES;
+use crate::error::Error;
+use crate::terminal;
+
+/// The outputs of one model that the record has and the run has not given yet.
+#[derive(Default)]
+struct Expected {
+    coming: VecDeque<Recorded>,
+    /// The last few that were the same.
+    context: VecDeque<Recorded>,
+    same: usize,
+}
+
+pub struct Comparison<'a> {
+    path: &'a Path,
+    top: Expected,
+    components: HashMap<String, Expected>,
+    /// The atomics of the model that the record names too.
+    atomics: Vec<String>,
+    /// The end of the run.
+    pub until: Time,
+    /// A record that was cut short says nothing of what else happened at this time, or later.
+    silent_from: f64,
+}
+
+impl<'a> Comparison<'a> {
+    pub fn new(path: &'a Path, until: Option<Time>) -> Result<Self, Error> {
+        let Record { outputs, components, last_time, is_cut_short } = Record::read(path)?;
+        let last_time = last_time.and_then(|time| Time::new(time.seconds()));
+        if last_time.is_none() {
+            log::warn!("{} is empty, so it only says that the model gives no output", path.display());
+        }
+        // The last line of a record may stand for any time within its millisecond.
+        let end_of_millisecond =
+            |time: Time| Time::new(((time.seconds() * 1e3 + 1e-6).floor() + 0.999_999) / 1e3);
+        let expected = |coming| Expected { coming, ..Expected::default() };
+        Ok(Self {
+            path,
+            top: expected(outputs),
+            components: components.into_iter().map(|(name, outputs)| (name, expected(outputs))).collect(),
+            atomics: Vec::new(),
+            until: until.or(last_time.and_then(end_of_millisecond)).unwrap_or(Time::NEVER),
+            silent_from: last_time.filter(|_| is_cut_short).unwrap_or(Time::NEVER).seconds(),
+        })
+    }
+
+    /// Learns the model's atomics from their starts.
+    pub fn start(&mut self, starts: &[Transition]) {
+        let names = starts.iter().map(|start| start.name.to_string());
+        self.atomics = names.filter(|name| self.components.contains_key(name)).collect();
+        self.atomics.sort();
+        self.atomics.dedup();
+    }
+
+    pub fn output(&mut self, seconds: f64, port: &str, value: &Json) -> Result<(), Error> {
+        self.compare(None, seconds, port, value)
+    }
+
+    pub fn transitions(&mut self, seconds: f64, transitions: Vec<Transition>) -> Result<(), Error> {
+        for Transition { name, outputs, .. } in transitions {
+            for (port, value) in outputs {
+                self.compare(Some(&name), seconds, &port, &value.into())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn compare(&mut self, atomic: Option<&str>, seconds: f64, port: &str, value: &Json) -> Result<(), Error> {
+        let Some(expected) = atomic.map_or(Some(&mut self.top), |name| self.components.get_mut(name)) else {
+            return Ok(());
+        };
+        match expected.coming.front() {
+            Some(next) if next.matches(seconds, port, value) => {
+                expected.context.extend(expected.coming.pop_front());
+                expected.context.drain(..expected.context.len().saturating_sub(CONTEXT_LINES));
+                expected.same += 1;
+                Ok(())
+            }
+            None if seconds >= self.silent_from => Ok(()),
+            // An output that the run has left out earlier is the first difference, and the likely cause of this one.
+            _ => Err(self.first_missing(seconds - 0.001, Some(atomic)).unwrap_or_else(|| {
+                self.difference(atomic, output_line(seconds, port, value, NumberStyle::Short).trim_end())
+            })),
+        }
+    }
+
+    fn expected(&self, atomic: Option<&str>) -> &Expected {
+        atomic.map_or(&self.top, |name| &self.components[name])
+    }
+
+    /// The earliest recorded output up to `seconds` that the run has not given, `except` those of one model.
+    fn first_missing(&self, seconds: f64, except: Option<Option<&str>>) -> Option<Error> {
+        let models = self.atomics.iter().map(|name| Some(name.as_str())).chain([None]);
+        let missing = models.filter_map(|model| Some((self.expected(model).coming.front()?, model)));
+        let (_, model) = missing
+            .filter(|(output, _)| output.time.seconds() <= seconds)
+            .min_by_key(|(output, _)| (output.time, output.place.line))
+            .filter(|&(_, model)| Some(model) != except)?;
+        Some(self.difference(model, "(no output by then)"))
+    }
+
+    fn difference(&self, atomic: Option<&str>, given: &str) -> Error {
+        let Expected { coming, context, same } = self.expected(atomic);
+        let row =
+            |name: &str, output: &Recorded| vec![name.into(), output.to_string(), output.place.to_string()];
+        let mut rows: Vec<_> = context.iter().map(|output| row("both", output)).collect();
+        rows.extend(coming.is_empty().then(|| vec!["record".into(), "(no more outputs)".into()]));
+        rows.extend(
+            coming.iter().take(CONTEXT_LINES).zip(["record", "", ""]).map(|(output, name)| row(name, output)),
+        );
+        rows.push(vec!["run".into(), given.into()]);
+        let whose = atomic.map_or("the top model".into(), |name| format!("the atomic `{name}`"));
+        Error::Failed(format!(
+            "the run differs from the record {} at output {} of {whose}\n{}  help: a model that draws random numbers \
+             cannot give its old record; otherwise check that the record is of these sources, this model and these events",
+            self.path.display(),
+            same + 1,
+            terminal::table(&rows)
+        ))
+    }
+
+    /// Says what was compared, unless the record has more.
+    pub fn finish(&self) -> Result<String, Error> {
+        self.first_missing(self.until.seconds(), None).map_or(Ok(()), Err)?;
+        let of_atomics: usize = self.atomics.iter().map(|name| self.components[name].same).sum();
+        let mut text = format!("{} outputs", self.top.same);
+        if !self.atomics.is_empty() {
+            text += &format!(", and {of_atomics} outputs of {} atomics", self.atomics.len());
+        }
+        Ok(format!("both equal the record {}: {text}\n", self.path.display()))
+    }
+}

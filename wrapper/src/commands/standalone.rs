@@ -1,0 +1,152 @@
+//! The bundled engine with its event file, and no federation.
+
+use std::ops::Range;
+use std::path::Path;
+
+use devsbridge_engine::cdpp::{ModelFile, Names};
+use devsbridge_engine::setup::{Kernel, Setup, in_single_precision};
+use devsbridge_engine::{ModelError, Observer};
+use devsbridge_rti::{Stamp, Time};
+use devsbridge_shim::{Event, Simulator};
+use devsbridge_text::Place;
+
+use crate::error::Error;
+use crate::plan::read_events;
+
+/// After the limit of steps, this many more are watched to find the ports of the loop.
+const LOOP_STEPS: u32 = 1000;
+
+/// The events of a file, in order of time.
+#[derive(Default)]
+pub struct Script {
+    times: Vec<f64>,
+    events: Vec<Event>,
+}
+
+impl Script {
+    /// Reads a file, and checks it against a model's inputs.
+    pub fn read(path: Option<&Path>, inputs: &Names) -> Result<Self, Error> {
+        let mut script = Self::default();
+        let Some(path) = path else { return Ok(script) };
+        for event in read_events(path)?.0 {
+            let port = event.port.to_lowercase();
+            if !inputs.contains(&port) {
+                let fault = Place { file: path.into(), line: event.line }
+                    .fault(format!("the model has no input port `{}`", event.port));
+                return Err(fault.suggest(&port, inputs).into());
+            }
+            script.times.push(event.time.seconds());
+            script.events.push(Event::new(port, event.value));
+        }
+        Ok(script)
+    }
+}
+
+pub struct Standalone {
+    kernel: Kernel,
+    script: Script,
+    /// The scripted events of the latest step.
+    taken: Range<usize>,
+    now: Option<(f64, u32)>,
+    max_steps: u32,
+}
+
+impl Standalone {
+    pub fn load(
+        (file, setup): (&ModelFile, &Setup),
+        mut script: Script,
+        seed: u64,
+        max_steps: u32,
+        observer: Option<Observer>,
+    ) -> Result<Self, Error> {
+        if setup.compiled.is_some() {
+            script.events.iter_mut().for_each(|event| event.value = in_single_precision(&event.value));
+        }
+        Ok(Self { kernel: setup.load(file, seed, observer)?, script, taken: 0..0, now: None, max_steps })
+    }
+
+    /// The time and the scripted events of the latest step.
+    pub fn latest_step(&self) -> (f64, &[Event]) {
+        (self.now.map_or(0.0, |(time, _)| time), &self.script.events[self.taken.clone()])
+    }
+
+    /// Takes one step, unless none is left at or before `until`.
+    #[inline]
+    pub fn step(
+        &mut self,
+        until: Time,
+        mut emit: impl FnMut(Stamp, Event) -> Result<(), Error>,
+    ) -> Result<bool, Error> {
+        let next = match &self.kernel {
+            Kernel::Parallel(engine) => engine.next_event(),
+            Kernel::Classic(engine) => engine.next_event(),
+        };
+        self.taken = self.taken.end..self.taken.end;
+        let (next, coming) = (next.unwrap_or(f64::INFINITY), &self.script.times[self.taken.end..]);
+        let time = coming.first().map_or(next, |&scripted| next.min(scripted));
+        if time > until.seconds() || time.is_infinite() {
+            return Ok(false);
+        }
+        let most_inputs = if matches!(self.kernel, Kernel::Classic(_)) { 1 } else { usize::MAX };
+        self.taken.end += coming.iter().take(most_inputs).take_while(|&&scripted| scripted == time).count();
+        let step = self.now.filter(|&(last, _)| last == time).map_or(0, |(_, step)| step + 1);
+        self.now = Some((time, step));
+        if step >= self.max_steps {
+            self.watch_for_a_loop(time, step)?;
+        }
+        let at = Stamp { time: Time::new(time).unwrap_or_default(), step };
+        let failed = |error: ModelError| Error::Failed(format!("the model failed at {at}: {error}"));
+        let inputs = &self.script.events[self.taken.clone()];
+        match &mut self.kernel {
+            Kernel::Parallel(engine) => {
+                if time == next {
+                    engine.output(time).map_err(failed)?.into_iter().try_for_each(|event| emit(at, event))?;
+                }
+                engine.transition(time, time == next, inputs.to_vec()).map_err(failed)?;
+            }
+            Kernel::Classic(engine) => {
+                let mut outputs = Vec::new();
+                let outcome = engine.step(time, inputs.first().cloned(), &mut outputs);
+                outputs.into_iter().try_for_each(|event| emit(at, event))?;
+                outcome.map_err(failed)?;
+            }
+        }
+        Ok(true)
+    }
+
+    #[cold]
+    fn watch_for_a_loop(&mut self, time: f64, step: u32) -> Result<(), Error> {
+        let (ports, imminent) = match &mut self.kernel {
+            Kernel::Parallel(engine) => (engine.watch_ports(), None),
+            Kernel::Classic(engine) => (engine.watch_ports(), engine.imminent()),
+        };
+        if step - self.max_steps <= LOOP_STEPS {
+            return Ok(());
+        }
+        let (steps, ports) = (self.max_steps, ports.join("`, `"));
+        let culprits = match imminent.filter(|_| ports.is_empty()) {
+            Some(atomic) => {
+                format!("The atomic `{atomic}` is in it; its internal transition must hold or passivate")
+            }
+            None => format!("The ports in the loop: `{ports}`"),
+        };
+        Err(Error::Failed(format!(
+            "a zero-delay loop at time {time} did not end within {steps} steps. {culprits}\n  help: give the loop a delay, or raise --max-steps"
+        )))
+    }
+}
+
+#[cfg(test)]
+impl Standalone {
+    /// A model of library atomics in parallel order.
+    pub fn of_library(model: &Path, events: Option<&Path>, max_steps: u32) -> Result<Self, Error> {
+        let (file, ties) = (ModelFile::read(model)?, devsbridge_engine::setup::Ties::Parallel);
+        Self::load(
+            (&file, &Setup { ties, compiled: None }),
+            Script::read(events, file.inputs())?,
+            0,
+            max_steps,
+            None,
+        )
+    }
+}

@@ -1,0 +1,146 @@
+//! The bundled engine as a federate: its atomics, its order, and the command line that starts it.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use devsbridge_engine::cdpp::ModelFile;
+use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Setup};
+use devsbridge_text::{Fault, Place};
+use serde::{Deserialize, Serialize};
+
+use super::engines::absolute;
+use super::file::FederateEntry;
+use super::{FederatePlan, Launch, Ports, Reader};
+use crate::terminal;
+
+/// The order of simultaneous events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Ties {
+    /// As classic CD++: events first, then one atomic at a time in order of declaration
+    Classic,
+    /// As Parallel DEVS: all outputs, then one transition with the whole bag
+    Parallel,
+}
+
+impl From<Ties> for setup::Ties {
+    fn from(ties: Ties) -> Self {
+        if ties == Ties::Classic { Self::Classic } else { Self::Parallel }
+    }
+}
+
+/// The flags that choose how a CD++ model runs on the bundled engine.
+#[derive(Clone, Debug, clap::Args)]
+pub struct AtomicsAndOrder {
+    /// The folder of the model's C++ atomics and their register.cpp [default: the model's own]
+    #[arg(long, value_name = "DIR")]
+    pub sources: Option<PathBuf>,
+    /// The order of simultaneous events [default: classic for a model with C++ sources, else parallel]
+    #[arg(long, value_enum)]
+    pub ties: Option<Ties>,
+}
+
+impl AtomicsAndOrder {
+    pub fn set_up(&self, file: &ModelFile) -> Result<Setup, Fault> {
+        compiler().set_up(file, self.sources.as_deref(), self.ties.map(Into::into))
+    }
+}
+
+pub(super) fn compiler() -> Compiler<'static> {
+    let mut display = terminal::CompileProgress::default();
+    Compiler::new(move |progress| display.show(progress))
+}
+
+/// What the bundled engine's process is told of a [`Setup`].
+#[derive(Debug, clap::Args)]
+pub struct SetupFlags {
+    #[arg(long)]
+    classic: bool,
+    #[arg(long, num_args = 3, value_names = ["REGISTER", "RUNTIME", "LIBRARY"])]
+    compiled: Vec<PathBuf>,
+}
+
+impl SetupFlags {
+    fn of(setup: &Setup) -> Vec<OsString> {
+        let mut flags = Vec::from_iter((setup.ties == setup::Ties::Classic).then(|| "--classic".into()));
+        if let Some(Compiled { register, runtime, library }) = &setup.compiled {
+            flags.extend(["--compiled".into(), absolute(register), runtime.into(), library.into()]);
+        }
+        flags
+    }
+
+    pub fn setup(self) -> Setup {
+        let paths = <[PathBuf; 3]>::try_from(self.compiled).ok();
+        Setup {
+            ties: if self.classic { setup::Ties::Classic } else { setup::Ties::Parallel },
+            compiled: paths.map(|[register, runtime, library]| Compiled { register, runtime, library }),
+        }
+    }
+}
+
+/// A fault, as an engine that only tries to load its model reports it.
+#[derive(Serialize, Deserialize)]
+pub struct LoadFault {
+    file: PathBuf,
+    line: usize,
+    cause: String,
+    remedy: Option<String>,
+}
+
+impl From<Fault> for LoadFault {
+    fn from(Fault { place, cause, remedy }: Fault) -> Self {
+        Self { file: place.file.to_path_buf(), line: place.line, cause, remedy }
+    }
+}
+
+impl Reader<'_> {
+    pub(super) fn bundled(
+        &self,
+        federate: &mut FederatePlan,
+        model: &Path,
+        entry: &FederateEntry,
+    ) -> Result<(), Fault> {
+        let (file, seed) = (ModelFile::read(model)?, self.file.seed.unwrap_or(0));
+        let sources =
+            entry.sources.as_ref().map(|name| self.folder().join(name.get_ref().replace('\\', "/")));
+        if let Some((name, Err(fault))) =
+            entry.sources.as_ref().zip(Some(setup::register_for(&file, sources.as_deref())))
+        {
+            let cause =
+                format!("`{}`: {} (paths are relative to the federation file)", name.get_ref(), fault.cause);
+            return Err(Fault { place: self.place(name), cause, ..fault });
+        }
+        let setup =
+            self.compiler.borrow_mut().set_up(&file, sources.as_deref(), self.file.ties.map(Into::into))?;
+        let arguments = ["bundled".into(), absolute(model), format!("--seed={seed}").into()];
+        federate.launch = Launch::own(arguments.into_iter().chain(SetupFlags::of(&setup)));
+        federate.ports = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
+        (federate.is_classic_inside, federate.has_sources) =
+            (setup.ties == setup::Ties::Classic, setup.compiled.is_some());
+        if federate.has_sources {
+            return try_loading(&federate.launch, model);
+        }
+        if let Kernel::Parallel(engine) = setup.load(&file, seed, None)? {
+            federate.numeric = engine.numeric_ports().into();
+        }
+        Ok(())
+    }
+}
+
+/// Finds the faults that only show when a model's C++ atomics are constructed. Their code must not run in the
+/// wrapper, so this starts the engine, in a folder where the files that they write do no harm.
+fn try_loading(launch: &Launch, model: &Path) -> Result<(), Fault> {
+    let output = tempfile::tempdir().and_then(|scratch| {
+        let mut command = Command::new(&launch.program);
+        command.args(&launch.arguments).arg("--only-load").current_dir(&scratch).stdin(Stdio::null()).output()
+    });
+    // Whatever else keeps the engine from starting is reported when the run starts it.
+    match output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok()) {
+        None => Ok(()),
+        Some(LoadFault { file, line, cause, remedy }) => {
+            let file = if file == absolute(model) { model } else { &file };
+            Err(Fault { place: Place { file: file.into(), line }, cause, remedy })
+        }
+    }
+}
