@@ -229,6 +229,9 @@ public:
     // The instance's name, which is also the name of its section in the model file.
     const string& description() const { return description_; }
     const string asString() const { return description_; }
+    // The number that CD++ gives this instance in the whole model, and the coupled model that holds it.
+    ModelId id() const;
+    const Model& parent() const;
 
     Port& addInputPort(const string& name) { return add(inputs_, name); }
     Port& addOutputPort(const string& name) { return add(outputs_, name); }
@@ -263,7 +266,8 @@ private:
 
 class Atomic : public Model {
 public:
-    enum State { active, passive };
+    // Some authors added states to their copy of CD++, and the last enumerator leaves room for those.
+    enum State { active, passive, devsbridge_last_state = INT_MAX };
 
     virtual Model& initFunction() = 0;
     virtual Model& externalFunction(const ExternalMessage&) = 0;
@@ -334,13 +338,17 @@ public:
     void open(const string& path, int mode = DefaultMode) {
         const bool only_reads = !(mode & ios::out) && DefaultMode != ios::out;
         Stream::open(devsbridge_locate(path, only_reads).c_str(), static_cast<ios::openmode>(mode));
+        // Atomics are never destroyed, so nothing else would write out what is left in the buffer.
+        if (!only_reads) this->setf(ios::unitbuf);
     }
 };
 namespace std {
 typedef DevsbridgeFile<ifstream, ios::in> devsbridge_ifstream;
+typedef DevsbridgeFile<ofstream, ios::out> devsbridge_ofstream;
 typedef DevsbridgeFile<fstream, static_cast<int>(ios::in) | static_cast<int>(ios::out)> devsbridge_fstream;
 }
 #define ifstream devsbridge_ifstream
+#define ofstream devsbridge_ofstream
 #define fstream devsbridge_fstream
 
 #endif

@@ -7,6 +7,7 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <unistd.h>
 
 #include <new>
 
@@ -14,7 +15,7 @@
 
 namespace {
 
-enum Verb { load, create, start, take, give, transit, destroy };
+enum Verb { load, create, start, take, give, transit };
 enum News { registered, added_port, warning, failure };
 
 // One call from the engine, with the means to answer it.
@@ -46,7 +47,7 @@ const double infinite_millis = 32768 * 3600000.0 - 1;
 // The call that is under way. A model has one thread, as it had in CD++.
 Call* current;
 sigjmp_buf guard;
-volatile sig_atomic_t exit_status;
+volatile sig_atomic_t exit_status, has_ended;
 const int by_exit = -1;
 vector<Atomic* (*)(const string&)> factories;
 
@@ -65,8 +66,14 @@ string formatted(const char* format, ...) {
 
 void on_crash(int number) {
     if (current) siglongjmp(guard, number);
-    signal(number, SIG_DFL);
-    raise(number);
+    // The first crash has been reported, and this one comes from the memory that it damaged.
+    if (has_ended) _exit(1);
+    static const char message[] =
+        "error: a crash outside the atomics, most likely because one of them has damaged memory\n"
+        "  help: `valgrind devsbridge simulate ...` shows where\n";
+    const ssize_t written = write(STDERR_FILENO, message, sizeof message - 1);
+    static_cast<void>(written);
+    _exit(1);
 }
 
 void catch_crashes() {
@@ -83,18 +90,22 @@ void catch_crashes() {
     for (size_t index = 0; index < sizeof crashes / sizeof *crashes; ++index) sigaction(crashes[index], &action, NULL);
 }
 
-string ending(int cause) {
-    if (cause == by_exit) {
-        return formatted("it called exit(%d)\n  help: see what it printed before; ", static_cast<int>(exit_status)) +
-               "to end a run at a time, give that time on the command line";
-    }
+// This takes no memory from the heap, which the atomic may have damaged.
+const char* ending(int cause) {
+    static char text[400];
     const char* kind = cause == SIGFPE    ? "SIGFPE, most likely an integer division by zero"
                        : cause == SIGABRT ? "SIGABRT, from abort(), a failed assert() or damaged memory"
                        : cause == SIGSEGV ? "SIGSEGV, most likely an unset pointer, an empty list or a bad index"
                        : cause == SIGBUS  ? "SIGBUS, most likely an unset pointer"
                                           : "an illegal instruction, most likely a missing `return`";
-    return string("it crashed with ") + kind +
-           "\n  help: mend its source; `gdb --args devsbridge simulate ...` stops at the line";
+    if (cause == by_exit) {
+        snprintf(text, sizeof text, "it called exit(%d)\n  help: see what it printed before, with `simulate` or in its log; %s",
+                 static_cast<int>(exit_status), "to end a run at a time, give that time on the command line");
+    } else {
+        snprintf(text, sizeof text, "it crashed with %s\n  help: mend its source; %s", kind,
+                 "`gdb --args devsbridge simulate ...` stops at the line");
+    }
+    return text;
 }
 
 // Uninitialised members and small overruns are common in old models. Zeroed memory with room to spare lets such a
@@ -133,8 +144,7 @@ struct DevsbridgeRuntime {
             case start: atomic.initFunction(); break;
             case take: atomic.externalFunction(ExternalMessage(now, port_of(atomic, call.number), call.value)); break;
             case give: return void(atomic.outputFunction(InternalMessage(now)));
-            case transit: atomic.internalFunction(InternalMessage(now)); break;
-            default: return delete &atomic;
+            default: atomic.internalFunction(InternalMessage(now));
         }
         atomic.last_ = now;
         const bool is_unchanged = call.verb == take && atomic.next_ == time_of(call.remaining);
@@ -176,11 +186,12 @@ void devsbridge_call(void* address) {
     if (cause == 0) {
         DevsbridgeRuntime::perform_catching(*current);
     } else {
-        // A second crash, from memory that the first has damaged, must not come back here.
-        Call* const call = current;
-        current = NULL;
-        fflush(NULL);
-        call->tell(call->engine, failure, ending(cause).c_str());
+        // Writing out what the atomic has printed can crash too, and then comes back here with the first cause told.
+        if (!has_ended) {
+            has_ended = true;
+            current->tell(current->engine, failure, ending(cause));
+            fflush(NULL);
+        }
     }
     current = NULL;
 }
@@ -315,6 +326,16 @@ const string ExternalMessage::asString() const {
     return Message::asString() + " / " + port().name() + " / " + Real(value_).asString();
 }
 
+// The engine gives these two facts as parameters, under keys that no model file can have.
+ModelId Model::id() const { return str2Int(MainSimulator::Instance().getParameter(description_, " id")); }
+
+const Model& Model::parent() const {
+    static map<string, Model*> parents;
+    const string name = MainSimulator::Instance().getParameter(description_, " parent");
+    Model*& parent = parents[name];
+    return *(parent ? parent : parent = new Model(name));
+}
+
 Port& Model::add(PortList& side, const string& name) {
     const PortId id = static_cast<PortId>(inputs_.size() + outputs_.size());
     ports_.push_back(Port(name, id, this));
@@ -331,7 +352,7 @@ Port& Model::port(const string& name) {
 }
 
 Model& Model::sendOutput(const Time& time, const Port& port, Value value) {
-    if (!current || current->verb == destroy) return *this;
+    if (!current) return *this;
     if (time != DevsbridgeRuntime::time_of(current->now)) {
         tell(warning, "it gives its outputs on `" + port.name() + "` another time than the present, and they are sent at once" +
                           "\n  help: pass msg.time() to sendOutput, and wait with holdIn");

@@ -29,7 +29,6 @@ protected:
             delays_->setVar(index, str2float(parameter(delays_->getVar(index))));
         }
     }
-    ~Delaying() { delete delays_; }
     Model& wait() { return holdIn(active, Time(static_cast<float>(fabs(delays_->get())))); }
 
 private:

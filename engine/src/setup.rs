@@ -1,6 +1,6 @@
 //! Decides how a model file runs: with which atomics, and in which order of simultaneous events.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place};
@@ -34,7 +34,8 @@ pub struct Setup {
 /// Compiles each folder of sources once, however many models use it.
 pub struct Compiler<'a> {
     show: Box<dyn FnMut(Progress) + 'a>,
-    outcomes: HashMap<PathBuf, Result<Compiled, Fault>>,
+    outcomes: HashMap<PathBuf, Result<(Compiled, sources::LeftOut), Fault>>,
+    warnings: HashSet<String>,
 }
 
 /// The `register.cpp` in the folder `sources`, which must have one, or else the one beside the model.
@@ -47,7 +48,7 @@ pub fn register_for(file: &ModelFile, sources: Option<&Path>) -> Result<Option<P
 
 impl<'a> Compiler<'a> {
     pub fn new(show: impl FnMut(Progress) + 'a) -> Self {
-        Self { show: Box::new(show), outcomes: HashMap::new() }
+        Self { show: Box::new(show), outcomes: HashMap::new(), warnings: HashSet::new() }
     }
 
     /// A model with sources of its own runs on them, and in classic order unless `ties` says otherwise.
@@ -60,8 +61,11 @@ impl<'a> Compiler<'a> {
         let (register, library) = (register_for(file, sources)?, Library::standard());
         let mut library_has_all = true;
         for component in file.top.leaves() {
-            let Kind::Atomic(type_name) = &component.kind else {
-                return Err(file.refuse_cellular(component));
+            let type_name = match &component.kind {
+                Kind::Atomic(type_name) => type_name,
+                // Compiling would be in vain. With nothing to compile, loading finds the faults in their order.
+                Kind::Coupled(_) if register.is_some() => return Err(file.refuse_cellular(component)),
+                Kind::Coupled(_) => continue,
             };
             let is_in_library = library.has(type_name, file);
             library_has_all &= is_in_library;
@@ -75,23 +79,29 @@ impl<'a> Compiler<'a> {
                 return Err(file.place(graph.line).fault(cause).remedy(remedy));
             }
         }
-        let is_new = register.as_ref().is_some_and(|register| !self.outcomes.contains_key(register));
-        let outcome = register.map(|register| {
-            self.outcomes
-                .entry(register)
-                .or_insert_with_key(|register| sources::compile(register, &mut self.show))
-                .clone()
+        let Some(register) = register else {
+            return Ok(Setup { ties: ties.unwrap_or(Ties::Parallel), compiled: None });
+        };
+        let outcome = self
+            .outcomes
+            .entry(register)
+            .or_insert_with_key(|register| sources::compile(register, &mut self.show));
+        let outcome = outcome.clone().and_then(|(compiled, left_out)| {
+            let is_used = |name: &String| {
+                file.top.leaves().any(|leaf| matches!(&leaf.kind, Kind::Atomic(used) if used == name))
+            };
+            left_out.into_iter().find(|(name, _)| is_used(name)).map_or(Ok(compiled), |(_, fault)| Err(fault))
         });
-        let compiled = match outcome.transpose() {
+        let compiled = match outcome {
             Err(fault) if library_has_all => {
-                if is_new {
+                if self.warnings.insert(fault.to_string()) {
                     log::warn!(
                         "the model runs on the library's atomics in place of its own, which cannot be compiled:\n  {fault}"
                     );
                 }
                 None
             }
-            outcome => outcome?,
+            outcome => Some(outcome?),
         };
         let usual = if compiled.is_some() { Ties::Classic } else { Ties::Parallel };
         Ok(Setup { ties: ties.unwrap_or(usual), compiled })

@@ -111,7 +111,10 @@ fn a_part_carries_its_sections_macros_and_files() {
             && !scratch.read("parts/clock.ma").contains("[follow]")
     );
     assert_eq!(scratch.read("parts/start.val"), scratch.read("start.val"));
-    contains(&scratch.read("parts/federation.toml"), &[r#"command = ["cd++", "-mlife.ma"]"#]);
+    contains(
+        &scratch.read("parts/federation.toml"),
+        &[r#"command = ["cd++", "-mlife.ma"]"#, r#"cells = ["life"]"#],
+    );
     scratch.run("split m.ma --out parts").fails(2, &["exists already"]);
 }
 

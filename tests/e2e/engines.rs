@@ -227,6 +227,37 @@ fn real_cdpp_runs_a_cellular_model_in_a_federation() {
     split_for(&scratch, &cdpp, "m.ma");
     assert_eq!(rows(&scratch.federate("--until 5").succeeds().stdout), alone);
     assert!(alone.len() >= 5, "{alone:?}");
+    // The changes of the cells in the trace are those in the kernel's own log, which is kept too.
+    let index = scratch.read("out/life.cdpp.log");
+    let log = scratch
+        .read(&format!("out/{}", index.lines().find_map(|line| line.strip_prefix("life : ")).unwrap()));
+    let logged = log.lines().map(|line| line.split(" / ").collect::<Vec<_>>());
+    let logged = logged.filter(|fields| fields[2] == "Y" && fields[5] == "out");
+    let logged: Vec<_> =
+        logged.map(|f| format!("{} {} {}", f[3], f[4].rsplit_once('(').unwrap().0, f[6])).collect();
+    let change = |event: &serde_json::Value| {
+        let time = devsbridge_engine::Time::from_seconds(event["time"].as_f64().unwrap()).unwrap();
+        let change = &event["value"];
+        format!("{time} life({},{}) {}\n", change["cell"][0], change["cell"][1], change["value"])
+    };
+    let traced: String = scratch.trace().iter().filter(|event| event["port"] == "life").map(change).collect();
+    assert!(logged.len() > 5 && rows(&traced) == rows(&logged.join("\n")), "{traced}{logged:?}");
+    scratch.edit("federation.toml", r#"cells = ["life"]"#, r#"cells = ["life(0,1)"]"#);
+    scratch.edit("federation.toml", "outputs = [", r#"outputs = ["one", "#);
+    scratch.edit("federation.toml", "links = [", r#"links = ["life.life(0,1) -> one","#);
+    let of_one_cell: Vec<_> = rows(&traced)
+        .iter()
+        .filter(|row| row.contains("(0,1)"))
+        .map(|row| row.replace("life(0,1)", "one"))
+        .collect();
+    assert_eq!(
+        Vec::from_iter(
+            rows(&scratch.federate("--until 5").succeeds().stdout)
+                .into_iter()
+                .filter(|row| row.contains("one"))
+        ),
+        of_one_cell
+    );
 }
 
 #[test]

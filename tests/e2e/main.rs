@@ -3,6 +3,8 @@
 mod afterwards;
 mod basic_protocol;
 mod cdpp_files;
+mod classic_order;
+mod classic_sources;
 mod continuous;
 mod engines;
 mod failures;

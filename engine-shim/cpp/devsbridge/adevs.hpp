@@ -126,6 +126,7 @@ private:
         };
         const auto next_event = [&] { return simulator.nextEventTime() < adevs_inf<double>() ? simulator.nextEventTime() : never; };
         while (federation.start_cycle(held.empty() ? next_event() : federation.time())) {
+            if (!federation.due() && federation.time() == next_event()) detail::refuse_input_before_event("adevs");
             adevs::PinValue<Value> wake(wake_, Value());
             simulator.injectInput(wake);
             simulator.setNextTime(federation.time());

@@ -79,7 +79,8 @@ public:
         return bag;
     }
 
-    void transition(double time, bool, const Bag& bag) override {
+    void transition(double time, bool due, const Bag& bag) override {
+        if (!due && time == next_event()) refuse_input_before_event("Cadmium");
         for (const Event& input : bag) decode_input(input, inputs_.at(input.port).add);
         top_->transition(time);
         top_->clear();

@@ -7,14 +7,19 @@
 #define DEVSBRIDGE_CDPP_HPP
 
 #include <memory>
+#include <sstream>
 
 #include "shim.hpp"
 
+#include "coupcell.h"
 #include "coupled.h"
+#include "idcell.h"
+#include "log.h"
 #include "message.h"
 #include "pmodeladm.h"
 #include "pprocadm.h"
 #include "proot.h"
+#include "tdcell.h"
 #include "tuple_value.h"
 
 namespace devsbridge {
@@ -60,6 +65,89 @@ inline bool prune(const Port& port) {
     return !influences.empty();
 }
 
+inline std::string variable(const char* name) { return std::getenv(name) ? std::getenv(name) : ""; }
+
+// The cells that the federation file names under `cells`. Their changes are outputs, with no link in the model.
+class WatchedCells {
+public:
+    // Adds an output for each name. A cell's output carries its value, and a cell space's says which cell it is.
+    void watch(std::vector<std::string>& outputs) {
+        std::istringstream names(variable("DEVSBRIDGE_CELLS"));
+        for (std::string name; names >> name; outputs.push_back(name)) {
+            const std::size_t before = cells_.size();
+            for (const auto& model : SingleParallelModelAdm::Instance().models()) {
+                AtomicCell* cell = dynamic_cast<AtomicCell*>(model.second);
+                if (cell && (cell->description() == name || cell->parent()->description() == name)) cells_.push_back({name, cell});
+            }
+            if (cells_.size() == before) throw std::invalid_argument("`cells` names `" + name + "`, which is no cell space or cell of the model");
+            if (std::count(outputs.begin(), outputs.end(), name)) throw std::invalid_argument("`cells` names `" + name + "`, which is an output already");
+        }
+    }
+
+    // Call this between the outputs of a round and its transitions, while the imminent cells still hold what they sent.
+    void collect(const VTime& time, Bag& outputs) const {
+        for (const auto& watched : cells_) {
+            if (!(watched.second->processor().absoluteNext() == time)) continue;
+            if (const auto* cell = dynamic_cast<TransportDelayCell*>(watched.second)) {
+                for (const auto& queued : cell->queueVal()) {
+                    if (queued.first == time) add(watched, queued.second.first, queued.second.second, outputs);
+                }
+            } else if (auto* inertial = dynamic_cast<InertialDelayCell*>(watched.second)) {
+                for (const auto& port : inertial->outNCPortList()) {
+                    add(watched, port.second->name(), inertial->actualValue(port.second->name()), outputs);
+                }
+            }
+        }
+    }
+
+private:
+    typedef std::pair<std::string, AtomicCell*> Watched;
+
+    // A cell has the port `out`, and one more, `out_NAME`, for each of its space's `neighborports`.
+    static void add(const Watched& watched, const std::string& port, const value_ptr& sent, Bag& outputs) {
+        const Json value = sent ? encode_value(*sent) : Json();
+        const bool is_state = port == AtomicCell::outPort;
+        if (watched.first == watched.second->description()) {
+            if (is_state) outputs.push_back({watched.first, value});
+            return;
+        }
+        const CellPosition& position = watched.second->cellPosition();
+        std::vector<Json> place;
+        for (unsigned axis = 0; axis < position.dimension(); ++axis) place.push_back(position.get(axis));
+        Json change = Json::object().set("cell", Json::array(place));
+        if (!is_state) change.set("port", port.substr(AtomicCell::NCOutPrefix.size()));
+        outputs.push_back({watched.first, change.set("value", value)});
+    }
+
+    std::vector<Watched> cells_;
+};
+
+// Has the kernel write the log of a cellular model among the run's results, unless its command line asks for a log.
+// The kernel's own switch would open a file for each cell. Every input and output passes a coupled model, so only
+// those get one here. The index names them without a folder, since the viewers cannot read capitals or spaces in it.
+inline void keep_log() {
+    std::vector<Model*> coupled;
+    bool has_cells = false;
+    for (const auto& model : SingleParallelModelAdm::Instance().models()) {
+        if (dynamic_cast<Coupled*>(model.second)) coupled.push_back(model.second);
+        if (!dynamic_cast<CoupledCell*>(model.second)) continue;
+        has_cells = true;
+        if (model.second->localProc() > 100) std::cerr << "CD++ cannot log " << model.second->description() << ", whose number is above 100\n";
+    }
+    if (!has_cells || variable("DEVSBRIDGE_RESULTS").empty() || Log::Default.createLog()) return;
+    const std::string path = variable("DEVSBRIDGE_RESULTS") + ".cdpp.log";
+    std::ofstream index(path);
+    index << "[logfiles]\n";
+    for (Model* model : coupled) {
+        ParallelProcessor& processor = model->processor();
+        const std::string file = path + processor.id();
+        index << model->description() << " : " << file.substr(file.rfind('/') + 1) << '\n';
+        processor.outFileQ = new std::ostream*[1]{new std::ofstream(file)};
+        processor.logIndex = 0;
+        processor.createlog = Log::logExternal | Log::logOutput;
+    }
+}
+
 class CdppRoot : public ParallelRoot {
 public:
     explicit CdppRoot(RootModel* model) : ParallelRoot(model) {}
@@ -73,12 +161,14 @@ public:
     ParallelProcessor& receive(const DoneMessage& message) override {
         try {
             if (sendMsgType() != ParallelRootState::InternalMsg) return begin_round(message);
+            cells_.collect(message.time(), outputs_);
             for (const ::Event& input : exchange(message.time())) {
                 send(ExternalMessage(input.time, id(), *input.port, *input.value), topMasterId);
             }
             return ParallelRoot::receive(message);
         } catch (const std::exception& error) {
             if (federation()) federation()->fail(error.what());
+            else std::cerr << error.what() << std::endl;
             std::_Exit(1);
         }
     }
@@ -96,6 +186,8 @@ private:
         Ports ports;
         for (const auto& port : top().inputPorts()) ports.inputs.push_back(port.second->name());
         for (const auto& port : top().outputPorts()) ports.outputs.push_back(port.second->name());
+        cells_.watch(ports.outputs);
+        keep_log();
         for (const auto& port : top().inputPorts()) prune(*port.second);
         externalEvents.remove_if([](const ::Event& event) { return event.port->influences().empty(); });
         eventsBegin();
@@ -134,6 +226,7 @@ private:
             const VTime next = outputs_.empty() ? own : message.time();
             const double now = federation()->time();
             if (!federation()->start_cycle(next == message.time() ? now : std::max(seconds(next), now))) break;
+            if (!federation()->due() && federation()->time() == seconds(next)) refuse_input_before_event("CD++ 4.1");
             const VTime time = federation()->due() ? next : input_time(message.time(), own);
             if (time == internal) return ParallelRoot::receive(message);
             const EventList inputs = exchange(time);
@@ -154,6 +247,7 @@ private:
     }
 
     Bag outputs_;
+    WatchedCells cells_;
 };
 
 }  // namespace detail

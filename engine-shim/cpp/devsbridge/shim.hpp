@@ -224,6 +224,17 @@ inline int serve(Simulator& simulator) {
     });
 }
 
+namespace detail {
+
+// Classic ties can give a model an input ahead of its own event of that time. A Parallel DEVS kernel would make that
+// event too, and its outputs would be lost.
+inline void refuse_input_before_event(const std::string& engine) {
+    throw std::runtime_error("classic ties put an input before its own event of that time, which " + engine +
+                             " cannot do\n  help: remove `ties = \"classic\"`");
+}
+
+}  // namespace detail
+
 // Converts an input, so that an error names its port.
 template <typename Decode>
 auto decode_input(const Event& input, Decode decode) -> decltype(decode(input.value)) {

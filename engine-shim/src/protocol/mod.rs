@@ -14,6 +14,10 @@ use crate::{Cycle, Error, Event, ModelError, Ports};
 
 pub const INPUT_VARIABLE: &str = "DEVSBRIDGE_IN";
 pub const OUTPUT_VARIABLE: &str = "DEVSBRIDGE_OUT";
+/// Where the run keeps results, the path that an engine's own files among them should start with.
+pub const RESULTS_VARIABLE: &str = "DEVSBRIDGE_RESULTS";
+/// The cell spaces and cells whose changes CD++ is to give as outputs, with spaces between them.
+pub const CELLS_VARIABLE: &str = "DEVSBRIDGE_CELLS";
 /// Features that a `Hello` may offer.
 pub const BAGS: &str = "bags";
 pub const RUN_AHEAD: &str = "run_ahead";

@@ -10,7 +10,7 @@ mod sections;
 
 pub use events::{ScriptedEvent, read_events};
 pub use log::Log;
-pub(crate) use model::{Component, Coupled, End, Kind, Link, find_port};
+pub(crate) use model::{Component, Coupled, End, IDS_KEY, Kind, Link, find_port};
 pub use model::{ModelFile, Names};
 pub use output::{NumberStyle, output_line};
 pub use record::{Record, Recorded};

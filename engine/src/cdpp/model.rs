@@ -11,6 +11,9 @@ const MAX_DEPTH: usize = 500;
 /// A section may be used many times over, so a short file could otherwise fill the memory.
 const MAX_ELEMENTS: usize = 5_000_000;
 
+/// The key of `[top]` under which a part lists the numbers of its components.
+pub(crate) const IDS_KEY: &str = "ids_in_whole";
+
 /// Ports in their order, which can be found by name among any number.
 pub type Names = indexmap::IndexSet<String>;
 
@@ -62,6 +65,14 @@ pub(crate) struct End {
 }
 
 impl Component {
+    /// Itself, unless it is a coupled model with components of its own.
+    pub fn leaves(&self) -> Box<dyn Iterator<Item = &Component> + '_> {
+        match &self.kind {
+            Kind::Coupled(inner) if !inner.cellular => Box::new(inner.leaves()),
+            _ => Box::new(std::iter::once(self)),
+        }
+    }
+
     /// The names from the top model down to this one, given those down to its parent.
     pub fn path_in(&self, parent: &str) -> String {
         if parent.is_empty() { self.name.clone() } else { format!("{parent}/{}", self.name) }
@@ -77,11 +88,8 @@ impl Link {
 
 impl Coupled {
     /// The atomics and cell spaces at every depth, in order of declaration.
-    pub fn leaves(&self) -> Box<dyn Iterator<Item = &Component> + '_> {
-        Box::new(self.components.iter().flat_map(|component| match &component.kind {
-            Kind::Coupled(inner) if !inner.cellular => inner.leaves(),
-            _ => Box::new(std::iter::once(component)),
-        }))
+    pub fn leaves(&self) -> impl Iterator<Item = &Component> {
+        self.components.iter().flat_map(Component::leaves)
     }
 
     /// Where messages from this sender come among those of one step: ports with shallower atomics behind them
@@ -115,6 +123,30 @@ impl ModelFile {
 
     pub fn outputs(&self) -> &Names {
         &self.top.outputs
+    }
+
+    /// Each model's name and its parent's, with the number that classic CD++ gives it: 1 for the top model, and on
+    /// from there in order of declaration. The part of a split lists its components' numbers in the whole model.
+    pub(crate) fn identities(&self) -> Vec<(&str, &str, usize)> {
+        fn add<'a>(
+            component: &'a Component,
+            parent: &'a str,
+            next: &mut usize,
+            all: &mut Vec<(&'a str, &'a str, usize)>,
+        ) {
+            all.push((&component.name, parent, *next));
+            *next = next.saturating_add(1);
+            if let Kind::Coupled(inner) = &component.kind {
+                inner.components.iter().for_each(|child| add(child, &component.name, next, all));
+            }
+        }
+        let (mut all, mut next, mut listed) =
+            (vec![("top", "root", 1)], 2, self.sections.words("top", IDS_KEY).iter());
+        for component in &self.top.components {
+            next = listed.next().and_then(|word| word.text.parse().ok()).unwrap_or(next);
+            add(component, "top", &mut next, &mut all);
+        }
+        all
     }
 
     /// Lets it find the files beside it after the process has changed its folder.

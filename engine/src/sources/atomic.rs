@@ -68,6 +68,8 @@ fn create(runtime: &Rc<Runtime>, number: c_int, parameters: &Parameters, ties: T
 
 /// One instance of a C++ class.
 ///
+/// The object is never destroyed. Published models have destructors that crash, so CD++ cannot have run them.
+///
 /// Such an atomic may send during any transition. In classic order those outputs go at once. Parallel order has no
 /// place for them, and neither order has one during the start, so there they are held, and released by an event of
 /// no delay that the C++ object never sees.
@@ -151,19 +153,6 @@ impl Atomic for CppAtomic {
             // A port that was added after the constructor can have no link.
             let Some(&port) = self.senders.get(declared) else { continue };
             outputs.send(port, if value.is_nan() { Json::Null.into() } else { Value::Number(value) });
-        }
-    }
-}
-
-impl Drop for CppAtomic {
-    /// Models close their files and print their statistics in their destructors.
-    fn drop(&mut self) {
-        if !self.caller.runtime.has_failed.get()
-            && let Err(failure) = self.caller.call(Request { verb: Verb::Destroy, ..self.object })
-        {
-            log::warn!(
-                "after the run, the destructor of an atomic failed, which changes no result: {failure}"
-            );
         }
     }
 }

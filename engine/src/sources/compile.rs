@@ -1,6 +1,5 @@
 //! Builds a model's sources into one library in the user's cache, under a key that every edit changes.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -9,9 +8,10 @@ use std::sync::LazyLock;
 use devsbridge_text::{Fault, Place, excerpt};
 use regex_lite::Regex;
 
-use super::gather::{Gathered, copy_name, gather, stock_headers};
-use super::toolchain::{OLD_STANDARD, STANDARD, Toolchain, digest, run_all};
-use super::{Compiled, clashes};
+use super::Compiled;
+use super::gather::{Gathered, LeftOut, copy_name, gather, stock_headers};
+use super::mends::{self, Mends};
+use super::toolchain::{Dialect, Toolchain, digest, run_all};
 
 const SHOWN_LINES: usize = 16;
 
@@ -32,7 +32,7 @@ pub struct Progress<'a> {
 }
 
 /// Compiles the sources that `register` belongs to, unless the cache has them. `show` is called only during a build.
-pub fn compile(register: &Path, show: &mut dyn FnMut(Progress)) -> Result<Compiled, Fault> {
+pub fn compile(register: &Path, show: &mut dyn FnMut(Progress)) -> Result<(Compiled, LeftOut), Fault> {
     let (gathered, place) = (gather(register)?, Place::whole(register));
     if gathered.is_for_parallel_kernel {
         let cause = "these sources are written for a parallel kernel of CD++, and devsbridge has the API of the classic one";
@@ -45,17 +45,17 @@ pub fn compile(register: &Path, show: &mut dyn FnMut(Progress)) -> Result<Compil
     let library = toolchain.folder.join(format!("model-{key}.so"));
     let compiled = Compiled { register: register.into(), runtime: toolchain.runtime(), library };
     if compiled.library.exists() && compiled.runtime.exists() {
-        return Ok(compiled);
+        return Ok((compiled, gathered.left_out));
     }
     show(Progress { folder: &gathered.folder, done: 0, total: gathered.needed.len() });
     let built = toolchain.workshop().and_then(|workshop| {
         let (toolchain, gathered, folder) = (&toolchain, &gathered, workshop.path());
-        Build { toolchain, gathered, folder, show, renamed: BTreeSet::new() }.run(&compiled.library)
+        Build { toolchain, gathered, folder, show, mends: Mends::default() }.run(&compiled.library)
     });
     show(Progress { folder: &gathered.folder, done: gathered.needed.len(), total: gathered.needed.len() });
     match built {
-        Ok(Ok(())) => Ok(compiled),
-        Ok(Err(messages)) => Err(first_error(&gathered, &place, &messages.replace(clashes::ENDING, ""))),
+        Ok(Ok(())) => Ok((compiled, gathered.left_out)),
+        Ok(Err(messages)) => Err(first_error(&gathered, &place, &messages.replace(mends::ENDING, ""))),
         Err(error) => Err(place
             .fault(format!("these sources cannot be compiled into {}: {error}", toolchain.folder.display()))
             .remedy("set XDG_CACHE_HOME to a folder that you can write to, and check that the compiler and `ar` run")),
@@ -67,7 +67,7 @@ struct Build<'a> {
     gathered: &'a Gathered,
     folder: &'a Path,
     show: &'a mut dyn FnMut(Progress),
-    renamed: BTreeSet<String>,
+    mends: Mends,
 }
 
 /// The outer error is the system's. The inner one holds the compiler's messages.
@@ -85,19 +85,25 @@ impl Build<'_> {
             let Err(messages) = self.compile_and_link(&built)? else {
                 return std::fs::rename(built, library).map(Ok);
             };
-            let known = self.renamed.len();
-            self.renamed
-                .extend(clashes::suspects(self.gathered.files.iter().map(|file| &*file.text), &messages));
-            if self.renamed.len() == known {
+            if !self.mends.learn(&self.gathered.files, &messages) {
                 return Ok(Err(messages));
             }
         }
     }
 
     fn write_copies(&self) -> io::Result<()> {
+        const MENDS_HEADER: &str = "devsbridge_mends.h";
+        std::fs::write(
+            self.folder.join(MENDS_HEADER),
+            format!(
+                "#if defined __cplusplus && !defined DEVSBRIDGE_MENDS\n#define DEVSBRIDGE_MENDS\n{}#endif\n",
+                self.mends.declarations()
+            ),
+        )?;
         for (number, file) in self.gathered.files.iter().enumerate() {
             let name = file.name.replace('\\', "\\\\").replace('"', "\\\"");
-            let text = format!("#line 1 \"{name}\"\n{}\n", clashes::renamed(&file.text, &self.renamed));
+            let text =
+                format!("#include \"{MENDS_HEADER}\"\n#line 1 \"{name}\"\n{}\n", self.mends.apply(file));
             std::fs::write(self.folder.join(copy_name(number)), text)?;
         }
         Ok(())
@@ -141,22 +147,23 @@ impl Build<'_> {
     ) -> io::Result<Vec<Result<PathBuf, String>>> {
         let (sources, total) = (&self.gathered.folder, self.gathered.needed.len().max(done + units.len()));
         let copies: Vec<_> = units.iter().map(|&unit| self.folder.join(copy_name(unit))).collect();
-        let commands = copies.iter().map(|copy| self.toolchain.compile(copy, STANDARD, sources));
+        let commands = copies.iter().map(|copy| self.toolchain.compile(copy, Dialect::Usual, sources));
         let outcomes = run_all(commands.collect::<io::Result<_>>()?, self.folder, |has_succeeded| {
             done += 1;
             (self.show)(Progress { folder: sources, done, total });
             has_succeeded || !stops
         })?;
-        let settle = |(copy, outcome): (PathBuf, Result<(), String>)| {
-            let compiles_as_old = || {
-                Ok::<_, io::Error>(
-                    self.run_one(self.toolchain.compile(&copy, OLD_STANDARD, sources)?)?.is_ok(),
-                )
-            };
-            let outcome = if outcome.is_err() && compiles_as_old()? { Ok(()) } else { outcome };
+        let settle = |((&unit, copy), mut outcome): ((&usize, PathBuf), Result<(), String>)| {
+            let is_c = self.gathered.files[unit].name.ends_with(".c");
+            for dialect in [Dialect::Of1998].into_iter().chain(is_c.then_some(Dialect::C)) {
+                if outcome.is_err() && self.run_one(self.toolchain.compile(&copy, dialect, sources)?)?.is_ok()
+                {
+                    outcome = Ok(());
+                }
+            }
             Ok(outcome.map(|()| copy.with_extension("o")))
         };
-        copies.into_iter().zip(outcomes).map(settle).collect()
+        units.iter().zip(copies).zip(outcomes).map(settle).collect()
     }
 
     fn run_one(&self, command: Command) -> Outcome {
@@ -169,7 +176,7 @@ fn defines_one_of(text: &str, unlinked: &str) -> bool {
     let missing = unlinked
         .lines()
         .filter_map(|line| line.split_once("undefined reference to `")?.1.split(['(', '\'', '[']).next());
-    missing.into_iter().any(|name| text.contains(name))
+    missing.into_iter().any(|name| text.contains(name.trim_start_matches("vtable for ")))
 }
 
 /// A fault at the first place in the user's own files that the messages name, with the start of the messages.
@@ -196,7 +203,7 @@ fn first_error(gathered: &Gathered, register: &Place, messages: &str) -> Fault {
         .collect();
     let remedy = match messages {
         _ if messages.contains("undefined reference") => {
-            "put the source file that defines it beside register.cpp"
+            "define each function that its class declares, or put the file that does beside register.cpp"
         }
         _ if messages.contains("No such file") || messages.contains("file not found") => {
             "put that file beside the one that includes it"

@@ -7,12 +7,14 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
-use devsbridge_text::{Fault, Source, find_file, names_in};
+use devsbridge_text::{Fault, Place, Source, find_file, names_in};
 use regex_lite::Regex;
+
+use super::mends;
 
 /// The kernel's headers, for all of which `classic.h` stands. Models carry copies of some, and the text beside each
 /// name tells such a copy from a header of the model's own.
-const KERNEL_HEADERS: [(&str, &str); 18] = [
+const KERNEL_HEADERS: [(&str, &str); 17] = [
     ("atomic.h", "class Atomic"),
     ("model.h", "addInputPort"),
     ("modeladm.h", "registerAtomic"),
@@ -27,7 +29,6 @@ const KERNEL_HEADERS: [(&str, &str); 18] = [
     ("strutil.h", "str2float"),
     ("stringp.h", "opadd"),
     ("modelid.h", "ModelId"),
-    ("mathincl.h", "M_GOLDEN"),
     ("prnutil.h", "printCollection"),
     ("process.h", "class Processor"),
     ("coupled.h", "class Coupled"),
@@ -41,7 +42,7 @@ const STOCK_HEADERS: [(&str, &str); 5] = [
     ("trafico.h", "Trafico"),
 ];
 /// Headers of ours that a model gets only by including them, since it may use their names for its own things.
-const OPTIONAL_HEADERS: [&str; 3] = ["distri.h", "randlib.h", "realfunc.h"];
+const OPTIONAL_HEADERS: [&str; 4] = ["distri.h", "mathincl.h", "randlib.h", "realfunc.h"];
 /// Standard headers that had `.h` after their names before 1998.
 const OLD_STANDARD_HEADERS: [&str; 16] = [
     "iostream",
@@ -70,12 +71,20 @@ static INCLUDE: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r#"^\s*#\s*include\s*(?:"([^"]+)"|<([^>]+)>)"#).expect("the pattern is valid")
 });
 
+static REGISTRATION: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r#"SingleModelAdm[^;]*NewAtomicFunction\s*<\s*(\w+)\s*>[^;"]*"([^"]*)"[^;]*;"#)
+        .expect("the pattern is valid")
+});
+
 pub(super) struct File {
     /// Its path from the folder of the sources, as messages show it.
     pub name: String,
     /// With its `#include` lines rewritten. The copy of file number N is named by [`copy_name`].
     pub text: String,
 }
+
+/// The types whose registration is left out, in lower case, each with the reason.
+pub(crate) type LeftOut = Vec<(String, Fault)>;
 
 /// All that a build depends on. The first file is the one that registers the atomics.
 pub(super) struct Gathered {
@@ -87,6 +96,7 @@ pub(super) struct Gathered {
     pub spare: Vec<usize>,
     /// Set if a needed file is written for a parallel kernel.
     pub is_for_parallel_kernel: bool,
+    pub left_out: LeftOut,
 }
 
 pub(super) fn copy_name(file: usize) -> String {
@@ -115,11 +125,13 @@ pub(super) fn gather(register: &Path) -> Result<Gathered, Fault> {
         needed: vec![],
         spare: vec![],
         is_for_parallel_kernel: false,
+        left_out: vec![],
     };
     let mut gatherer =
         Gatherer { gathered, paths: vec![], numbers: HashMap::new(), read: 0, included: vec![] };
     gatherer.number(register);
     gatherer.read_on()?;
+    gatherer.gathered.leave_out_absent_types(register);
     let (needed, is_for_parallel_kernel) = (gatherer.paths.len(), gatherer.gathered.is_for_parallel_kernel);
     // Headers are read too, because an `#include` whose name comes from a macro could mean any of them.
     let is_source =
@@ -134,6 +146,56 @@ pub(super) fn gather(register: &Path) -> Result<Gathered, Fault> {
         .filter(|file| is_unit(&gathered.files[*file].name) && !included.contains(file));
     let (needed, spare) = units.partition(|&file| file < needed);
     Ok(Gathered { needed, spare, is_for_parallel_kernel, ..gathered })
+}
+
+impl Gathered {
+    /// Authors copied one register.cpp from model to model, so it often registers types whose files are not in the
+    /// folder. The others run without them.
+    fn leave_out_absent_types(&mut self, register: &Path) {
+        let mut lines: Vec<String> = self.files[0].text.lines().map(String::from).collect();
+        let mut absent = Vec::new();
+        for (number, line) in lines.iter_mut().enumerate() {
+            // The includes that were resolved have new names, or are no longer in quotes.
+            let name = INCLUDE.captures(line).and_then(|include| Some(include.get(1)?.as_str().to_string()));
+            if let Some(name) =
+                name.filter(|name| !name.starts_with("devsbridge_") && !is_system_header(name))
+            {
+                absent.push((name, number + 1));
+                line.clear();
+            }
+        }
+        let is_declared = |class: &str| {
+            let stock = format!("devsbridge_{class}.h");
+            self.files.iter().any(|file| {
+                file.text.contains(&stock) || mends::global_names(&file.text).contains(&(class, false))
+            })
+        };
+        for line in lines.iter_mut().filter(|_| !absent.is_empty()) {
+            let Some(found) = REGISTRATION.captures(line).filter(|found| !is_declared(&found[1])) else {
+                continue;
+            };
+            let (header, number) = absent
+                .iter()
+                .find(|(name, _)| name.to_lowercase().contains(&found[1].to_lowercase()))
+                .unwrap_or(&absent[0]);
+            let fault = Place { file: register.into(), line: *number }.fault(format!(
+                "there is no file `{header}`, so the type `{}` cannot be compiled",
+                &found[2]
+            ));
+            self.left_out.push((
+                found[2].to_lowercase(),
+                fault.remedy("put that header and its source file into this folder"),
+            ));
+            *line = line.replace(&found[0], "");
+        }
+        if !self.left_out.is_empty() {
+            self.files[0].text = lines.join("\n");
+        }
+    }
+}
+
+fn is_system_header(name: &str) -> bool {
+    !name.contains('.') || Path::new("/usr/include").join(name).exists()
 }
 
 impl Gatherer {
@@ -198,9 +260,10 @@ impl Gatherer {
         } else if kernel_header.is_some() || bare == "conio.h" {
             Some(String::new())
         } else {
-            (OPTIONAL_HEADERS.contains(&bare)
-                || name != lower && bare.ends_with(".h") && Path::new("/usr/include").join(bare).exists())
-            .then(|| format!("#include <{bare}>"))
+            // Windows took any letter case, and a name that ends in its dot.
+            let meant = if bare.ends_with('.') { format!("{bare}h") } else { bare.into() };
+            (OPTIONAL_HEADERS.contains(&bare) || meant != name && is_system_header(&meant))
+                .then(|| format!("#include <{meant}>"))
         }
     }
 

@@ -4,9 +4,9 @@
 //! cache, and [`atomic`] loads that library and offers its classes as atomic types.
 
 mod atomic;
-mod clashes;
 mod compile;
 mod gather;
+mod mends;
 mod runtime;
 mod toolchain;
 
@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 pub use compile::{Progress, compile};
 use devsbridge_text::{Source, names_in};
+pub(crate) use gather::LeftOut;
 
 /// A model's sources, ready to be loaded.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,6 +1,5 @@
 //! The foreign-function edge to compiled C++ atomics. `cpp/runtime.cpp` is the other side, and has the same types.
 
-use std::cell::Cell;
 use std::collections::{HashMap, HashSet};
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::os::unix::ffi::OsStringExt;
@@ -25,7 +24,6 @@ pub(super) enum Verb {
     Take,
     Give,
     Transit,
-    Destroy,
 }
 
 const REGISTERED: c_int = 0;
@@ -71,8 +69,6 @@ pub(super) struct Runtime {
     parameters: HashMap<(String, String), CString>,
     /// Where files that an atomic reads are looked for.
     folders: Vec<PathBuf>,
-    /// After a failure the model's memory may be damaged, so its destructors are not run.
-    pub has_failed: Cell<bool>,
 }
 
 impl Runtime {
@@ -90,16 +86,21 @@ impl Runtime {
                 parameters.insert((section.name.clone(), entry.key.clone()), word.unwrap_or_default());
             }
         }
+        for (name, parent, id) in file.identities() {
+            for (key, text) in [(" id", id.to_string()), (" parent", parent.into())] {
+                parameters.insert((name.into(), key.into()), CString::new(text).unwrap_or_default());
+            }
+        }
         let folders = [file.folder(), compiled.register.parent().unwrap_or(Path::new(""))];
         let folders =
             folders.iter().filter_map(|folder| std::path::absolute(folder.join(".")).ok()).collect();
-        Ok(Rc::new(Self { entry, parameters, folders, has_failed: Cell::new(false) }))
+        Ok(Rc::new(Self { entry, parameters, folders }))
     }
 }
 
 /// One atomic's side of its calls: what it may draw from, and what it has said.
 pub(super) struct Caller {
-    pub runtime: Rc<Runtime>,
+    runtime: Rc<Runtime>,
     /// Who is named in a warning.
     name: String,
     random: Pcg64,
@@ -138,13 +139,7 @@ impl Caller {
         // SAFETY: the request names only a type, atomic and port that this runtime has given out. The model's own code
         // may do anything, and the runtime catches its exceptions, exits and crashes.
         unsafe { entry(&mut call) };
-        match self.failure.take() {
-            None => Ok(call.request),
-            Some(failure) => {
-                self.runtime.has_failed.set(true);
-                Err(failure)
-            }
-        }
+        self.failure.take().map_or(Ok(call.request), Err)
     }
 
     /// An atomic may give a new warning in each transition, so only the first few are shown.

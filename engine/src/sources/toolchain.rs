@@ -12,31 +12,34 @@ use sha2::{Digest, Sha256};
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../cpp/", $name)))),*] };
 }
-const FILES: [(&str, &str); 6] =
-    files!("classic.h", "distri.h", "randlib.h", "realfunc.h", "stock.h", "runtime.cpp");
+const FILES: [(&str, &str); 7] =
+    files!("classic.h", "distri.h", "mathincl.h", "randlib.h", "realfunc.h", "stock.h", "runtime.cpp");
 const RUNTIME: &str = "libdevsbridge-classic.so";
 
 /// Old models leave out `return` and overflow their integers, which only code that is not optimised survives.
 const FLAGS: [&str; 8] =
     ["-O0", "-g", "-fPIC", "-w", "-fpermissive", "-fwrapv", "-Wno-narrowing", "-fdiagnostics-color=never"];
 /// Each of these is used if the compiler knows it. The first gives unset variables one value in every process. The
-/// others keep a missing `return`, and other old habits, from being errors or traps.
-const FLAGS_IF_KNOWN: [&str; 6] = [
-    "-ftrivial-auto-var-init=zero",
-    "-fno-unreachable-traps",
-    "-fno-strict-return",
-    "-fms-extensions",
-    "-Wno-reserved-user-defined-literal",
-    "-Wno-non-pod-varargs",
-];
+/// others keep a missing `return`, and other old habits, from being traps or errors.
+const FLAGS_IF_KNOWN: [&str; 4] =
+    ["-ftrivial-auto-var-init=zero", "-fno-unreachable-traps", "-fms-extensions", ONLY_CLANG_KNOWS];
+const ONLY_CLANG_KNOWS: &str = "-fno-strict-return";
 /// The functions whose calls from a model go to `runtime.cpp`.
 const WRAPPED: [&str; 14] = [
     "exit", "_exit", "_Exit", "rand", "random", "drand48", "lrand48", "srand", "srandom", "srand48", "fopen",
     "malloc", "_Znwm", "_Znam",
 ];
 /// The last standard that has `register` and exception lists.
-pub(super) const STANDARD: &str = "-std=gnu++14";
-pub(super) const OLD_STANDARD: &str = "-std=gnu++98";
+const STANDARD: &str = "-std=gnu++14";
+
+/// How a file is compiled. A file that fails in one of these is tried in the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Dialect {
+    Usual,
+    Of1998,
+    /// Only for a file whose name ends in `.c`.
+    C,
+}
 
 pub(super) struct Toolchain {
     /// The words of `CXX`, with the program's full path first, and then those of `CXXFLAGS`.
@@ -169,7 +172,7 @@ impl Toolchain {
             return Ok(Err(messages));
         }
         // Only GCC can use a precompiled header that has moved. Any compiler works without one, more slowly.
-        if flags.contains(&"-fno-strict-return") {
+        if flags.contains(&ONLY_CLANG_KNOWS) {
             let _ = std::fs::remove_file(kit.join("classic.h.gch"));
         }
         // Another run may have been quicker, and its kit is as good. A kit that has lost its library is replaced.
@@ -184,13 +187,15 @@ impl Toolchain {
     }
 
     /// The command that compiles one of a model's files. It runs among the user's files, to quote their lines.
-    pub fn compile(&self, unit: &Path, standard: &str, sources: &Path) -> io::Result<Command> {
+    pub fn compile(&self, unit: &Path, dialect: Dialect, sources: &Path) -> io::Result<Command> {
         let (kit, mut command) = (self.folder.join("kit"), self.bare_command());
-        command
-            .current_dir(sources.join("."))
-            .args(std::fs::read_to_string(kit.join("flags"))?.split(' '))
-            .arg(standard);
-        command.args(&self.user_flags).arg("-I").arg(&kit).arg("-include").arg(kit.join("classic.h"));
+        command.current_dir(sources.join(".")).args(std::fs::read_to_string(kit.join("flags"))?.split(' '));
+        match dialect {
+            Dialect::C => command.args(["-xc", "-std=gnu89"]),
+            Dialect::Of1998 => command.args(["-std=gnu++98", "-include"]).arg(kit.join("classic.h")),
+            Dialect::Usual => command.args([STANDARD, "-include"]).arg(kit.join("classic.h")),
+        };
+        command.args(&self.user_flags).arg("-I").arg(&kit);
         command.args(["-iquote", ".", "-c"]).arg(unit).arg("-o").arg(unit.with_extension("o"));
         Ok(command)
     }

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Coupled, End, Kind, Link, ModelFile};
+use crate::cdpp::{Coupled, End, IDS_KEY, Kind, Link, ModelFile};
 use crate::setup::Ties;
 use files::named_files;
 
@@ -32,6 +32,8 @@ pub struct Part {
     pub model: String,
     /// Ranks that put its ports' lines in the whole model's order. Empty if the order of the parts does that.
     pub output_ranks: BTreeMap<String, usize>,
+    /// The cell spaces in it. On real CD++ each is an output of its own name, which gives the changes of its cells.
+    pub cell_spaces: Vec<String>,
 }
 
 /// A port of a part, or of the whole model.
@@ -64,6 +66,7 @@ impl Split {
         for (index, (_, written)) in self.exits.iter().enumerate() {
             let _ = writeln!(model, "[top]\nout : {TAP}{index}\nlink : {written} {TAP}{index}");
         }
+        let cell_spaces = self.parts.iter().flat_map(|part| part.cell_spaces.clone()).collect();
         let ends = |port: &String| [None, Some(0)].map(|part| Terminal { part, port: port.clone() });
         // An event on a port that leads nowhere is no step of the parts, so it must be none of the whole.
         let linked: HashSet<_> =
@@ -75,7 +78,7 @@ impl Split {
             .map(ends)
             .map(|[own, inner]| (own, inner));
         Self {
-            parts: vec![Part { name: "whole".into(), model, output_ranks: BTreeMap::new() }],
+            parts: vec![Part { name: "whole".into(), model, output_ranks: BTreeMap::new(), cell_spaces }],
             inputs: self.inputs.clone(),
             outputs: self.outputs.clone(),
             links: inward.chain(self.outputs.iter().map(ends).map(|[own, inner]| (inner, own))).collect(),
@@ -85,7 +88,11 @@ impl Split {
     }
 
     /// The part and port that an added output of [`Self::whole`] stands for.
-    pub fn tapped_port(&self, tap: &str) -> Option<(&str, &str)> {
+    pub fn tapped_port<'a>(&'a self, tap: &'a str) -> Option<(&'a str, &'a str)> {
+        if !tap.starts_with(TAP) {
+            let part = self.parts.iter().find(|part| part.cell_spaces.iter().any(|space| space == tap))?;
+            return Some((&part.name, tap));
+        }
         let (exit, _) = self.exits.get(tap.strip_prefix(TAP)?.parse::<usize>().ok()?)?;
         Some((&self.parts[exit.part?].name, &exit.port))
     }
@@ -99,6 +106,8 @@ struct Draft {
     outputs: Vec<String>,
     links: Vec<String>,
     port_names: HashSet<String>,
+    ids: Vec<String>,
+    cell_spaces: Vec<String>,
 }
 
 struct Splitter<'a> {
@@ -119,6 +128,17 @@ pub fn split(
     let top = &file.top;
     let (drafts, part_of) = assign(file, groups)?;
     let mut splitter = Splitter { top, drafts, part_of, exits: HashMap::new(), links: Vec::new() };
+    // A C++ atomic can ask for its number, which must not change with the split.
+    let ids = file.identities().into_iter().filter(|&(_, parent, _)| register.is_some() && parent == "top");
+    ids.zip(&splitter.part_of).for_each(|((.., id), &part)| splitter.drafts[part].ids.push(id.to_string()));
+    for (component, &part) in top.components.iter().zip(&splitter.part_of) {
+        let is_free = |name: &String| !top.inputs.contains(name) && !top.outputs.contains(name);
+        let spaces = component.leaves().filter(|leaf| matches!(leaf.kind, Kind::Coupled(_)));
+        let draft = &mut splitter.drafts[part];
+        for name in spaces.map(|space| &space.name).filter(|name| is_free(name)) {
+            draft.cell_spaces.extend(draft.port_names.insert(name.clone()).then(|| name.clone()));
+        }
+    }
     let ranks = match ties {
         Ties::Parallel => splitter.link_in_parallel_order(),
         Ties::Classic => splitter.link_in_classic_order(file)?,
@@ -132,7 +152,8 @@ pub fn split(
         (0..file.sections.all.len()).filter(|section| !claimed.contains(section)).collect();
     let parts = splitter.drafts.iter().zip(reach).zip(ranks).map(|((draft, mut sections), output_ranks)| {
         sections.extend(&shared);
-        Part { name: draft.name.clone(), model: model_text(file, draft, &sections), output_ranks }
+        let (name, cell_spaces) = (draft.name.clone(), draft.cell_spaces.clone());
+        Part { name, model: model_text(file, draft, &sections), output_ranks, cell_spaces }
     });
     let exit = |(sender, exit): (&&End, &Terminal)| {
         Some((exit.clone(), splitter.written(sender.component?, &sender.port)))
@@ -332,12 +353,13 @@ fn model_text(file: &ModelFile, draft: &Draft, sections: &BTreeSet<usize>) -> St
             Kind::Coupled(_) => line("components", &component.name),
         }
     }
+    line(IDS_KEY, &draft.ids.join(" "));
     line("in", &draft.inputs.join(" "));
     line("out", &draft.outputs.join(" "));
     draft.links.iter().for_each(|link| line("link", link));
     for entry in file.sections.index("top").iter().flat_map(|&top| &file.sections.all[top].entries) {
         if entry.key.starts_with(char::is_alphabetic)
-            && !["components", "in", "out", "link", "select"].contains(&&*entry.key)
+            && !["components", "in", "out", "link", "select", IDS_KEY].contains(&&*entry.key)
         {
             line(
                 &entry.key,

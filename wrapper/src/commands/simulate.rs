@@ -62,8 +62,8 @@ impl<'a> Sink<'a> {
 impl Simulate {
     pub fn execute(self) -> Result<(), Error> {
         let file = ModelFile::read(&self.model)?;
-        let script = Script::read(self.events.as_deref(), file.inputs())?;
         let setup = self.choice.set_up(&file)?;
+        let script = Script::read(self.events.as_deref(), &file, setup.ties)?;
         let standard_output = terminal::standard_output()?;
         let _prints =
             (setup.compiled.is_some() && self.output.is_none()).then(ModelPrints::to_standard_error);

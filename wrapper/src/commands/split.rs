@@ -38,6 +38,7 @@ pub struct Division {
 /// A model, and how it divides.
 pub struct Divided {
     pub model: ModelFile,
+    pub script: Script,
     pub split: split::Split,
     /// How the bundled engine runs the whole model, or why it cannot. `None` on real CD++.
     pub setup: Option<Result<Setup, Fault>>,
@@ -104,9 +105,11 @@ impl Division {
         };
         let usual = if register.is_some() { Ties::Classic } else { Ties::Parallel };
         let ties = self.choice.ties.unwrap_or(usual).into();
-        let split = split::split(&model, &self.group, ties, register.as_deref())?;
+        let mut split = split::split(&model, &self.group, ties, register.as_deref())?;
+        let script = Script::read(self.events.as_deref(), &model, ties)?;
+        split.inputs.extend(script.dead_ports.iter().cloned());
         let sources = register.and_then(|register| register.with_file_name(".").canonicalize().ok());
-        Ok(Divided { model, split, setup, ties, sources })
+        Ok(Divided { model, script, split, setup, ties, sources })
     }
 
     /// All the files of the federation `split`, which is to be written into `folder`.
@@ -133,7 +136,6 @@ impl Division {
             devsbridge_fom::write(&derivation.module, &name, Edition::Xml2010).into_bytes(),
         ));
         if let Some(events) = &self.events {
-            Script::read(Some(events), divided.model.inputs())?;
             files.push((EVENTS_FILE.into(), Source::read(events)?.text().into()));
         }
         for (name, path) in &split.files {
@@ -179,6 +181,9 @@ impl Division {
             );
             if let Some(sources) = &sources {
                 let _ = writeln!(text, "sources = {}", quoted(&sources.to_string_lossy()));
+            }
+            if self.cdpp.is_some() && !part.cell_spaces.is_empty() {
+                let _ = writeln!(text, "cells = {}", quoted_list(&part.cell_spaces));
             }
             if !part.output_ranks.is_empty() {
                 let ranks: Vec<_> =

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use devsbridge_engine::cdpp::{ModelFile, Names};
-use devsbridge_engine::setup::{Kernel, Setup, in_single_precision};
+use devsbridge_engine::setup::{Kernel, Setup, Ties, in_single_precision};
 use devsbridge_engine::{ModelError, Observer};
 use devsbridge_rti::{Stamp, Time};
 use devsbridge_shim::{Event, Simulator};
@@ -21,19 +21,27 @@ const LOOP_STEPS: u32 = 1000;
 pub struct Script {
     times: Vec<f64>,
     events: Vec<Event>,
+    /// The outputs of the model that the file has events for.
+    pub dead_ports: Names,
 }
 
 impl Script {
     /// Reads a file, and checks it against a model's inputs.
-    pub fn read(path: Option<&Path>, inputs: &Names) -> Result<Self, Error> {
+    pub fn read(path: Option<&Path>, model: &ModelFile, ties: Ties) -> Result<Self, Error> {
         let mut script = Self::default();
         let Some(path) = path else { return Ok(script) };
         for event in read_events(path)?.0 {
             let port = event.port.to_lowercase();
-            if !inputs.contains(&port) {
-                let fault = Place { file: path.into(), line: event.line }
-                    .fault(format!("the model has no input port `{}`", event.port));
-                return Err(fault.suggest(&port, inputs).into());
+            if !model.inputs().contains(&port) {
+                let place = Place { file: path.into(), line: event.line };
+                let fault = place.fault(format!("the model has no input port `{}`", event.port));
+                if ties == Ties::Parallel || !model.outputs().contains(&port) {
+                    return Err(fault.suggest(&port, model.inputs()).into());
+                }
+                if script.dead_ports.insert(port) {
+                    fault.remedy("it is an output, so its events have no effect, as in classic CD++").warn();
+                }
+                continue;
             }
             script.times.push(event.time.seconds());
             script.events.push(Event::new(port, event.value));
@@ -140,10 +148,10 @@ impl Standalone {
 impl Standalone {
     /// A model of library atomics in parallel order.
     pub fn of_library(model: &Path, events: Option<&Path>, max_steps: u32) -> Result<Self, Error> {
-        let (file, ties) = (ModelFile::read(model)?, devsbridge_engine::setup::Ties::Parallel);
+        let (file, ties) = (ModelFile::read(model)?, Ties::Parallel);
         Self::load(
             (&file, &Setup { ties, compiled: None }),
-            Script::read(events, file.inputs())?,
+            Script::read(events, &file, ties)?,
             0,
             max_steps,
             None,

@@ -9,7 +9,7 @@ use devsbridge_rti::Time;
 
 use super::against::Comparison;
 use super::split::{Divided, Division};
-use super::standalone::{Script, Standalone};
+use super::standalone::Standalone;
 use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::results::{OUTPUT, Results};
@@ -130,7 +130,7 @@ impl Verify {
         mut record: Option<&mut Comparison>,
         scratch: &Path,
     ) -> Result<(), Error> {
-        let script = Script::read(self.division.events.as_deref(), divided.model.inputs())?;
+        let script = std::mem::take(&mut divided.script);
         let confinement = Confinement::of(divided, &mut setup, scratch)
             .map_err(|error| Error::cannot_write(scratch, &error))?;
         let observer = record.as_ref().map(|_| Observer::default());
@@ -149,7 +149,10 @@ impl Verify {
                     "give --until",
                 ));
             }
-            let outcome = model.step(until, |_, event| Ok(outputs.push(event)));
+            let outcome = model.step(until, |_, event| {
+                outputs.push(event);
+                Ok(())
+            });
             // An atomic's output comes before the top model's, so its difference is the earlier one.
             if let Some(record) = &mut record {
                 let (time, _) = model.latest_step();

@@ -159,6 +159,14 @@ impl Federate {
 
     fn learn(&mut self, ports: Ports) -> Result<(), Trouble> {
         let faults = unknown_ports(&self.plan.name, &ports, &self.plan.uses);
+        let is_offered =
+            |cells: &&String| ports.outputs.as_ref().is_some_and(|outputs| outputs.contains(*cells));
+        if let Some(cells) = self.plan.launch.cells.iter().find(|cells| !is_offered(cells)) {
+            log::warn!(
+                "`{}` does not give the cells of `{cells}`; build CD++ with this release's adapter",
+                self.plan.name
+            );
+        }
         self.plan.ports = ports;
         if faults.is_empty() { Ok(()) } else { Err(Trouble::Ports(faults)) }
     }

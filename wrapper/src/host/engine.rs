@@ -5,11 +5,11 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE};
+use devsbridge_shim::protocol::{CELLS_VARIABLE, INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
 use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
@@ -66,7 +66,7 @@ impl Engine {
         index: usize,
         launch: &Launch,
         folder: &Path,
-        log: Option<File>,
+        (log, own_results): (Option<File>, Option<PathBuf>),
         workspace: &mut Workspace,
         registry: &Registry,
     ) -> io::Result<Self> {
@@ -91,6 +91,9 @@ impl Engine {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
         command.env(INPUT_VARIABLE, &input).env(OUTPUT_VARIABLE, &output);
+        command
+            .env(RESULTS_VARIABLE, own_results.unwrap_or_default())
+            .env(CELLS_VARIABLE, launch.cells.join(" "));
         workspace.offer_python_shim(&mut command, launch.is_adapter);
         let mut process = Process::spawn(&mut command, workspace)?;
         let standard = |stream: Option<OwnedFd>| {

@@ -226,7 +226,7 @@ impl<'a> Host<'a> {
                 index,
                 &federate.launch,
                 &plan.folder,
-                log,
+                (log, self.results.start_of_own_files(&federate.name)),
                 &mut self.workspace,
                 self.poll.registry(),
             ) {

@@ -99,6 +99,11 @@ impl Results {
         }
     }
 
+    /// The full path that an engine's own files among the results start with. Engines run in another folder.
+    pub fn start_of_own_files(&self, federate: &str) -> Option<PathBuf> {
+        std::path::absolute(self.folder.as_ref()?.join(federate)).ok()
+    }
+
     pub fn wanted_lines(&self) -> Lines {
         let wanted = |is_wanted: bool| is_wanted.then(Vec::new);
         Lines {

@@ -23,6 +23,7 @@ impl Launch {
             program,
             arguments: ["engine".into()].into_iter().chain(arguments).collect(),
             is_adapter: false,
+            cells: Vec::new(),
         }
     }
 }
@@ -93,10 +94,15 @@ impl Reader<'_> {
         if engine.as_deref() != Some("bundled") {
             stray(&entry.sources, "`sources` is only for the bundled engine")?;
         }
+        if entry.command.is_none() {
+            stray(&entry.cells.first().cloned(), "`cells` is only for real CD++, as a `command`")?;
+        }
         match (engine.as_deref(), &entry.command) {
             (None, Some(command)) => {
                 stray(&entry.model, "a `command` takes no `model`; its arguments name the model")?;
                 federate.launch = self.command(command.get_ref(), &self.place(command))?;
+                federate.launch.cells =
+                    entry.cells.iter().map(|name| name.get_ref().to_lowercase().replace(' ', "")).collect();
             }
             (Some(_), Some(command)) => {
                 return Err(self
@@ -162,6 +168,7 @@ impl Reader<'_> {
             program: self.program(python.map_or("python3", |python| python.get_ref())),
             arguments,
             is_adapter: true,
+            cells: Vec::new(),
         })
     }
 
@@ -173,6 +180,7 @@ impl Reader<'_> {
             program: self.program(program),
             arguments: arguments.iter().map(Into::into).collect(),
             is_adapter: false,
+            cells: Vec::new(),
         })
     }
 

@@ -72,6 +72,8 @@ pub struct FederateEntry {
     pub engine: Option<Text>,
     pub model: Option<Text>,
     pub sources: Option<Text>,
+    #[serde(default)]
+    pub cells: Vec<Text>,
     pub command: Option<Spanned<Vec<String>>>,
     pub python: Option<Text>,
     pub codec: Option<Text>,

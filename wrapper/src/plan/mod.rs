@@ -91,6 +91,8 @@ pub struct Launch {
     pub arguments: Vec<OsString>,
     /// Whether the engine is one of our adapters, which `check` may load to ask for its ports.
     pub is_adapter: bool,
+    /// For real CD++, the cell spaces and cells whose changes are wanted, as that spells them.
+    pub cells: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

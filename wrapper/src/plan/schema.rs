@@ -50,6 +50,7 @@ pub fn schema() -> Value {
         ("engine", &engines, "The kind of engine, where there is no `command`"),
         ("model", &text, "A .ma file, or file.py:Name"),
         ("sources", &text, "The folder of a bundled model's C++ atomics and their register.cpp"),
+        ("cells", &texts, "On real CD++, the cell spaces and cells whose changes are outputs"),
         ("command", &texts, "A program that speaks the pipe protocol, and its arguments"),
         ("python", &text, "The Python interpreter"),
         ("codec", &text, "file.py:Name with encode and decode"),

@@ -31,6 +31,19 @@ class ExactCoordinator(Coordinator):  # type: ignore[misc]
         Coordinator.deltfcn(self)
         self.time_next = self.earliest
 
+    def take_inputs_first(self) -> None:
+        """Make external transitions alone, as classic ties ask, and leave the events of this time pending."""
+        self.propagate_input()
+        for processor in self.members:
+            if isinstance(processor, ExactCoordinator):
+                processor.take_inputs_first()
+            elif not processor.model.in_empty():
+                # xdevs would choose the confluent transition if it saw that the atomic is imminent.
+                processor.time_next = math.inf
+                processor.deltfcn()
+        self.ta()
+        self.time_last, self.time_next = self.clock.time, self.earliest
+
 
 def make_exact(coordinator: Any) -> None:
     for inner in coordinator.coordinators:
@@ -89,7 +102,10 @@ class Xdevs(Simulator):
         for name, value in bag:
             port = self.model.get_in_port(name)
             port.add(fit(value, port))
-        self.coordinator.deltfcn()
+        if not due and time == self.coordinator.time_next:
+            self.coordinator.take_inputs_first()
+        else:
+            self.coordinator.deltfcn()
         self.coordinator.clear()
 
     def finish(self) -> None:

@@ -1,12 +1,17 @@
-//! Names of a model that today's standard library, or `classic.h`, has taken too.
+//! What the compilers of that time took and today's do not. Where the sources do not compile as they stand, this is
+//! mended in the copies, without moving a line.
 //!
-//! The compilers of that time had far fewer names, so a model may have a class `search`, a variable `count`, or a
-//! `round` of its own. Where the sources do not compile as they stand, such names are changed in the copies.
+//! - The standard library had far fewer names, so a model may have a class `search`, a variable `count`, or a `round`
+//!   of its own. Such names are changed.
+//! - Authors added states to `active` and `passive` in their own copy of CD++. Those states are declared.
+//! - `new (Port *)[n]` loses its brackets, and a loop's variable that a later loop uses again is declared again.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use regex_lite::{Match, Regex};
+
+use super::gather::File;
 
 /// What a changed name ends with. Messages are shown without it.
 pub(super) const ENDING: &str = "_of_the_model";
@@ -17,6 +22,66 @@ static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
         r#"//[^\n]*|/\*(?s:.*?)\*/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|#\s*include[^\n]*|\w+|::|->|\S"#;
     Regex::new(pattern).expect("the pattern is valid")
 });
+
+static NEW_ARRAY: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"\bnew[ \t]*\(([\w:<>* \t]+)\)[ \t]*\[").expect("the pattern is valid"));
+/// The compiler's message, in the words of GCC or of Clang.
+static UNDECLARED: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(
+        r"(?m)^(.+?):(\d+):\d+: error: (?:'(\w+)' was not declared|use of undeclared identifier '(\w+)')",
+    )
+    .expect("the pattern is valid")
+});
+
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Mends {
+    unbrackets_arrays: bool,
+    renamed: BTreeSet<String>,
+    states: BTreeSet<String>,
+    /// Each is a file, a line, and the variable to declare in the `for` on that line.
+    loops: BTreeSet<(String, usize, String)>,
+}
+
+impl Mends {
+    /// Adds what the compiler's messages call for, and says whether there was anything new.
+    pub fn learn(&mut self, files: &[File], messages: &str) -> bool {
+        let before = self.clone();
+        self.renamed.extend(suspects(files.iter().map(|file| &*file.text), messages));
+        self.unbrackets_arrays |= files.iter().any(|file| NEW_ARRAY.is_match(&file.text));
+        let all: Vec<_> =
+            files.iter().flat_map(|file| tokens(&file.text)).map(|token| token.as_str()).collect();
+        let count = |pattern: &[&str]| all.windows(pattern.len()).filter(|window| *window == pattern).count();
+        for found in UNDECLARED.captures_iter(messages) {
+            let name = found.get(3).or(found.get(4)).map_or("", |name| name.as_str());
+            // A label that stands only once may as well be a slip of the pen.
+            if count(&["holdIn", "(", name, ","]) > 0 && count(&[name]) > 1 {
+                self.states.insert(name.into());
+            } else if count(&["int", name, "="]) > 0 {
+                self.loops.insert((found[1].into(), found[2].parse().unwrap_or(0), name.into()));
+            }
+        }
+        *self != before
+    }
+
+    /// What every file needs before its first line.
+    pub fn declarations(&self) -> String {
+        let declare =
+            |(name, number)| format!("const Atomic::State {name} = static_cast<Atomic::State>({number});\n");
+        self.states.iter().zip(2..).map(declare).collect()
+    }
+
+    pub fn apply(&self, file: &File) -> String {
+        let mut lines: Vec<String> = file.text.lines().map(String::from).collect();
+        for (_, number, name) in self.loops.iter().filter(|(name, ..)| *name == file.name) {
+            let Ok(start) = Regex::new(&format!(r"\bfor\s*\(\s*{name}\s*=")) else { continue };
+            if let Some(line) = lines.get_mut(number.wrapping_sub(1)) {
+                *line = start.replace(line, format!("for (int {name} =")).into_owned();
+            }
+        }
+        let text = renamed(&lines.join("\n"), &self.renamed);
+        if self.unbrackets_arrays { NEW_ARRAY.replace_all(&text, "new $1[").into_owned() } else { text }
+    }
+}
 
 fn tokens(text: &str) -> Vec<Match<'_>> {
     TOKEN
@@ -30,7 +95,7 @@ fn is_word(token: &str) -> bool {
 }
 
 /// The names that a file declares outside all classes and functions, each with whether it is a function's.
-fn global_names(text: &str) -> Vec<(&str, bool)> {
+pub(super) fn global_names(text: &str) -> Vec<(&str, bool)> {
     const NEVER_DECLARED: [&str; 8] = ["std", "operator", "const", "int", "char", "long", "enum", "struct"];
     let tokens: Vec<_> = tokens(text).iter().map(Match::as_str).collect();
     let (mut names, mut depth, mut is_enum) = (Vec::new(), 0, false);
@@ -60,10 +125,14 @@ fn global_names(text: &str) -> Vec<(&str, bool)> {
 ///
 /// A compiler does not always name a type or variable that clashes, so all that are spelt like the library's are
 /// taken. A function may be an overload that works beside the library's, so it is taken only if an error names it.
-pub(super) fn suspects<'a>(texts: impl Iterator<Item = &'a str>, messages: &str) -> BTreeSet<String> {
-    const CLASHES: [&str; 6] = ["ambigu", "conflict", "redeclar", "redefinition", "different", "previous"];
-    let errors = messages.lines().filter_map(|line| Some(line.split_once("error: ")?.1));
-    let clashes = errors.filter(|error| CLASHES.iter().any(|word| error.contains(word)));
+fn suspects<'a>(texts: impl Iterator<Item = &'a str>, messages: &str) -> BTreeSet<String> {
+    const CLASHES: [&str; 6] = ["ambigu", "conflict", "redeclar", "redefinition", "differ", "previous"];
+    let errors = messages.lines().zip(messages.lines().skip(1).chain([""]));
+    // An error that quotes no name is followed by the line of the source.
+    let clashes = errors
+        .filter_map(|(line, next)| Some((line.split_once("error: ")?.1, next)))
+        .filter(|(error, _)| CLASHES.iter().any(|word| error.contains(word)))
+        .map(|(error, next)| if error.contains('\'') { error } else { next });
     let named: BTreeSet<_> =
         clashes.flat_map(|error| error.split(|c: char| !c.is_alphanumeric() && c != '_')).collect();
     let is_suspect = |&(name, is_function): &(&str, bool)| {
@@ -73,7 +142,7 @@ pub(super) fn suspects<'a>(texts: impl Iterator<Item = &'a str>, messages: &str)
 }
 
 /// The text with each of `names` changed, except where it can only be the library's.
-pub(super) fn renamed(text: &str, names: &BTreeSet<String>) -> String {
+fn renamed(text: &str, names: &BTreeSet<String>) -> String {
     let tokens = if names.is_empty() { Vec::new() } else { tokens(text) };
     let near = |place: usize, offset: isize| {
         place.checked_add_signed(offset).and_then(|place| tokens.get(place)).map_or("", Match::as_str)
