@@ -6,9 +6,9 @@
 
 use std::collections::VecDeque;
 
-use crate::connection::{TURN_TIME, coarse_clock};
 use crate::pipes::Pipes;
-use crate::protocol::{self, Ahead, Order, OrderKind, Reply, ReplyKind, usual};
+use crate::protocol::{self, Order, OrderKind, Reply, ReplyKind, fast_path};
+use crate::run_ahead::Turn;
 use crate::{Cycle, Error, Event, ModelError, Ports, Promise};
 
 /// What an engine adds to the end of the queue.
@@ -41,7 +41,7 @@ pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> 
     let (mut now, mut queue) = (None, VecDeque::new());
     loop {
         let next = simulator.next_event().map(|time| Cycle::following(now, time));
-        usual::write_request(&mut lines, next.map(|next| (next.time, next.step)), Promise::default());
+        fast_path::write_request(&mut lines, next.map(|next| (next.time, next.step)), Promise::default());
         pipes.write(&lines)?;
         lines.clear();
         let line = pipes.read_line()?;
@@ -70,6 +70,7 @@ fn proceed(
     now: &mut Cycle,
     queue: &mut VecDeque<Queued>,
 ) -> Result<(), ModelError> {
+    let turn = Turn::begin(order.ahead, false);
     if now.due {
         simulator.fire(queue)?;
     }
@@ -77,18 +78,17 @@ fn proceed(
         simulator.take(now.time, input.event()?, queue)?;
     }
     (0..order.count.unwrap_or(0)).try_for_each(|_| simulator.resume(queue))?;
-    order.ahead.map_or(Ok(()), |ahead| run_ahead(simulator, ahead, now, queue))
+    order.ahead.map_or(Ok(()), |_| run_ahead(simulator, turn, now, queue))
 }
 
 /// The wrapper gives `ahead` only when its queue is empty, so `queue` is the whole queue. The engine then needs no
 /// word with the wrapper until an output comes to the head of it.
 fn run_ahead(
     simulator: &mut impl ClassicSimulator,
-    ahead: Ahead,
+    mut turn: Turn,
     now: &mut Cycle,
     queue: &mut VecDeque<Queued>,
 ) -> Result<(), ModelError> {
-    let turn_ends = coarse_clock() + TURN_TIME;
     loop {
         match queue.front() {
             Some(Queued::Output(_)) => return Ok(()),
@@ -97,7 +97,7 @@ fn run_ahead(
                 simulator.resume(queue)?;
             }
             None => match simulator.next_event().map(|time| Cycle::following(Some(*now), time)) {
-                Some(next) if ahead.allows(next) && coarse_clock() < turn_ends => {
+                Some(next) if turn.runs_ahead(Some(*now), next) => {
                     *now = next;
                     simulator.fire(queue)?;
                 }
@@ -110,7 +110,7 @@ fn run_ahead(
 fn report(lines: &mut Vec<u8>, now: Cycle, queue: &mut VecDeque<Queued>) {
     for entries in queue.make_contiguous().chunk_by(|a, b| (a, b) == (&Queued::Inner, &Queued::Inner)) {
         match &entries[0] {
-            Queued::Output(event) => usual::write_output(lines, (now.time, now.step), event),
+            Queued::Output(event) => fast_path::write_output(lines, (now.time, now.step), event),
             Queued::Inner => {
                 let reply = Reply { kind: ReplyKind::Queued, count: Some(entries.len()), ..Reply::default() };
                 protocol::write_line(lines, &reply);

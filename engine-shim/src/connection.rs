@@ -1,19 +1,9 @@
 use std::io::{Read, Write};
-use std::time::Duration;
 
 use crate::pipes::Pipes;
-use crate::protocol::{self, Ahead, OrderKind, Reply, ReplyKind, usual};
+use crate::protocol::{self, OrderKind, Reply, ReplyKind, fast_path};
+use crate::run_ahead::Turn;
 use crate::{Error, Event, ModelError, Ports, Promise, Simulator};
-
-/// A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
-pub(crate) const TURN_TIME: Duration = Duration::from_millis(20);
-/// and after this much output, so that the wrapper can hold a fast producer back.
-const TURN_BYTES: usize = 32 << 10;
-
-/// An output uses up `quiet_until`, and peers wait for the next promise. So the turn ends this many events later.
-const RENEWAL_EVENTS: u64 = 1024;
-/// Events of which this many fit in a turn are so quick that the clock would be a tenth of their cost.
-const QUICK_EVENTS: u64 = 4096;
 
 /// One simulation cycle, as the federation grants it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,13 +50,9 @@ pub struct Connection {
     phase: Phase,
     cycle: Option<Cycle>,
     bag: Vec<Event>,
-    ahead: Option<Ahead>,
-    turn_ends: Duration,
-    turn_bytes: usize,
+    turn: Turn,
+    /// Whether the latest request carried `quiet_until`.
     has_promised: bool,
-    turn_events: u64,
-    /// The turn ends after this many events.
-    most_events: u64,
 }
 
 impl Connection {
@@ -93,12 +79,8 @@ impl Connection {
             phase: Phase::Between,
             cycle: None,
             bag: Vec::new(),
-            ahead: None,
-            turn_ends: Duration::ZERO,
-            turn_bytes: 0,
+            turn: Turn::default(),
             has_promised: false,
-            turn_events: 0,
-            most_events: u64::MAX,
         }
     }
 
@@ -205,26 +187,15 @@ impl Connection {
     /// Moves on to `next` if that needs no grant.
     #[inline(always)]
     fn run_ahead(&mut self, next: Cycle) -> Result<bool, Error> {
-        if !self.may_run_ahead(next) {
+        if !self.turn.runs_ahead(self.cycle, next) {
             return Ok(false);
         }
         // Outputs already made must survive a crash in the next event.
         if !self.unsent.is_empty() {
             self.flush()?;
         }
-        (self.cycle, self.turn_events) = (Some(next), self.turn_events + 1);
+        self.cycle = Some(next);
         Ok(true)
-    }
-
-    #[inline(always)]
-    fn may_run_ahead(&self, next: Cycle) -> bool {
-        self.ahead.is_some_and(|ahead| ahead.allows(next))
-            && next.time.is_finite()
-            && self.cycle.is_some_and(|now| next.time >= now.time)
-            && self.turn_bytes < TURN_BYTES
-            && self.turn_events < self.most_events
-            && ((self.turn_events > QUICK_EVENTS && !self.turn_events.is_multiple_of(4))
-                || coarse_clock() < self.turn_ends)
     }
 
     fn request(&mut self, next: Option<Cycle>, promise: Promise) -> Result<(), Error> {
@@ -232,8 +203,8 @@ impl Connection {
             return Err(self.fail("the time of the next event is not a number".into()));
         }
         let next = next.filter(|next| next.time.is_finite());
-        (self.has_promised, self.most_events) = (promise.quiet_until.is_some(), u64::MAX);
-        usual::write_request(&mut self.unsent, next.map(|next| (next.time, next.step)), promise);
+        self.has_promised = promise.quiet_until.is_some();
+        fast_path::write_request(&mut self.unsent, next.map(|next| (next.time, next.step)), promise);
         self.await_order()
     }
 
@@ -243,21 +214,13 @@ impl Connection {
         else {
             return Err(misuse("outputs belong to a cycle that is due, before receive_events"));
         };
-        usual::write_output(&mut self.unsent, (time, step), &event);
-        if self.has_promised {
-            self.most_events = self.turn_events + RENEWAL_EVENTS;
-        }
-        if let Some(ahead) = &mut self.ahead
-            && let Some(feedback) = ahead.feedback.take()
-            && ahead.time.is_none_or(|bound| time + feedback <= bound)
-        {
-            (ahead.time, ahead.step) = (Some(time + feedback), 0);
-        }
+        let before = self.unsent.len();
+        fast_path::write_output(&mut self.unsent, (time, step), &event);
+        self.turn.note_output(time, self.unsent.len() - before);
         Ok(())
     }
 
     fn flush(&mut self) -> Result<(), Error> {
-        self.turn_bytes += self.unsent.len();
         self.pipes.write(&self.unsent)?;
         self.unsent.clear();
         Ok(())
@@ -265,13 +228,12 @@ impl Connection {
 
     fn await_order(&mut self) -> Result<(), Error> {
         self.flush()?;
-        if let Some((cycle, input, ahead)) = self.pipes.read_if(usual::read_advance) {
-            self.bag = input.map_or_else(Vec::new, |input| vec![input]);
-            (self.phase, self.cycle, self.ahead) = (Phase::BagHere, Some(cycle), ahead);
-        } else {
-            self.read_order()?;
-        }
-        (self.turn_bytes, self.turn_events, self.turn_ends) = (0, 0, coarse_clock() + TURN_TIME);
+        let Some((cycle, input, ahead)) = self.pipes.read_if(fast_path::read_advance) else {
+            return self.read_order();
+        };
+        self.bag = input.map_or_else(Vec::new, |input| vec![input]);
+        (self.phase, self.cycle, self.turn) =
+            (Phase::BagHere, Some(cycle), Turn::begin(ahead, self.has_promised));
         Ok(())
     }
 
@@ -289,7 +251,7 @@ impl Connection {
         for input in order.inputs.unwrap_or_default() {
             self.bag.push(input.event()?);
         }
-        self.ahead = order.ahead;
+        self.turn = Turn::begin(order.ahead, self.has_promised);
         Ok(())
     }
 }
@@ -305,14 +267,4 @@ impl Cycle {
 
 fn misuse(rule: &str) -> Error {
     Error::Protocol(rule.into())
-}
-
-/// Read for most events, so it has to cost far less than an event does.
-#[inline]
-pub(crate) fn coarse_clock() -> Duration {
-    #[cfg(target_os = "linux")]
-    let clock = nix::time::ClockId::CLOCK_MONOTONIC_COARSE;
-    #[cfg(not(target_os = "linux"))]
-    let clock = nix::time::ClockId::CLOCK_MONOTONIC;
-    clock.now().map_or(Duration::ZERO, Duration::from)
 }

@@ -37,6 +37,7 @@ mod optimism;
 mod pipes;
 #[doc(hidden)]
 pub mod protocol;
+mod run_ahead;
 mod simulator;
 #[doc(hidden)]
 pub mod sources;

@@ -22,4 +22,4 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
 pub const CPP: &[(&str, &str)] =
     files!("cpp" "devsbridge/": "json.hpp", "shim.hpp", "adevs.hpp", "cadmium.hpp", "cdpp.hpp");
 
-pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/usual.rs", "simulator.rs");
+pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs");

@@ -1,4 +1,8 @@
 //! Arithmetic on named numbers, for phase models and the `Function` atomic. True is 1 and false is 0.
+//!
+//! Crates such as `evalexpr` and `fasteval` evaluate expressions, but the analysis of lookahead needs the tree itself, to
+//! work out ranges. An expression also ends in the middle of a line of a phase model, whose parser shares these tokens,
+//! and stored models fix this grammar.
 
 use devsbridge_text::{excerpt, suggestion};
 

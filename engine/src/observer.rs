@@ -17,7 +17,8 @@ pub struct Transition {
     /// The atomic's number in order of declaration.
     pub(crate) atomic: usize,
     pub(crate) was_imminent: bool,
-    pub(crate) next: Next,
+    /// `None` if the transition failed.
+    pub(crate) next: Option<Next>,
 }
 
 #[derive(Default)]
@@ -76,13 +77,13 @@ impl Watched {
     }
 
     fn note(&mut self, was_imminent: bool, outcome: Result<Next, ModelError>) -> Result<Next, ModelError> {
-        let next = *outcome.as_ref().unwrap_or(&Next::Never);
+        let next = outcome.as_ref().ok().copied();
         self.observer.0.borrow_mut().transitions.push(Transition {
             name: self.name.clone(),
             outputs: std::mem::take(&mut self.sent),
             atomic: self.atomic,
             was_imminent,
-            next: if was_imminent { Next::Never.then(next) } else { next },
+            next: next.map(|next| if was_imminent { Next::Never.then(next) } else { next }),
         });
         outcome
     }

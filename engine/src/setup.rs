@@ -29,6 +29,8 @@ pub struct Setup {
     pub ties: Ties,
     /// The model's own C++ atomics, if it runs on them.
     pub compiled: Option<Compiled>,
+    /// Whether it has sources that cannot be compiled, and runs on the library's atomics instead.
+    pub library_stands_in: bool,
 }
 
 /// Compiles each folder of sources once, however many models use it.
@@ -75,12 +77,15 @@ impl<'a> Compiler<'a> {
                     "`{}` is the DEVS graph {}, and devsbridge does not run .cdd files",
                     component.name, graph.text
                 );
-                let remedy = "write its states as a phase model (docs/phase-models.md), or as a C++ atomic";
-                return Err(file.place(graph.line).fault(cause).remedy(remedy));
+                return Err(file.place(graph.line).fault(cause).remedy(crate::cdpp::REWRITE_GRAPH));
             }
         }
         let Some(register) = register else {
-            return Ok(Setup { ties: ties.unwrap_or(Ties::Parallel), compiled: None });
+            return Ok(Setup {
+                ties: ties.unwrap_or(Ties::Parallel),
+                compiled: None,
+                library_stands_in: false,
+            });
         };
         let outcome = self
             .outcomes
@@ -104,7 +109,7 @@ impl<'a> Compiler<'a> {
             outcome => Some(outcome?),
         };
         let usual = if compiled.is_some() { Ties::Classic } else { Ties::Parallel };
-        Ok(Setup { ties: ties.unwrap_or(usual), compiled })
+        Ok(Setup { ties: ties.unwrap_or(usual), library_stands_in: compiled.is_none(), compiled })
     }
 }
 

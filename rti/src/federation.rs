@@ -20,6 +20,7 @@ impl FederateId {
     pub const FOREIGN: Self = Self(usize::MAX);
 }
 
+/// What a federate publishes and subscribes to.
 #[derive(Clone, Debug, Default)]
 pub struct Interests {
     pub name: String,
@@ -49,6 +50,12 @@ impl Promise {
     pub fn earliest_output(&self, first_input: Stamp) -> Stamp {
         self.floor.max(self.quiet.min(first_input.after(self.lookahead)))
     }
+
+    /// An input at `at` ends the quiet time. What was promised for that very input still holds.
+    #[inline]
+    pub fn take_input(&mut self, at: Stamp) {
+        (self.floor, self.quiet) = (self.earliest_output(at), at);
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -60,6 +67,7 @@ pub struct Request {
     pub promise: Promise,
 }
 
+/// An interaction or an update on its way from one federate to others.
 #[derive(Clone, Debug)]
 pub struct Delivery {
     pub sender: FederateId,
@@ -118,13 +126,13 @@ pub struct Shifts {
     pub most: f64,
 }
 
-/// What the run allows just now.
+/// What the wrapper lets the federation grant just now.
 #[derive(Clone, Copy, Debug)]
-pub struct Gate {
+pub struct GrantLimit {
     /// Nothing at or after this is granted.
     pub before: Stamp,
     /// Results are piling up, so only the federate that is furthest behind should go on.
-    pub congested: bool,
+    pub is_congested: bool,
 }
 
 /// Why a federation cannot go on, with the remedy.
@@ -132,22 +140,28 @@ pub struct Gate {
 #[error("{0}")]
 pub struct Error(pub String);
 
+/// Time management and delivery for the federates of this process.
 pub trait Federation {
     /// Ends a federate's turn. A federate that is waiting may replace its request with an earlier one.
     fn request(&mut self, federate: FederateId, request: Request) -> Result<(), Error>;
 
-    /// Notes that a federate has come to `at` and gives an output there, whether or not it is sent.
-    fn reached(&mut self, federate: FederateId, at: Stamp);
+    /// Notes that a federate has come to `at` and gives an output there, whether or not it is sent. The output
+    /// may have lowered the `bound` up to which it runs ahead.
+    fn reached(&mut self, _federate: FederateId, _at: Stamp, _bound: Stamp) {}
 
+    /// Sends an interaction, or an update of an object, to the federates that subscribe to its class.
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error>;
 
     /// With classic ties, keeps places in the queue for messages that stay inside a federate.
     fn queue_inner(&mut self, _federate: FederateId, _count: usize) {}
 
-    fn collected(&mut self, federate: FederateId) -> Result<(), Error>;
+    /// Ends the turn of a federate that was given [`Grant::Collect`].
+    fn collected(&mut self, _federate: FederateId) -> Result<(), Error> {
+        Ok(())
+    }
 
     /// The next grant that can be given without waiting.
-    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error>;
+    fn poll(&mut self, limit: GrantLimit) -> Result<Option<(FederateId, Grant)>, Error>;
 
     /// All outputs before this stamp have been given, and at it those of the federates before this one.
     fn settled(&self) -> (Stamp, FederateId);

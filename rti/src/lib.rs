@@ -9,7 +9,8 @@ mod time;
 
 pub use embedded::{Classic, Embedded};
 pub use federation::{
-    Ahead, Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Promise, Request, Shifts, Work,
+    Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Promise, Request, Shifts,
+    Work,
 };
-pub use outside::{Backend, Outside, Settings, Venue};
-pub use time::{Granule, Stamp, Time};
+pub use outside::{Backend, Execution, Outside, Settings};
+pub use time::{Granule, Stamp, Step, Time};

@@ -1,6 +1,8 @@
 use std::cmp::Ordering;
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 /// Seconds of federation time: never negative and never NaN.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Time(f64);
@@ -41,11 +43,31 @@ impl fmt::Display for Time {
     }
 }
 
-/// A time and the number of a zero-delay round at it.
+/// The number of a zero-delay round at one time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Step(pub u32);
+
+impl Step {
+    pub const FIRST: Self = Self(0);
+    /// No event reaches this step.
+    const BEYOND_ALL: Self = Self(u32::MAX);
+
+    pub fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Federation time, which orders all events: a time, and a step at that time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stamp {
     pub time: Time,
-    pub step: u32,
+    pub step: Step,
 }
 
 impl Stamp {
@@ -53,7 +75,7 @@ impl Stamp {
     pub const NEVER: Self = Self::at(Time::NEVER);
 
     pub const fn at(time: Time) -> Self {
-        Self { time, step: 0 }
+        Self { time, step: Step::FIRST }
     }
 
     /// The first stamp that is later than every step at `time`.
@@ -63,12 +85,12 @@ impl Stamp {
 
     /// A step at `time` that no event reaches. As a bound it is like [`Self::beyond`], with fewer digits on the pipes.
     pub fn last_at(time: Time) -> Self {
-        if time == Time::NEVER { Self::NEVER } else { Self { time, step: u32::MAX } }
+        if time == Time::NEVER { Self::NEVER } else { Self { time, step: Step::BEYOND_ALL } }
     }
 
     #[inline]
     pub fn next_step(self) -> Self {
-        if self == Self::NEVER { self } else { Self { step: self.step.saturating_add(1), ..self } }
+        if self == Self::NEVER { self } else { Self { step: self.step.next(), ..self } }
     }
 
     /// The earliest stamp of an answer to an input at this one.
@@ -76,10 +98,12 @@ impl Stamp {
     /// A little is shaved off the lookahead, because engines round a sum in their own ways.
     #[inline]
     pub fn after(self, lookahead: f64) -> Self {
+        const RELATIVE_SHAVING: f64 = 1e-13;
+        const ABSOLUTE_SHAVING: f64 = 1e-9;
         if lookahead <= 0.0 {
             return self.next_step();
         }
-        let time = Time(((self.time.0 + lookahead) * (1.0 - 1e-13) - 1e-9).max(0.0));
+        let time = Time(((self.time.0 + lookahead) * (1.0 - RELATIVE_SHAVING) - ABSOLUTE_SHAVING).max(0.0));
         Self::at(time).max(self.next_step())
     }
 }
@@ -88,7 +112,7 @@ impl fmt::Display for Stamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.step {
             _ if *self == Self::NEVER => write!(f, "no event"),
-            0 => write!(f, "time {}", self.time),
+            Step::FIRST => write!(f, "time {}", self.time),
             step => write!(f, "time {}, step {step}", self.time),
         }
     }
@@ -104,7 +128,9 @@ pub struct Granule {
 
 impl Granule {
     pub fn new(seconds: f64) -> Option<Self> {
-        let per_second = Some((1.0 / seconds).round()).filter(|count| (count * seconds - 1.0).abs() < 1e-12);
+        const ROUNDING: f64 = 1e-12;
+        let per_second =
+            Some((1.0 / seconds).round()).filter(|count| (count * seconds - 1.0).abs() < ROUNDING);
         (seconds > 0.0 && seconds.is_finite()).then_some(Self { seconds, per_second })
     }
 
@@ -123,8 +149,11 @@ impl Granule {
     }
 
     pub fn snap(self, time: Time) -> Time {
-        // Further out, doubles are coarser than the granule.
-        Some(self.index(time)).filter(|&index| index < 1e15).map_or(time, |index| self.multiple(index))
+        /// Past this many granules, doubles are coarser than the granule, and a time stays as it is.
+        const MOST_GRANULES: f64 = 1e15;
+        Some(self.index(time))
+            .filter(|&index| index < MOST_GRANULES)
+            .map_or(time, |index| self.multiple(index))
     }
 }
 
@@ -144,9 +173,9 @@ mod tests {
 
     #[test]
     fn an_answer_is_always_later_and_never_past_the_decimal_sum() {
-        let stamp = Stamp { time: Time(0.1), step: 3 };
-        assert_eq!(stamp.after(0.0), Stamp { step: 4, ..stamp });
-        assert_eq!(stamp.after(1e-12), Stamp { step: 4, ..stamp });
+        let stamp = Stamp { time: Time(0.1), step: Step(3) };
+        assert_eq!(stamp.after(0.0), Stamp { step: Step(4), ..stamp });
+        assert_eq!(stamp.after(1e-12), Stamp { step: Step(4), ..stamp });
         assert!((0.2999..=0.3).contains(&stamp.after(0.2).time.0));
         assert_eq!(Stamp::NEVER.after(1.0), Stamp::NEVER);
     }

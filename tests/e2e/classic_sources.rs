@@ -117,6 +117,7 @@ fn a_models_own_atomic_wins_and_the_library_stands_in_where_it_cannot_be_compile
     let ran = without_compiler("simulate -m m.ma -e m.ev").succeeds();
     assert_eq!(ran.stdout, "00:00:04:000 out 4\n");
     contains(&ran.stderr, &["warning", "the library's atomics in place of its own"]);
+    contains(&without_compiler("verify m.ma").succeeds().stdout, &["not the model's own sources"]);
     without_compiler("split m.ma --out parts").succeeds();
     assert!(!scratch.read("parts/federation.toml").contains("classic"));
     without_compiler(WASH).fails(2, &["register.cpp", "no C++ compiler", "install g++"]);
@@ -153,6 +154,10 @@ fn a_fault_in_the_sources_or_the_model_names_its_own_file_and_line() {
     scratch.run("check f.toml").fails(2, &["error: carwash.ma:3", "`washTime` is missing"]);
     scratch.edit("carwash.ma", "@Bay", "@Bays");
     fails(&["carwash.ma:3", "register.cpp does not register", "did you mean `Bay`"]);
+    let with_flags = scratch.command(WASH).env("CXXFLAGS", "-bogus").spawn().unwrap();
+    Ran::of(with_flags).fails(2, &["-bogus", "CXXFLAGS"]);
+    scratch.edit("bay.cpp", "Model& Bay::internalFunction", "// ");
+    scratch.run(WASH).fails(2, &["undefined reference to `Bay::internalFunction("]);
     scratch.edit("bay.cpp", "Model& Bay::initFunction() { return passivate(); }", "");
     fails(&["bay.cpp:", "undefined reference to `vtable for Bay'", "beside register.cpp"]);
     scratch.edit("bay.h", "Value car;", "Valu car;");
@@ -183,6 +188,7 @@ fn a_failing_atomic_is_named_with_its_time_and_the_results_are_kept() {
         scratch.run("simulate -m m.ma -e m.ev -o m.out -l m.log").fails(1, &words);
         assert_eq!(scratch.read("m.out"), "00:00:01:000 out 0\n");
         contains(&scratch.read("m.log"), &["Mensaje X / 00:00:02:500 / box(02) / a"]);
+        assert!(!scratch.read("m.log").contains("Mensaje D / 00:00:02:500 / top"), "{cause}");
         scratch.run("split m.ma --events m.ev --out . --force").succeeds();
         scratch.federate("").fails(1, &words);
         assert_eq!(scratch.events(), ["1/0 box.out 0.0"]);
@@ -201,7 +207,9 @@ fn each_instance_draws_from_its_own_stream() {
     let lines = whole_and_split(&scratch, "");
     let draws: Vec<f64> = lines.iter().map(|line| line[8..].parse().unwrap()).collect();
     assert!(draws[0] != draws[1] && draws[0] != draws[3] && (95.0..105.0).contains(&draws[2]), "{lines:?}");
-    assert!(!scratch.run("simulate -m m.ma -e m.ev --seed 1").succeeds().stdout.contains(&lines[0]));
+    scratch.run("simulate -m m.ma -e m.ev --seed 1 -o 1.out").succeeds();
+    scratch.run("verify m.ma --events m.ev --against 1.out").fails(1, &["draws random numbers"]);
+    scratch.run("verify m.ma --events m.ev --against 1.out --seed 1").succeeds();
     scratch.edit("m.ma", "in a@one ", "");
     assert_eq!(whole_and_split(&scratch, ""), [1, 2, 4, 5].map(|place| lines[place].clone()));
 }
@@ -237,4 +245,17 @@ fn a_data_file_is_found_beside_the_model_in_any_letter_case() {
     }
     scratch.write("m.out", "00:00:01:000 out 42\n");
     scratch.run("verify models/m.ma --events models/m.ev --sources . --against m.out").succeeds();
+}
+
+#[test]
+fn commands_name_files_as_on_windows_and_a_foreign_record_is_told() {
+    let Some(scratch) = carwash() else { return };
+    scratch.run("simulate -mCarWash.MA -e.\\carwash.EV -lwash.log").succeeds();
+    scratch.run("verify CARWASH.ma --against WASH.LOG").fails(1, &["--events is not given"]);
+    let verify = "verify carwash.ma --events Carwash.ev --against wash.log";
+    assert_eq!(scratch.run(verify).succeeds().stderr, "");
+    scratch.write("wash.log", scratch.read("wash.log").replace("bay(", "other("));
+    contains(&scratch.run(verify).succeeds().stderr, &["outputs of `other`, which the model lacks"]);
+    scratch.write("graph.cdd", "");
+    scratch.run("simulate -mgraph.cdd").fails(2, &["DEVS graph", "phase model"]);
 }

@@ -1,3 +1,8 @@
+//! A mistake in a user's file, with its place and its remedy.
+//!
+//! `miette` would draw these more richly. But [`Fault`] is part of the bundled engine's public API, and its first line,
+//! `file:line: cause`, is what editors jump to and what also crosses a pipe as text. Near names come from `strsim`.
+
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;

@@ -4,6 +4,8 @@
 
 mod fault;
 mod source;
+mod table;
 
 pub use fault::{Fault, Place, excerpt, suggestion};
 pub use source::{Source, cache_folder, find_file, names_in};
+pub use table::table;

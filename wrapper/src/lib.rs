@@ -5,24 +5,16 @@
 
 mod commands;
 mod error;
-#[cfg(test)]
-mod exactness;
 mod federate;
-#[cfg(test)]
-mod fuzz;
 mod generate;
 mod host;
 mod plan;
-mod quantize;
-mod received;
-mod recorder;
-mod recording;
 mod report;
-mod run;
-mod summary;
-mod terminal;
-mod toml_text;
-mod trace;
+mod results;
+/// These drive the private core, so they are compiled as a part of it.
+#[cfg(test)]
+#[path = "../../tests/core/mod.rs"]
+mod tests;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -45,7 +37,7 @@ pub fn main() -> ExitCode {
     let loads_an_rti = arguments.loads_an_rti();
     let status = arguments.execute().map_or_else(
         |error| {
-            terminal::note(format_args!("error: {error}"));
+            host::terminal::note(format_args!("error: {error}"));
             error.status()
         },
         |()| 0,

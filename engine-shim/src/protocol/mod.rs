@@ -3,14 +3,14 @@
 //! Values stay as the text that the engine wrote, so that they cross a federation unchanged. Serde cannot
 //! keep raw text inside a tagged enum, so each direction is one flat record.
 
-pub mod usual;
+pub mod fast_path;
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use crate::{Cycle, Error, Event, ModelError, Ports};
+use crate::{Error, Event, ModelError, Ports};
 
 pub const INPUT_VARIABLE: &str = "DEVSBRIDGE_IN";
 pub const OUTPUT_VARIABLE: &str = "DEVSBRIDGE_OUT";
@@ -125,13 +125,6 @@ pub struct Ahead {
     /// Seconds after an output of the engine at which an answer to it may arrive. Absent where none can.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub feedback: Option<f64>,
-}
-
-impl Ahead {
-    #[inline(always)]
-    pub(crate) fn allows(&self, next: Cycle) -> bool {
-        (next.time, next.step) < (self.time.unwrap_or(f64::INFINITY), self.step)
-    }
 }
 
 /// Keeps `null` as a value, where a plain `Option` would take it for a missing field.

@@ -153,9 +153,11 @@ impl Log {
             let outputs = transition.outputs.into_iter();
             self.queue.extend(outputs.map(|(port, value)| (node, Message::Output(port, value.into()))));
             match transition.next {
-                Next::After(delay) => self.processors[node].next = self.now.plus(delay),
-                Next::Never => self.processors[node].next = None,
-                Next::Unchanged => {}
+                Some(Next::After(delay)) => self.processors[node].next = self.now.plus(delay),
+                Some(Next::Never) => self.processors[node].next = None,
+                Some(Next::Unchanged) => {}
+                // The log ends with the message on which the atomic failed.
+                None => return self.queue.clear(),
             }
         }
         self.queue.push_back((node, Message::Done(self.processors[node].next)));

@@ -7,6 +7,9 @@ use devsbridge_text::{Fault, Place, Source};
 
 use super::sections::{Sections, Word};
 
+pub(crate) const REWRITE_GRAPH: &str =
+    "write its states as a phase model (docs/phase-models.md), or as a C++ atomic";
+
 const MAX_DEPTH: usize = 500;
 /// A section may be used many times over, so a short file could otherwise fill the memory.
 const MAX_ELEMENTS: usize = 5_000_000;
@@ -105,7 +108,27 @@ impl Coupled {
 
 impl ModelFile {
     pub fn read(path: &Path) -> Result<Self, Fault> {
+        if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("cdd")) {
+            let fault =
+                Place::whole(path).fault("this is a DEVS graph, and devsbridge does not run .cdd files");
+            return Err(fault.remedy(REWRITE_GRAPH));
+        }
         Self::parse(&Source::read(path)?)
+    }
+
+    /// Whether a coupled model of this name, in lower case, is part of the model.
+    pub fn has_coupled(&self, name: &str) -> bool {
+        let mut models = vec![&self.top];
+        while let Some(model) = models.pop() {
+            for component in &model.components {
+                match &component.kind {
+                    Kind::Coupled(_) if component.name == name => return true,
+                    Kind::Coupled(inner) => models.push(inner),
+                    Kind::Atomic(_) => {}
+                }
+            }
+        }
+        false
     }
 
     pub fn parse(source: &Source) -> Result<Self, Fault> {

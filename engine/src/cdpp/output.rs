@@ -41,6 +41,8 @@ pub(super) fn value_text(value: &Json, style: NumberStyle) -> String {
             format!("[{}]", items.join(", "))
         }
         Json::Null => "?".into(),
+        // JSON has no numbers for these, so they travel as text.
+        Json::String(text) if ["inf", "-inf", "NaN"].contains(&text.as_str()) => text.to_lowercase(),
         other => other.to_string(),
     }
 }
@@ -74,10 +76,10 @@ mod tests {
             output_line(3661.0, "o", &json!(1.25), NumberStyle::FiveDecimals),
             "01:01:01:000 o 1.25000\n"
         );
-        let values = json!([0.35f32 as f64, 1234567.0, -0.0, 1.5e-7, 2.0 / 3.0, "a\nb"]);
+        let values = json!([0.35f32 as f64, 1234567.0, -0.0, 1.5e-7, 2.0 / 3.0, "-inf", "a\nb"]);
         assert_eq!(
             value_text(&values, NumberStyle::Short),
-            r#"[0.35, 1234567, 0, 1.5e-7, 0.666667, "a\nb"]"#
+            r#"[0.35, 1234567, 0, 1.5e-7, 0.666667, -inf, "a\nb"]"#
         );
     }
 }

@@ -179,6 +179,11 @@ fn defines_one_of(text: &str, unlinked: &str) -> bool {
     missing.into_iter().any(|name| text.contains(name.trim_start_matches("vtable for ")))
 }
 
+/// What the linker misses, without the place, which is often in a temporary file or in a header of ours.
+fn undefined_reference(line: &str) -> Option<&str> {
+    line.find("undefined reference").map(|start| &line[start..])
+}
+
 /// A fault at the first place in the user's own files that the messages name, with the start of the messages.
 fn first_error(gathered: &Gathered, register: &Place, messages: &str) -> Fault {
     let own_file = |named: &str| {
@@ -197,6 +202,7 @@ fn first_error(gathered: &Gathered, register: &Place, messages: &str) -> Fault {
     let is_telling = |line: &&str| !line.contains("devsbridge_") || line.contains("error");
     let shown: String = messages
         .lines()
+        .map(|line| undefined_reference(line).unwrap_or(line))
         .filter(is_telling)
         .take(SHOWN_LINES)
         .map(|line| format!("\n  | {}", excerpt(line)))
@@ -208,13 +214,17 @@ fn first_error(gathered: &Gathered, register: &Place, messages: &str) -> Fault {
         _ if messages.contains("No such file") || messages.contains("file not found") => {
             "put that file beside the one that includes it"
         }
+        _ if first.is_none() => "check the compiler in CXX and the flags in CXXFLAGS",
         _ => "mend that line; docs/cdpp.md lists the API that devsbridge offers",
     };
     let (place, cause) = match first {
         Some((file, line, cause)) => {
             (Place { file: gathered.folder.join(&file.name).into(), line }, excerpt(&cause))
         }
-        None => (register.clone(), "these sources do not compile".into()),
+        None => (
+            register.clone(),
+            excerpt(messages.lines().find_map(undefined_reference).unwrap_or("these sources do not compile")),
+        ),
     };
     place.fault(cause).remedy(format!("{remedy}\n  the compiler said:{shown}"))
 }

@@ -91,7 +91,7 @@ impl Runtime {
                 parameters.insert((name.into(), key.into()), CString::new(text).unwrap_or_default());
             }
         }
-        let folders = [file.folder(), compiled.register.parent().unwrap_or(Path::new(""))];
+        let folders = [Path::new(""), file.folder(), compiled.register.parent().unwrap_or(Path::new(""))];
         let folders =
             folders.iter().filter_map(|folder| std::path::absolute(folder.join(".")).ok()).collect();
         Ok(Rc::new(Self { entry, parameters, folders }))

@@ -5,13 +5,12 @@ mod receive;
 mod send;
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
 use devsbridge_text::Place;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::{ClassId, ClassKind, Slot};
+use crate::{ClassId, ClassKind, Port, Slot};
 
 /// A value as JSON text on one line. It is parsed only where a type or a mapping needs to look inside.
 pub type Json = Box<RawValue>;
@@ -88,7 +87,7 @@ enum Payload {
 /// One port and one class.
 #[derive(Clone, Debug)]
 pub struct Row {
-    pub port: Arc<str>,
+    pub port: Port,
     pub class: ClassId,
     pub kind: ClassKind,
     pub place: Place,
@@ -104,7 +103,7 @@ pub struct Row {
 pub struct Table {
     pub publications: Vec<Row>,
     pub subscriptions: Vec<Row>,
-    by_port: foldhash::HashMap<Arc<str>, Vec<usize>>,
+    by_port: foldhash::HashMap<Port, Vec<usize>>,
     /// Under each subscribed class and its subclasses.
     by_class: foldhash::HashMap<ClassId, Vec<usize>>,
     registered: HashMap<String, ClassId>,

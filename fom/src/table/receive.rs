@@ -1,14 +1,12 @@
 //! From a message to inputs.
 
-use std::sync::Arc;
-
 use devsbridge_text::excerpt;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::send::fields;
 use super::{Json, Payload, Row, Table, TableError, to_json};
-use crate::{ClassKind, Form, Message, Slot};
+use crate::{ClassKind, Form, Message, Port, Slot};
 
 /// Equal as values, so that 1 is 1.0.
 pub(super) fn same(a: &RawValue, b: &RawValue) -> bool {
@@ -28,11 +26,7 @@ fn raw(text: String, slot_name: &str) -> Result<Json, TableError> {
 
 impl Table {
     /// Appends the inputs that a message becomes. One that becomes none has been filtered.
-    pub fn receive(
-        &mut self,
-        message: &Message,
-        inputs: &mut Vec<(Arc<str>, Json)>,
-    ) -> Result<(), TableError> {
+    pub fn receive(&mut self, message: &Message, inputs: &mut Vec<(Port, Json)>) -> Result<(), TableError> {
         let rows =
             self.by_class.get(&message.class).into_iter().flatten().map(|&index| &self.subscriptions[index]);
         let rows = rows.filter(|row| row.instance.is_none() || row.instance == message.instance);

@@ -5,7 +5,9 @@ use std::collections::{BTreeSet, HashSet, VecDeque};
 use devsbridge_fom::ClassId;
 
 use super::routing::Routing;
-use crate::{Delivery, Error, FederateId, Federation, Gate, Grant, Interests, Request, Stamp, Time, Work};
+use crate::{
+    Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Request, Stamp, Time, Work,
+};
 
 /// A loop in which each message causes several would fill the memory long before its chains grew too long.
 const MAX_QUEUED: usize = 200_000;
@@ -98,11 +100,11 @@ impl Classic {
         Some(request)
     }
 
-    fn grant(&mut self, federate: usize, work: Work, gate: Gate) -> (FederateId, Grant) {
+    fn grant(&mut self, federate: usize, work: Work, limit: GrantLimit) -> (FederateId, Grant) {
         self.withdraw(federate);
         self.working += 1;
         let others = self.agenda.first().map_or(Stamp::NEVER, |&(time, ..)| Stamp::at(time));
-        let alone_before = self.queue.is_empty().then_some(others.min(gate.before));
+        let alone_before = self.queue.is_empty().then_some(others.min(limit.before));
         (FederateId(federate), Grant::Proceed { at: self.now.unwrap_or_default(), work, alone_before })
     }
 
@@ -123,7 +125,7 @@ impl Federation for Classic {
         Ok(())
     }
 
-    fn reached(&mut self, _: FederateId, at: Stamp) {
+    fn reached(&mut self, _: FederateId, at: Stamp, _bound: Stamp) {
         if Some(at) > self.now {
             (self.now, self.chain) = (Some(at), 0);
         }
@@ -144,16 +146,12 @@ impl Federation for Classic {
         }
     }
 
-    fn collected(&mut self, _: FederateId) -> Result<(), Error> {
-        Ok(())
-    }
-
-    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error> {
+    fn poll(&mut self, limit: GrantLimit) -> Result<Option<(FederateId, Grant)>, Error> {
         while self.working == 0 {
             match self.queue.pop_front() {
                 Some((Entry::For(federate, work), chain)) => {
                     self.chain = chain;
-                    return Ok(Some(self.grant(federate, work, gate)));
+                    return Ok(Some(self.grant(federate, work, limit)));
                 }
                 Some((Entry::Sent(delivery), chain)) => {
                     if chain > self.max_chain || self.queue.len() > MAX_QUEUED.max(self.max_chain as usize) {
@@ -167,7 +165,7 @@ impl Federation for Classic {
                         }
                     }
                 }
-                None if self.next_step() < gate.before => self.begin_step(self.next_step()),
+                None if self.next_step() < limit.before => self.begin_step(self.next_step()),
                 None => break,
             }
         }

@@ -1,4 +1,8 @@
 //! How soon one federate's output can lead to an input at another, through any chain of links.
+//!
+//! This is Dijkstra's search, which `petgraph` has too. Ours is as short as the call of that would be, and gives three
+//! things that it does not: the shortest cycle through the receiver, a direct link told apart from a relay of no delay,
+//! and a table that each grant reads by index.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 use devsbridge_fom::Message;
 use serde::{Deserialize, Serialize};
 
 use super::packing::{Packing, Units};
 use crate::{Delivery, Error, FederateId, Grant, Stamp, Time};
+
+/// While an engine is at work, its RTI is attended to this often.
+const BETWEEN_ATTENDING: Duration = Duration::from_millis(200);
 
 pub const TOO_LATE: &str = "the federation has come to its end already; join it earlier";
 
@@ -145,7 +148,7 @@ impl Driver {
     /// Waits for the end of the federate's turn, sends its outputs, and gives its request.
     fn take_turn(&mut self, progress: &mut Progress) -> Result<Stamp, Error> {
         let Turn { outputs, next } = loop {
-            match self.turns.recv_timeout(Duration::from_millis(200)) {
+            match self.turns.recv_timeout(BETWEEN_ATTENDING) {
                 Ok(turn) => break turn,
                 Err(RecvTimeoutError::Timeout) => self.link.attend()?,
                 Err(RecvTimeoutError::Disconnected) => return Err(Error("the run was stopped".into())),

@@ -10,17 +10,18 @@ mod tests;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use crossbeam_channel::{Receiver, Sender, unbounded};
 use deadlock::Deadlock;
 use devsbridge_fom::{Catalog, ClassId, ObjectModel, Slot};
 use driver::{Driver, Link, Report, Turn};
 use packing::Packing;
 
 use crate::{
-    Delivery, Error, FederateId, Federation, Gate, Grant, Granule, Interests, Request, Shifts, Stamp, Time,
+    Delivery, Error, FederateId, Federation, Grant, GrantLimit, Granule, Interests, Request, Shifts, Stamp,
+    Time,
 };
 
 /// The longest wait for the RTI at shutdown.
@@ -50,8 +51,8 @@ pub struct Settings {
     pub python: PathBuf,
 }
 
-/// All that a back end needs to know of a federation.
-pub struct Venue {
+/// One federation execution, as HLA calls a run: all that a back end needs to know of it.
+pub struct Execution {
     pub name: String,
     pub settings: Settings,
     pub granule: Granule,
@@ -76,7 +77,7 @@ struct Connection {
     interrupt: Interrupt,
 }
 
-impl Venue {
+impl Execution {
     /// The federates that must be there before time starts, as seen by one of them.
     fn awaited(&self, me: FederateId) -> Vec<&str> {
         let is_awaited = |&(index, federate): &(usize, &Interests)| {
@@ -136,7 +137,7 @@ struct Local {
 pub struct Outside {
     local: Vec<Local>,
     reports: Receiver<(FederateId, Report)>,
-    /// Grants that the gate holds back.
+    /// Grants that the limit holds back.
     held: Vec<(FederateId, Grant, Stamp)>,
     settled: Stamp,
     present: usize,
@@ -153,40 +154,50 @@ pub struct Outside {
 impl Outside {
     /// Loads the back end's library. Each federate joins when it makes its first request. `wake` is called, from
     /// another thread, whenever [`Federation::poll`] has news.
-    pub fn new(backend: Backend, venue: Venue, wake: Arc<dyn Fn() + Send + Sync>) -> Result<Self, Error> {
-        if venue.settings.fixed_step.is_some() && venue.until == Time::NEVER {
+    pub fn new(
+        backend: Backend,
+        execution: Execution,
+        wake: Arc<dyn Fn() + Send + Sync>,
+    ) -> Result<Self, Error> {
+        if execution.settings.fixed_step.is_some() && execution.until == Time::NEVER {
             return Err(Error("a fixed step never finds the federation idle; set `until`".into()));
         }
-        let (venue, stop) = (Arc::new(venue), Stop::default());
+        let (execution, stop) = (Arc::new(execution), Stop::default());
         let connection = match backend {
-            Backend::Hla => hla::connect(&venue, &stop)?,
-            Backend::Helics => helics::connect(&venue, &stop)?,
+            Backend::Hla => hla::connect(&execution, &stop)?,
+            Backend::Helics => helics::connect(&execution, &stop)?,
         };
-        Ok(Self::over(connection, &venue, stop, wake))
+        Ok(Self::over(connection, &execution, stop, wake))
     }
 
     fn over(
         Connection { packing, links, interrupt }: Connection,
-        venue: &Venue,
+        execution: &Execution,
         stop: Stop,
         wake: Arc<dyn Fn() + Send + Sync>,
     ) -> Self {
-        let (to_run, reports) = channel();
+        let (to_run, reports) = unbounded();
         let spawn = |(&id, link): (&FederateId, Box<dyn Link>)| {
-            let ((to_driver, turns), federate) = (channel(), &venue.federates[id.0]);
+            let ((to_driver, turns), federate) = (unbounded(), &execution.federates[id.0]);
             let (to_run, wake, stop, name) =
                 (to_run.clone(), wake.clone(), stop.clone(), federate.name.clone());
             let report = Box::new(move |report| {
                 let _ = to_run.send((id, report));
                 wake();
             });
-            let is_unordered = |&class: &ClassId| venue.catalog.class(class).has_receive_order();
-            let listens = venue.until != Time::NEVER
-                && !venue.settings.wait_for.is_empty()
+            let is_unordered = |&class: &ClassId| execution.catalog.class(class).has_receive_order();
+            let listens = execution.until != Time::NEVER
+                && !execution.settings.wait_for.is_empty()
                 && federate.receives.iter().any(is_unordered);
-            let stride = listens.then(|| packing.units(venue.settings.receive_order_step).max(1));
-            let mut driver =
-                Driver { link, packing, until: venue.granule.snap(venue.until), stride, turns, report };
+            let stride = listens.then(|| packing.units(execution.settings.receive_order_step).max(1));
+            let mut driver = Driver {
+                link,
+                packing,
+                until: execution.granule.snap(execution.until),
+                stride,
+                turns,
+                report,
+            };
             std::thread::spawn(move || {
                 let outcome = driver.run().map_err(|error| format!("federate `{name}`: {error}"));
                 if let Err(cause) = &outcome {
@@ -199,11 +210,11 @@ impl Outside {
             });
             Local { id, driver: to_driver, outputs: Vec::new() }
         };
-        let local: Vec<_> = venue.local.iter().zip(links).map(spawn).collect();
+        let local: Vec<_> = execution.local.iter().zip(links).map(spawn).collect();
         let (held, shifts) = (Vec::new(), Shifts::default());
         Self {
-            working: venue.local.iter().copied().collect(),
-            deadlock: (venue.is_whole() && packing.grid.is_none()).then(|| Deadlock::new(Instant::now())),
+            working: execution.local.iter().copied().collect(),
+            deadlock: (execution.is_whole() && packing.grid.is_none()).then(|| Deadlock::new(Instant::now())),
             present: local.len(),
             local,
             reports,
@@ -237,8 +248,6 @@ impl Federation for Outside {
         self.end_turn(federate, request.next)
     }
 
-    fn reached(&mut self, _: FederateId, _: Stamp) {}
-
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
         if let Some(local) = self.local(delivery.sender) {
             local.outputs.push((at, delivery));
@@ -250,7 +259,7 @@ impl Federation for Outside {
         self.end_turn(federate, Stamp::NEVER)
     }
 
-    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, Error> {
+    fn poll(&mut self, limit: GrantLimit) -> Result<Option<(FederateId, Grant)>, Error> {
         while let Ok((id, report)) = self.reports.try_recv() {
             match report {
                 Report::Grant(grant, settled) => {
@@ -273,7 +282,7 @@ impl Federation for Outside {
         if self.finished == self.local.len() {
             self.settled = Stamp::NEVER;
         }
-        let open = self.held.iter().position(|(_, grant, _)| grant.stamp() < gate.before);
+        let open = self.held.iter().position(|(_, grant, _)| grant.stamp() < limit.before);
         Ok(open.map(|index| {
             let (id, grant, settled) = self.held.remove(index);
             self.settled = self.settled.max(settled);
@@ -317,7 +326,7 @@ impl Federation for Outside {
 
 /// Runs a call that an RTI may never answer. `None` if it has not returned in time; it is then left behind.
 fn bounded<T: Send + 'static>(patience: Duration, call: impl FnOnce() -> T + Send + 'static) -> Option<T> {
-    let (done, outcome) = channel();
+    let (done, outcome) = unbounded();
     std::thread::spawn(move || done.send(call()));
     outcome.recv_timeout(patience).ok()
 }

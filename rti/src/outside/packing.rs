@@ -5,7 +5,7 @@
 //! stamped one tick higher, so reaching that tick both *closes* its bag and makes the next step due. That removes
 //! the mismatch between HLA and DEVS with no coordinator: nobody ever sends at a time that it has been granted.
 
-use crate::{Error, Granule, Stamp, Time};
+use crate::{Error, Granule, Stamp, Step, Time};
 
 /// A time of the RTI, in units.
 pub type Units = i64;
@@ -109,7 +109,7 @@ impl Packing {
         let steps = self.per_granule / self.tick - 1;
         match self.grid {
             Some(grid) => Ok(base / grid * grid),
-            None if Units::from(at.step) < steps => Ok(base + Units::from(at.step) * self.tick),
+            None if Units::from(at.step.0) < steps => Ok(base + Units::from(at.step.0) * self.tick),
             None => Err(Error(format!(
                 "at time {} the RTI's time has run out of zero-delay steps: a granule of {} s has room for {steps}; set a larger `granule`, or give the loop a delay",
                 at.time,
@@ -135,7 +135,7 @@ impl Packing {
         if !is_ours && 2 * rest >= self.per_granule {
             return self.multiple(index + 1);
         }
-        Stamp { step: ((rest - 1).max(0) / self.tick) as u32, ..self.multiple(index) }
+        Stamp { step: Step(((rest - 1).max(0) / self.tick) as u32), ..self.multiple(index) }
     }
 
     /// The first multiple of the granule, or of the grid, whose outputs can still be sent at `now`.
@@ -158,7 +158,7 @@ mod tests {
     }
 
     fn at(time: f64, step: u32) -> Stamp {
-        Stamp { time: Time::new(time).unwrap(), step }
+        Stamp { time: Time::new(time).unwrap(), step: Step(step) }
     }
 
     #[test]

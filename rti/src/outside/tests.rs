@@ -51,7 +51,7 @@ impl Link for Scripted {
 /// Plays an idle federate, and gives the stamps of its inputs.
 fn inputs_on(link: Scripted) -> Result<Vec<Stamp>, Error> {
     let granule = Granule::new(1e-6).unwrap();
-    let venue = Venue {
+    let execution = Execution {
         name: String::new(),
         settings: Settings::default(),
         granule,
@@ -67,11 +67,11 @@ fn inputs_on(link: Scripted) -> Result<Vec<Stamp>, Error> {
         interrupt: Box::new(|_| {}),
     };
     let (mut federation, mut stamps) =
-        (Outside::over(connection, &venue, Stop::default(), Arc::new(|| {})), Vec::new());
+        (Outside::over(connection, &execution, Stop::default(), Arc::new(|| {})), Vec::new());
     let idle = Request { next: Stamp::NEVER, scripted: None, promise: Promise::default() };
     federation.request(FederateId(0), idle)?;
     while federation.frontier() != Stamp::NEVER {
-        let polled = federation.poll(Gate { before: Stamp::NEVER, congested: false });
+        let polled = federation.poll(GrantLimit { before: Stamp::NEVER, is_congested: false });
         if let Some((id, grant)) = polled.inspect_err(|error| federation.leave(Some(&error.0)))? {
             stamps.push(grant.stamp());
             federation.request(id, idle)?;

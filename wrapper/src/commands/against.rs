@@ -4,13 +4,12 @@ use std::collections::{HashMap, VecDeque};
 use std::path::Path;
 
 use devsbridge_engine::Transition;
-use devsbridge_engine::cdpp::{NumberStyle, Record, Recorded, output_line};
+use devsbridge_engine::cdpp::{ModelFile, NumberStyle, Record, Recorded, output_line};
 use devsbridge_rti::Time;
 use serde_json::Value as Json;
 
 use super::verify::CONTEXT_LINES;
 use crate::error::Error;
-use crate::terminal;
 
 /// The outputs of one model that the record has and the run has not given yet.
 #[derive(Default)]
@@ -23,6 +22,7 @@ struct Expected {
 
 pub struct Comparison<'a> {
     path: &'a Path,
+    has_events: bool,
     top: Expected,
     components: HashMap<String, Expected>,
     /// The atomics of the model that the record names too.
@@ -34,7 +34,7 @@ pub struct Comparison<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(path: &'a Path, until: Option<Time>) -> Result<Self, Error> {
+    pub fn new(path: &'a Path, until: Option<Time>, has_events: bool) -> Result<Self, Error> {
         let Record { outputs, components, last_time, is_cut_short } = Record::read(path)?;
         let last_time = last_time.and_then(|time| Time::new(time.seconds()));
         if last_time.is_none() {
@@ -46,6 +46,7 @@ impl<'a> Comparison<'a> {
         let expected = |coming| Expected { coming, ..Expected::default() };
         Ok(Self {
             path,
+            has_events,
             top: expected(outputs),
             components: components.into_iter().map(|(name, outputs)| (name, expected(outputs))).collect(),
             atomics: Vec::new(),
@@ -54,12 +55,25 @@ impl<'a> Comparison<'a> {
         })
     }
 
-    /// Learns the model's atomics from their starts.
-    pub fn start(&mut self, starts: &[Transition]) {
+    /// Learns the model's atomics from their starts, and warns of a log that is of other atomics.
+    pub fn start(&mut self, model: &ModelFile, starts: &[Transition]) {
         let names = starts.iter().map(|start| start.name.to_string());
         self.atomics = names.filter(|name| self.components.contains_key(name)).collect();
         self.atomics.sort();
         self.atomics.dedup();
+        let is_unknown =
+            |name: &String| self.atomics.binary_search(name).is_err() && !model.has_coupled(name);
+        let senders = self.components.iter().filter(|(_, expected)| !expected.coming.is_empty());
+        let mut unknown: Vec<_> =
+            senders.map(|(name, _)| name).filter(|name| is_unknown(name)).cloned().collect();
+        unknown.sort();
+        if !unknown.is_empty() {
+            log::warn!(
+                "{} has outputs of `{}`, which the model lacks, so those are not compared\n  help: check that the record is of this model",
+                self.path.display(),
+                unknown.join("`, `")
+            );
+        }
     }
 
     pub fn output(&mut self, seconds: f64, port: &str, value: &Json) -> Result<(), Error> {
@@ -121,12 +135,28 @@ impl<'a> Comparison<'a> {
         rows.push(vec!["run".into(), given.into()]);
         let whose = atomic.map_or("the top model".into(), |name| format!("the atomic `{name}`"));
         Error::Failed(format!(
-            "the run differs from the record {} at output {} of {whose}\n{}  help: a model that draws random numbers \
-             cannot give its old record; otherwise check that the record is of these sources, this model and these events",
+            "the run differs from the record {} at output {} of {whose}\n{}  help: {}",
             self.path.display(),
             same + 1,
-            terminal::table(&rows)
+            devsbridge_text::table(&rows),
+            self.remedy()
         ))
+    }
+
+    fn remedy(&self) -> String {
+        let ending = self.path.extension().unwrap_or_default().to_string_lossy();
+        if ending.strip_prefix("log").is_some_and(|number| number.parse::<u32>().is_ok()) {
+            return "this looks like one part of a parallel kernel's log; give its index file, which has no number".into();
+        }
+        let events = if self.has_events {
+            "these events"
+        } else {
+            "a run with no events, since --events is not given"
+        };
+        format!(
+            "check that the record is of these sources, this model and {events}. If the model draws random numbers, it \
+             cannot give a record of CD++"
+        )
     }
 
     /// Says what was compared, unless the record has more.

@@ -3,10 +3,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::error::{Error, quote};
-use crate::host::results::Results;
+use crate::host::terminal;
 use crate::host::{self, Options};
 use crate::plan::{FederatePlan, Plan};
-use crate::terminal;
+use crate::results::Results;
 
 #[derive(Debug, clap::Args)]
 pub struct Check {
@@ -73,7 +73,8 @@ fn tables(plan: &Plan) -> String {
             .collect();
         exits.sort();
         rows.extend(exits);
-        let _ = writeln!(text, "Interaction-port table of {}\n{}", federate.name, terminal::table(&rows));
+        let _ =
+            writeln!(text, "Interaction-port table of {}\n{}", federate.name, devsbridge_text::table(&rows));
     }
     text
 }

@@ -9,8 +9,8 @@ use devsbridge_engine::setup::Kernel;
 use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
 use crate::error::Error;
+use crate::host::terminal::{self, ModelPrints};
 use crate::plan::{LoadFault, SetupFlags, read_events};
-use crate::terminal::{self, ModelPrints};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Engine {

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::write_files;
 use crate::error::Error;
+use crate::host::terminal;
 use crate::plan::Plan;
-use crate::terminal;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Fom {

@@ -6,10 +6,10 @@ use devsbridge_text::{Place, Source};
 use super::check::ask_for_ports;
 use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
+use crate::generate::toml_text::{key, quoted, quoted_list};
 use crate::generate::{self, Language, Mapping};
+use crate::host::terminal;
 use crate::plan::Plan;
-use crate::terminal;
-use crate::toml_text::{key, quoted, quoted_list};
 
 #[derive(Debug, clap::Args)]
 pub struct Generate {

@@ -1,15 +1,15 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use devsbridge_rti::{FederateId, Granule, Stamp, Time};
+use devsbridge_rti::{Granule, Stamp, Step, Time};
 
 use crate::error::Error;
-use crate::host::results::{RECEIVED, Results};
+use crate::federate::{Record, Sequencer};
+use crate::host::terminal;
 use crate::plan::Plan;
-use crate::recorder::{Record, Recorder};
-use crate::summary::Summary;
-use crate::terminal;
-use crate::trace::{self, TraceEvent};
+use crate::results::summary::Summary;
+use crate::results::trace;
+use crate::results::{OF_ANOTHER_FILE, RECEIVED, Results, read_lines};
 
 #[derive(Debug, clap::Args)]
 pub struct Merge {
@@ -34,14 +34,9 @@ impl Merge {
         let mut traces =
             self.folders.iter().map(|folder| trace::events(folder)).collect::<Result<Vec<_>, _>>()?;
         let mut results = Results::open(Some(&self.out), self.force, false, &[])?;
-        self.merge_received(&mut results)?;
-        let mut recorder = Recorder::new(
-            results.wanted_lines(),
-            granule,
-            crate::plan::Ties::Parallel,
-            u32::MAX,
-            std::mem::take(&mut plan.passing),
-        );
+        self.merge_received(&plan, &mut results)?;
+        plan.granule = granule;
+        let mut sequencer = Sequencer::new(&mut plan, Step(u32::MAX));
         let mut heads =
             traces.iter_mut().map(|trace| trace.next().transpose()).collect::<Result<Vec<_>, _>>()?;
         let mut ports = HashMap::new();
@@ -54,52 +49,45 @@ impl Merge {
             let Some(event) = std::mem::replace(&mut heads[host], traces[host].next().transpose()?) else {
                 continue;
             };
-            let place =
-                plan.federates.iter().position(|federate| federate.name == event.federate).ok_or_else(
-                    || {
-                        Error::usage(
-                            format!("{} has no federate `{}`", self.file.display(), event.federate),
-                            trace::OF_ANOTHER_FILE,
-                        )
-                    },
-                )?;
+            let id = plan.find(&event.federate).map_err(|_| {
+                Error::usage(
+                    format!("{} has no federate `{}`", self.file.display(), event.federate),
+                    OF_ANOTHER_FILE,
+                )
+            })?;
             let exact = Time::new(event.exact_time()).unwrap_or(at.time);
-            let TraceEvent { federate, port, value, .. } = event;
-            let exit = plan.federates[place].exits.get(&port).cloned().unwrap_or_default();
-            let port = ports
-                .entry((place, port))
-                .or_insert_with_key(|(_, port)| recorder.add_port(FederateId(place), &federate, port, exit))
-                .clone();
-            recorder.release(at);
-            recorder.record(Record { at, exact, port, value });
-            if Results::is_batch_full(&recorder.lines) {
-                results.write(&mut recorder.lines)?;
+            let port = *ports
+                .entry((id, event.port))
+                .or_insert_with_key(|(_, port)| sequencer.add_port(id, &plan.federates[id.0], port));
+            sequencer.release(at, &mut results);
+            sequencer.push(Record { at, exact, port, value: event.value });
+            if results.is_batch_full() {
+                results.flush()?;
             }
         }
-        recorder.release(Stamp::beyond(plan.until));
-        results.write(&mut recorder.lines)?;
-        summary.count(&recorder);
+        sequencer.release(Stamp::beyond(plan.until), &mut results);
+        results.flush()?;
+        summary.count(sequencer.totals());
         results.write_summary(&summary)?;
         terminal::print(summary.text())
     }
 
     /// Host after host, since only each federate's own order matters.
-    fn merge_received(&self, results: &mut Results) -> Result<(), Error> {
+    fn merge_received(&self, plan: &Plan, results: &mut Results) -> Result<(), Error> {
         let paths: Vec<_> = self.folders.iter().map(|folder| folder.join(RECEIVED)).collect();
         if !paths.iter().all(|path| path.exists()) {
             return Ok(());
         }
-        results.keep_received()?;
-        let mut lines = results.wanted_lines();
+        results.keep_received(plan.catalog.clone())?;
         for path in paths {
-            for line in trace::lines(&path)? {
-                lines.received.get_or_insert_default().extend(line?.bytes().chain([b'\n']));
-                if Results::is_batch_full(&lines) {
-                    results.write(&mut lines)?;
+            for line in read_lines(&path)? {
+                results.add_received(&(line? + "\n"));
+                if results.is_batch_full() {
+                    results.flush()?;
                 }
             }
         }
-        results.write(&mut lines)
+        Ok(())
     }
 
     fn merged_summary(&self, plan: &Plan) -> Result<Summary, Error> {

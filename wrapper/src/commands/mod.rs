@@ -19,8 +19,9 @@ use std::path::{Path, PathBuf};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Error;
-use crate::host::results::REPORT;
-use crate::{report, terminal};
+use crate::host::terminal;
+use crate::report;
+use crate::results::REPORT;
 
 const FEDERATION_FILE: &str = "federation.toml";
 
@@ -119,7 +120,7 @@ impl Arguments {
                     return Err(Error::would_overwrite(taken));
                 }
                 report::write_page(&results)?;
-                csv.iter().try_for_each(|path| report::write_csv(&results, path))?;
+                csv.iter().try_for_each(|path| crate::results::csv::write(&results, path))?;
                 terminal::print(format!("wrote {}\n", results.join(REPORT).display()))
             }
             Command::Schema => terminal::print(format!("{:#}\n", crate::plan::schema())),
@@ -174,4 +175,12 @@ fn owned(files: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {
 
 fn scratch_folder() -> Result<tempfile::TempDir, Error> {
     tempfile::tempdir().map_err(|error| Error::cannot_write(&std::env::temp_dir(), &error))
+}
+
+/// Parses the path of a CD++ file. Published commands were written on Windows, so any letter case and either slash do.
+fn cdpp_file() -> impl clap::builder::TypedValueParser<Value = std::path::PathBuf> {
+    use clap::builder::{PathBufValueParser, TypedValueParser};
+    PathBufValueParser::new().map(|path| {
+        path.to_str().and_then(|name| devsbridge_text::find_file("".as_ref(), name)).unwrap_or(path)
+    })
 }

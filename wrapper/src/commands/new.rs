@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use super::{FEDERATION_FILE, owned, write_files};
 use crate::error::Error;
-use crate::terminal;
+use crate::host::terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct New {

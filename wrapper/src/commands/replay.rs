@@ -1,18 +1,18 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use devsbridge_rti::{Granule, Time};
+use devsbridge_rti::{Granule, Step, Time};
 
 use super::run::parse_seconds;
 use super::scratch_folder;
 use super::verify::compare;
 use crate::error::Error;
-use crate::host::results::{LIVE, Results, SUMMARY};
+use crate::host::terminal;
 use crate::host::{self, Options};
 use crate::plan::{Plan, parse_time};
-use crate::summary::Summary;
-use crate::terminal;
-use crate::trace::{self, TraceEvent};
+use crate::results::summary::Summary;
+use crate::results::trace::{self, TraceEvent};
+use crate::results::{LIVE, Results, SUMMARY};
 
 #[derive(Debug, clap::Args)]
 pub struct Replay {
@@ -74,7 +74,7 @@ impl Replay {
         }
         // The trace of a run that failed may stop in the middle of its last step.
         let is_whole = summary.is_some_and(|summary| summary.failure.is_none());
-        let cut = last.map_or((0.0, 0), |last| (last.time, last.step));
+        let cut = last.map_or((0.0, Step::FIRST), |last| (last.time, last.step));
         let is_compared = |event: &TraceEvent| {
             event.federate == self.name && event.time <= until && (is_whole || (event.time, event.step) < cut)
         };

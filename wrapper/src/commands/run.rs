@@ -4,10 +4,10 @@ use std::time::Duration;
 use devsbridge_rti::{Backend, Time};
 
 use crate::error::Error;
-use crate::host::results::Results;
+use crate::host::terminal;
 use crate::host::{self, Options};
 use crate::plan::{Plan, parse_time};
-use crate::terminal;
+use crate::results::Results;
 
 #[derive(Debug, clap::Args)]
 pub struct Run {

@@ -8,16 +8,16 @@ use devsbridge_rti::Time;
 
 use super::standalone::{Script, Standalone};
 use crate::error::Error;
+use crate::host::terminal::{self, ModelPrints};
 use crate::plan::{AtomicsAndOrder, DEFAULT_MAX_STEPS, parse_time};
-use crate::terminal::{self, ModelPrints};
 
 #[derive(Debug, clap::Args)]
 pub struct Simulate {
     /// The model (.ma)
-    #[arg(short, long, default_value = "model.ma")]
+    #[arg(short, long, default_value = "model.ma", value_parser = super::cdpp_file())]
     model: PathBuf,
     /// Events for the model's inputs (.ev)
-    #[arg(short, long)]
+    #[arg(short, long, value_parser = super::cdpp_file())]
     events: Option<PathBuf>,
     /// Write the outputs here [default: standard output]
     #[arg(short, long)]

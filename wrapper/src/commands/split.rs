@@ -10,9 +10,9 @@ use devsbridge_text::{Fault, Place, Source};
 use super::standalone::Script;
 use super::{FEDERATION_FILE, write_files};
 use crate::error::Error;
+use crate::generate::toml_text::{key, quoted, quoted_list};
+use crate::host::terminal;
 use crate::plan::{AtomicsAndOrder, Ties};
-use crate::terminal;
-use crate::toml_text::{key, quoted, quoted_list};
 
 const FOM_FILE: &str = "federation.xml";
 const EVENTS_FILE: &str = "federation.ev";
@@ -21,18 +21,22 @@ const EVENTS_FILE: &str = "federation.ev";
 #[derive(Debug, clap::Args)]
 pub struct Division {
     /// The model (.ma)
+    #[arg(value_parser = super::cdpp_file())]
     pub model: PathBuf,
     /// Events for the model's inputs (.ev)
-    #[arg(long)]
+    #[arg(long, value_parser = super::cdpp_file())]
     pub events: Option<PathBuf>,
     /// Keep top-level components in one federate; may be repeated
     #[arg(long, value_name = "NAME=COMPONENT,...", value_parser = parse_group)]
     group: Vec<Group>,
     /// Run the parts on real CD++: its executable, built with the adapter
-    #[arg(long, value_name = "EXECUTABLE", conflicts_with_all = ["sources", "ties"])]
+    #[arg(long, value_name = "EXECUTABLE", conflicts_with_all = ["sources", "ties", "seed"])]
     pub cdpp: Option<PathBuf>,
     #[command(flatten)]
     choice: AtomicsAndOrder,
+    /// Chooses the random streams [default: 0]
+    #[arg(long)]
+    pub seed: Option<u64>,
 }
 
 /// A model, and how it divides.
@@ -155,6 +159,9 @@ impl Division {
             setup::Ties::Classic => text.push_str("ties = \"classic\"\n"),
             setup::Ties::Parallel if sources.is_some() => text.push_str("ties = \"parallel\"\n"),
             setup::Ties::Parallel => {}
+        }
+        if let Some(seed) = self.seed {
+            let _ = writeln!(text, "seed = {seed}");
         }
         if self.events.is_some() {
             let _ = writeln!(text, "events = \"{EVENTS_FILE}\"");

@@ -6,7 +6,7 @@ use std::path::Path;
 use devsbridge_engine::cdpp::{ModelFile, Names};
 use devsbridge_engine::setup::{Kernel, Setup, Ties, in_single_precision};
 use devsbridge_engine::{ModelError, Observer};
-use devsbridge_rti::{Stamp, Time};
+use devsbridge_rti::{Stamp, Step, Time};
 use devsbridge_shim::{Event, Simulator};
 use devsbridge_text::Place;
 
@@ -102,7 +102,7 @@ impl Standalone {
         if step >= self.max_steps {
             self.watch_for_a_loop(time, step)?;
         }
-        let at = Stamp { time: Time::new(time).unwrap_or_default(), step };
+        let at = Stamp { time: Time::new(time).unwrap_or_default(), step: Step(step) };
         let failed = |error: ModelError| Error::Failed(format!("the model failed at {at}: {error}"));
         let inputs = &self.script.events[self.taken.clone()];
         match &mut self.kernel {
@@ -150,7 +150,7 @@ impl Standalone {
     pub fn of_library(model: &Path, events: Option<&Path>, max_steps: u32) -> Result<Self, Error> {
         let (file, ties) = (ModelFile::read(model)?, Ties::Parallel);
         Self::load(
-            (&file, &Setup { ties, compiled: None }),
+            (&file, &Setup { ties, compiled: None, library_stands_in: false }),
             Script::read(events, &file, ties)?,
             0,
             max_steps,

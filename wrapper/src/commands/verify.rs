@@ -12,11 +12,11 @@ use super::split::{Divided, Division};
 use super::standalone::Standalone;
 use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
-use crate::host::results::{OUTPUT, Results};
+use crate::host::terminal::{self, ModelPrints};
 use crate::host::{self, Options};
 use crate::plan::{DEFAULT_MAX_STEPS, Plan, parse_time};
-use crate::terminal::{self, ModelPrints};
-use crate::trace::{self, TraceEvent};
+use crate::results::trace::{self, TraceEvent};
+use crate::results::{OUTPUT, Results};
 
 pub const CONTEXT_LINES: usize = 3;
 /// Without `--until`, a model that is still busy after this many steps is taken never to end.
@@ -33,7 +33,7 @@ pub struct Verify {
     #[arg(long, value_name = "T", value_parser = parse_time)]
     until: Option<Time>,
     /// Also compare with this .out or .log file of CD++
-    #[arg(long, value_name = "RECORD")]
+    #[arg(long, value_name = "RECORD", value_parser = super::cdpp_file())]
     against: Option<PathBuf>,
 }
 
@@ -41,11 +41,16 @@ type Lines<'a> = Box<dyn Iterator<Item = Result<String, Error>> + 'a>;
 
 impl Verify {
     pub fn execute(self) -> Result<(), Error> {
-        let mut record = self.against.as_deref().map(|path| Comparison::new(path, self.until)).transpose()?;
+        let mut record = self
+            .against
+            .as_deref()
+            .map(|path| Comparison::new(path, self.until, self.division.events.is_some()))
+            .transpose()?;
         let until = record.as_ref().map_or(self.until.unwrap_or(Time::NEVER), |record| record.until);
         let (mut divided, scratch) = (self.division.divide()?, scratch_folder()?);
         let setup = divided.setup.take().transpose()?;
         let has_sources = setup.as_ref().is_some_and(|setup| setup.compiled.is_some());
+        let stands_in = setup.as_ref().is_some_and(|setup| setup.library_stands_in);
         let is_alone_too = setup.is_some();
         if let Some(setup) = setup {
             self.run_alone(&mut divided, setup, until, record.as_mut(), scratch.path())?;
@@ -73,7 +78,12 @@ impl Verify {
                 other => other,
             },
         )?;
-        terminal::print(identical + &against)
+        let caveat = if stands_in {
+            "these runs used the library's atomics, and not the model's own sources\n"
+        } else {
+            ""
+        };
+        terminal::print(identical + &against + caveat)
     }
 
     fn compare_with_split(
@@ -87,8 +97,8 @@ impl Verify {
         let events =
             compare(("whole", crossings(whole, Some(&divided.split))?), ("split", crossings(&parts, None)?))?;
         let lines = compare(
-            ("whole", trace::lines(&whole.join(OUTPUT))?),
-            ("split", trace::lines(&parts.join(OUTPUT))?),
+            ("whole", crate::results::read_lines(&whole.join(OUTPUT))?),
+            ("split", crate::results::read_lines(&parts.join(OUTPUT))?),
         )?;
         let parts = divided.split.parts.len();
         Ok(format!(
@@ -134,10 +144,15 @@ impl Verify {
         let confinement = Confinement::of(divided, &mut setup, scratch)
             .map_err(|error| Error::cannot_write(scratch, &error))?;
         let observer = record.as_ref().map(|_| Observer::default());
-        let mut model =
-            Standalone::load((&divided.model, &setup), script, 0, DEFAULT_MAX_STEPS, observer.clone())?;
+        let mut model = Standalone::load(
+            (&divided.model, &setup),
+            script,
+            self.division.seed.unwrap_or(0),
+            DEFAULT_MAX_STEPS,
+            observer.clone(),
+        )?;
         let transitions = || observer.as_ref().map(Observer::take).unwrap_or_default();
-        record.iter_mut().for_each(|record| record.start(&transitions()));
+        record.iter_mut().for_each(|record| record.start(&divided.model, &transitions()));
         if until != Time::NEVER && record.is_none() && confinement.is_none() {
             return Ok(());
         }
@@ -237,7 +252,7 @@ pub fn compare<L: Iterator<Item = Result<String, Error>>>(
                 return Err(Error::Failed(format!(
                     "the runs differ at event {}\n{}",
                     same + 1,
-                    terminal::table(&rows).trim_end()
+                    devsbridge_text::table(&rows).trim_end()
                 )));
             }
         }

@@ -1,107 +1,112 @@
-//! The way of an output: checked, quantized, recorded, and sent as messages.
+//! The way of an output: checked, quantized, sent as interactions, and recorded.
 
 use std::sync::Arc;
 
 use devsbridge_fom::to_json;
-use devsbridge_rti::{Delivery, Stamp, Time};
+use devsbridge_rti::{Delivery, Federation, Stamp, Time};
 use devsbridge_text::{excerpt, suggestion};
-use serde_json::value::RawValue;
 
+use super::sequencer::{Record, Sequencer};
 use super::session::Output;
-use super::{Federate, Shared, Trouble};
+use super::wrapper::{Context, Federate, FederateError, Outcome};
 use crate::plan::{Ties, packet_port};
-use crate::recorder::{Record, RecordedPort, Recorder};
 
-fn unsendable(port: &str, cause: String) -> Trouble {
+#[cold]
+fn unsendable(port: &str, cause: String) -> FederateError {
     format!("its output on port `{port}` cannot be sent: {cause}").into()
 }
 
+#[cold]
+fn broken_promise(port: &str, promised: Time) -> FederateError {
+    // A lookahead is shaved a little before it is used, which the message should not show.
+    const SHOWN_PER_SECOND: f64 = 1e6;
+    let promised = (promised.seconds() * SHOWN_PER_SECOND).round() / SHOWN_PER_SECOND;
+    format!("its output on port `{port}` breaks its promise of lookahead: none was to come before time {promised}; lower its `lookahead`").into()
+}
+
 impl Federate {
-    pub(super) fn output(
+    pub fn output(
         &mut self,
-        Output { at, exact, port, mut value }: Output,
-        shared: &mut Shared,
-    ) -> Result<(), Trouble> {
-        let port = self.port(port, &mut shared.recorder)?;
-        if at.step > shared.max_steps {
-            return Err(Trouble::EndlessLoop(at));
+        Output { at, exact, port, mut value, bound }: Output,
+        context: &mut Context,
+    ) -> Outcome {
+        if port == self.ports.len() {
+            self.add_port(port, &mut context.sequencer)?;
         }
-        let promised = self.promise.earliest_output(Stamp::NEVER);
+        let (port, promised) = (self.ports[port], self.promise.earliest_output(Stamp::NEVER));
+        if at.step > context.max_steps {
+            return Err(FederateError::EndlessLoop(at));
+        }
         if at < promised {
-            let (port, promised) = (&port.name, (promised.time.seconds() * 1e6).round() / 1e6);
-            return Err(format!("its output on port `{port}` breaks its promise of lookahead: none was to come before time {promised}; lower its `lookahead`").into());
+            return Err(broken_promise(&context.sequencer.port(port).name, promised.time));
         }
-        if self.packing.as_ref().is_some_and(|(open, open_at, _)| *open_at != at || !Arc::ptr_eq(open, &port))
-        {
-            self.send_packets(shared)?;
+        if self.open_packet.is_some_and(|(open, open_at, _)| (open, open_at) != (port, at)) {
+            self.send_packets(context)?;
         }
-        shared.federation.reached(self.id, at);
-        let mut is_packed = false;
-        if let Some(quantizer) = self.quantizers.get_mut(&port.name) {
-            let Some(crossing) = quantizer.offer(value).map_err(|cause| unsendable(&port.name, cause))?
-            else {
+        context.federation.reached(self.id, at, bound);
+        let (name, mut is_packed) = (&*context.sequencer.port(port).name, false);
+        if let Some(quantizer) = self.quantizers.get_mut(name) {
+            let Some(crossing) = quantizer.offer(value).map_err(|cause| unsendable(name, cause))? else {
                 return Ok(());
             };
             (value, is_packed) = (crossing, quantizer.packer.is_some());
         }
-        self.send(&port.name, &value, (!is_packed).then_some((at, exact)), shared)?;
-        self.packing = is_packed.then(|| (port.clone(), at, exact));
-        shared.recorder.record(Record { at, exact, port, value });
+        self.plan.table.send(name, &value, &mut self.messages).map_err(|cause| unsendable(name, cause))?;
+        if is_packed {
+            // The table has only checked this value. It travels in the port's next packet.
+            self.messages.clear();
+            self.open_packet = Some((port, at, exact));
+        }
+        self.send_messages(name, at, exact, &mut *context.federation)?;
+        context.sequencer.push(Record { at, exact, port, value });
         Ok(())
     }
 
-    /// Packets go before anything else is sent, so bags keep the order of the outputs.
-    pub(super) fn send_packets(&mut self, shared: &mut Shared) -> Result<(), Trouble> {
-        let Some((port, at, exact)) = self.packing.take() else { return Ok(()) };
-        let packets =
-            self.quantizers.get_mut(&port.name).map(|quantizer| quantizer.packets()).unwrap_or_default();
-        let name = packet_port(&self.plan.name, &port.name);
-        packets
-            .into_iter()
-            .try_for_each(|packet| self.send(&name, &to_json(&packet.into()), Some((at, exact)), shared))
+    /// Packets go before anything else is sent, so that bags keep the order of the outputs.
+    #[inline]
+    pub fn send_packets(&mut self, context: &mut Context) -> Outcome {
+        let Some((port, at, exact)) = self.open_packet.take() else { return Ok(()) };
+        let port = &*context.sequencer.port(port).name;
+        let name = packet_port(&self.plan.name, port);
+        for packet in self.quantizers.get_mut(port).map(|quantizer| quantizer.packets()).unwrap_or_default() {
+            let sent = self.plan.table.send(&name, &to_json(&packet.into()), &mut self.messages);
+            sent.map_err(|cause| unsendable(&name, cause))?;
+            self.send_messages(&name, at, exact, &mut *context.federation)?;
+        }
+        Ok(())
     }
 
-    /// With no stamp, the value is only checked against the table.
-    fn send(
+    /// Gives the federation the interactions that the table has made of an output on `port`.
+    fn send_messages(
         &mut self,
         port: &str,
-        value: &RawValue,
-        stamp: Option<(Stamp, Time)>,
-        shared: &mut Shared,
-    ) -> Result<(), Trouble> {
-        self.plan.table.send(port, value, &mut self.messages).map_err(|cause| unsendable(port, cause))?;
-        for (message, (at, exact)) in self.messages.drain(..).filter_map(|message| Some(message).zip(stamp)) {
+        at: Stamp,
+        exact: Time,
+        federation: &mut dyn Federation,
+    ) -> Outcome {
+        // With classic ties the federation itself leads a link back, since that message has a place in its queue.
+        let loops_back_here = self.ties == Ties::Parallel && !self.plan.loopback.is_empty();
+        for message in self.messages.drain(..) {
             let delivery = Delivery { sender: self.id, exact, message: Arc::new(message) };
-            if !self.plan.loopback.is_empty()
-                && self.ties == Ties::Parallel
-                && self.plan.loopback.contains(&delivery.message.class)
-            {
+            if loops_back_here && self.plan.loopback.contains(&delivery.message.class) {
                 self.looped_back.push(delivery.clone());
             }
-            shared.federation.send(at, delivery).map_err(|error| unsendable(port, error.0))?;
+            federation.send(at, delivery).map_err(|error| unsendable(port, error.0))?;
         }
         Ok(())
     }
 
-    fn port(&mut self, name: String, recorder: &mut Recorder) -> Result<Arc<RecordedPort>, Trouble> {
-        if let Some(port) = self.ports.get(&name) {
-            return Ok(port.clone());
+    /// Checks a port at its first output, and gives it to the sequencer.
+    #[cold]
+    fn add_port(&mut self, port: usize, sequencer: &mut Sequencer) -> Outcome {
+        let name = self.session.port_name(port);
+        if let Some(known) = self.plan.ports.outputs.as_ref().filter(|known| !known.contains(name)) {
+            let (shown, nearest) = (excerpt(name), suggestion(name, known));
+            return Err(
+                format!("it gave an output on `{shown}`, which is not among its ports; {nearest}").into()
+            );
         }
-        if let Some(known) = self.plan.ports.outputs.as_ref().filter(|known| !known.contains(&name)) {
-            return Err(format!(
-                "it gave an output on `{}`, which is not among its ports; {}",
-                excerpt(&name),
-                suggestion(&name, known)
-            )
-            .into());
-        }
-        let port = recorder.add_port(
-            self.id,
-            &self.plan.name,
-            &name,
-            self.plan.exits.get(&name).cloned().unwrap_or_default(),
-        );
-        self.ports.insert(name, port.clone());
-        Ok(port)
+        self.ports.push(sequencer.add_port(self.id, &self.plan, name));
+        Ok(())
     }
 }

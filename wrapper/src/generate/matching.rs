@@ -3,9 +3,9 @@
 use devsbridge_fom::{Catalog, ClassId, ClassKind, Form};
 use devsbridge_text::{Fault, Place};
 
+use super::toml_text::quoted;
 use super::{Mapping, user_classes};
 use crate::plan::{Direction, FederatePlan};
-use crate::toml_text::quoted;
 
 /// Letters and digits alone, in lower case.
 fn plain(name: &str) -> String {

@@ -4,6 +4,7 @@ mod cpp;
 mod matching;
 mod python;
 mod rust;
+pub mod toml_text;
 
 use std::collections::HashSet;
 use std::fmt::Write;
@@ -14,7 +15,7 @@ pub use matching::match_ports;
 use serde_json::Value;
 
 use crate::plan::Direction;
-use crate::toml_text::{quoted, quoted_list};
+use toml_text::{quoted, quoted_list};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Language {

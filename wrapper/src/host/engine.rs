@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{File, OpenOptions};
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
@@ -10,30 +10,33 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use devsbridge_shim::protocol::{CELLS_VARIABLE, INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
+use interprocess::os::unix::fifo_file::create_fifo;
 use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
-use nix::sys::stat::Mode;
 
 use super::log_file::LogFile;
 use super::process::Process;
 use super::workspace::Workspace;
 use crate::plan::Launch;
 
-pub const MAX_LINE_BYTES: usize = 64 << 20;
+const MAX_LINE_BYTES: usize = 64 << 20;
+const ONLY_FOR_THE_USER: nix::libc::mode_t = 0o600;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
     Replies,
     Output,
     Error,
+    /// The same pipe as `Replies`, through a descriptor that waits for bytes. It is never polled.
+    BlockingReplies,
     Orders,
 }
 
 impl Stream {
-    const ALL: [Self; 4] = [Self::Replies, Self::Output, Self::Error, Self::Orders];
+    const ALL: [Self; 5] = [Self::Replies, Self::Output, Self::Error, Self::BlockingReplies, Self::Orders];
 
-    pub fn token(self, engine: usize) -> Token {
+    fn token(self, engine: usize) -> Token {
         Token(engine * Self::ALL.len() + self as usize)
     }
 
@@ -44,26 +47,30 @@ impl Stream {
 
 pub struct Engine {
     pub process: Process,
+    pub name: String,
     index: usize,
     orders: Option<File>,
-    waits_for_room: bool,
-    /// In the order of [`Stream`].
-    streams: [File; 3],
+    /// The orders for which its pipe has had no room yet.
+    unsent: Vec<u8>,
+    /// The streams that are read, in the order of [`Stream`].
+    streams: [File; 4],
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
     pub log: LogFile,
     pub has_spoken: bool,
     /// When the engine last said or was asked anything.
     pub last_contact: Instant,
+    /// The time for which it has owed answers that it has now given, and since when it owes the present one.
+    owed: (Duration, Option<Instant>),
     /// When its end of the pipe was found closed.
     closed_at: Option<Instant>,
-    /// A shell script may open the pipe anew for each message.
+    /// Whether it has opened its pipe again, as a shell script does for each message.
     reopens: bool,
 }
 
 impl Engine {
     pub fn spawn(
-        index: usize,
+        (index, name): (usize, &str),
         launch: &Launch,
         folder: &Path,
         (log, own_results): (Option<File>, Option<PathBuf>),
@@ -71,12 +78,14 @@ impl Engine {
         registry: &Registry,
     ) -> io::Result<Self> {
         let [input, output] = ["in", "out"].map(|end| workspace.path().join(format!("{index}.{end}")));
-        // Neither open blocks, and each gives the engine a peer, so it may open its ends in any order.
+        [&input, &output].into_iter().try_for_each(|path| create_fifo(path, ONLY_FOR_THE_USER))?;
+        // No open blocks, and each gives the engine a peer, so it may open its ends in any order.
         let open = |path: &Path, write| {
-            nix::unistd::mkfifo(path, Mode::S_IRUSR | Mode::S_IWUSR)?;
             OpenOptions::new().read(true).write(write).custom_flags(OFlag::O_NONBLOCK.bits()).open(path)
         };
-        let (orders, replies) = (open(&input, true)?, open(&output, false)?);
+        let (orders, replies, blocking_replies) =
+            (open(&input, true)?, open(&output, false)?, open(&output, false)?);
+        fcntl(&blocking_replies, FcntlArg::F_SETFL(OFlag::empty()))?;
         let fill_in = |argument: &OsString| match argument.to_str() {
             Some(text) => text
                 .replace("{in}", &input.to_string_lossy())
@@ -105,97 +114,129 @@ impl Engine {
             replies,
             standard(process.child.stdout.take().map(Into::into))?,
             standard(process.child.stderr.take().map(Into::into))?,
+            blocking_replies,
         ];
-        for (file, stream) in streams.iter().zip(Stream::ALL) {
+        for (file, stream) in streams.iter().zip([Stream::Replies, Stream::Output, Stream::Error]) {
             registry.register(&mut SourceFd(&file.as_raw_fd()), stream.token(index), Interest::READABLE)?;
         }
         Ok(Self {
             process,
+            name: name.into(),
             index,
             orders: Some(orders),
-            waits_for_room: false,
+            unsent: Vec::new(),
             streams,
             partial: Vec::new(),
             log: LogFile::new(log),
             has_spoken: false,
             last_contact: Instant::now(),
+            owed: (Duration::ZERO, Some(Instant::now())),
             closed_at: None,
             reopens: false,
         })
     }
 
-    /// Writes as much of `lines` as the pipe takes, and leaves the rest for when it has room.
-    pub fn send(&mut self, lines: &mut Vec<u8>, registry: &Registry) -> io::Result<()> {
-        let Some(orders) = &mut self.orders else { return Ok(()) };
-        let mut sent = 0;
-        while sent < lines.len() {
-            match orders.write(&lines[sent..]) {
-                Ok(count) => sent += count,
-                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
+    /// Writes as much of the unsent orders and of `lines` as the pipe takes, and keeps the rest for when it has room.
+    #[inline]
+    pub fn send(&mut self, lines: &[u8], now: Instant, registry: &Registry) -> io::Result<()> {
+        let Some(orders) = &self.orders else { return Ok(()) };
+        if log::log_enabled!(log::Level::Debug) {
+            String::from_utf8_lossy(lines).lines().for_each(|line| log::debug!("{} < {line}", self.name));
         }
-        lines.drain(..sent);
+        (self.last_contact, self.owed.1) = (now, self.owed.1.or(Some(now)));
         let source = &mut SourceFd(&orders.as_raw_fd());
-        match (std::mem::replace(&mut self.waits_for_room, !lines.is_empty()), lines.is_empty()) {
-            (false, false) => registry.register(source, Stream::Orders.token(self.index), Interest::WRITABLE),
-            (true, true) => registry.deregister(source),
-            _ => Ok(()),
+        if self.unsent.is_empty() {
+            let rest = &lines[write_what_fits(orders, lines)?..];
+            if !rest.is_empty() {
+                self.unsent.extend_from_slice(rest);
+                registry.register(source, Stream::Orders.token(self.index), Interest::WRITABLE)?;
+            }
+            return Ok(());
         }
+        self.unsent.extend_from_slice(lines);
+        self.unsent.drain(..write_what_fits(orders, &self.unsent)?);
+        if self.unsent.is_empty() { registry.deregister(source) } else { Ok(()) }
     }
 
     pub fn has_stopped_reading(&self) -> bool {
-        self.waits_for_room
+        !self.unsent.is_empty()
     }
 
     pub fn close_input(&mut self) {
         self.orders = None;
     }
 
-    /// Reads a stream once, so that no engine can starve the others, and gives the number of bytes.
+    /// Notes that it owes no answer any more.
+    #[inline]
+    pub fn note_answer(&mut self, now: Instant) {
+        // Most answers come before the clock is read again.
+        self.owed = (if self.owed.1 == Some(now) { self.owed.0 } else { self.time_owed(now) }, None);
+    }
+
+    /// The wall time for which it has owed answers so far.
+    pub fn time_owed(&self, now: Instant) -> Duration {
+        self.owed.0 + now.saturating_duration_since(self.owed.1.unwrap_or(now))
+    }
+
+    /// Reads a stream once and gives the number of bytes. Prints go to the log, and each whole reply goes to `handle`.
+    #[inline]
     pub fn read(
         &mut self,
         stream: Stream,
         buffer: &mut [u8],
         now: Instant,
-        mut hear: impl FnMut(&[u8]),
-    ) -> usize {
-        let count = match self.streams[stream as usize].read(buffer) {
-            Ok(count) => count,
-            Err(_) if stream == Stream::Replies => {
+        handle: impl FnMut(&[u8]),
+    ) -> Result<usize, String> {
+        let count = nix::unistd::read(&self.streams[stream as usize], buffer);
+        match (stream, count) {
+            (Stream::Output | Stream::Error, _) => {
+                self.log.append(&buffer[..count.unwrap_or(0)], stream == Stream::Error)
+            }
+            (_, Ok(0)) if self.has_spoken || stream == Stream::Replies => {
+                _ = self.closed_at.get_or_insert(now)
+            }
+            (_, Ok(0)) => {}
+            // Bytes, or a wait for them, show that the pipe has a writer.
+            (_, count) => {
                 self.reopens |= self.closed_at.take().is_some();
-                return 0;
-            }
-            Err(_) => return 0,
-        };
-        if stream != Stream::Replies {
-            self.log.append(&buffer[..count], stream == Stream::Error);
-        } else if count == 0 {
-            self.closed_at.get_or_insert(now);
-        } else {
-            self.reopens |= self.closed_at.take().is_some();
-            self.has_spoken = true;
-            let mut start = 0;
-            for end in memchr::memchr_iter(b'\n', &buffer[..count]) {
-                self.last_contact = now;
-                if self.partial.is_empty() {
-                    hear(&buffer[start..end]);
-                } else {
-                    self.partial.extend_from_slice(&buffer[start..end]);
-                    hear(&std::mem::take(&mut self.partial));
-                }
-                start = end + 1;
-            }
-            if !self.line_is_too_long() {
-                self.partial.extend_from_slice(&buffer[start..count]);
+                count.map_or(Ok(()), |count| self.split_into_lines(&buffer[..count], now, handle))?;
             }
         }
-        count
+        Ok(count.unwrap_or(0))
     }
 
-    pub fn line_is_too_long(&self) -> bool {
-        self.partial.len() > MAX_LINE_BYTES
+    #[inline]
+    fn split_into_lines(
+        &mut self,
+        bytes: &[u8],
+        now: Instant,
+        mut handle: impl FnMut(&[u8]),
+    ) -> Result<(), String> {
+        self.has_spoken = true;
+        let mut start = 0;
+        for end in memchr::memchr_iter(b'\n', bytes) {
+            let mut line = &bytes[start..end];
+            if !self.partial.is_empty() {
+                self.partial.extend_from_slice(line);
+                line = &self.partial;
+            }
+            log::debug!(
+                "{} > {}",
+                self.name,
+                String::from_utf8_lossy(line).escape_debug().to_string().replace("\\\"", "\"")
+            );
+            handle(line);
+            self.partial.clear();
+            (self.last_contact, start) = (now, end + 1);
+        }
+        if self.partial.len() > MAX_LINE_BYTES {
+            let most = MAX_LINE_BYTES >> 20;
+            return Err(format!(
+                "it wrote a line longer than the limit of {most} MB; end each message with a newline"
+            ));
+        }
+        self.partial.extend_from_slice(&bytes[start..]);
+        Ok(())
     }
 
     pub fn unfinished_line(&self) -> Option<String> {
@@ -208,4 +249,19 @@ impl Engine {
         const PATIENCE: Duration = Duration::from_secs(3);
         !self.reopens && self.closed_at.is_some_and(|closed| now > closed.max(self.last_contact) + PATIENCE)
     }
+}
+
+/// Gives the number of bytes that the pipe had room for.
+#[inline]
+fn write_what_fits(pipe: &File, bytes: &[u8]) -> io::Result<usize> {
+    let mut sent = 0;
+    while sent < bytes.len() {
+        match nix::unistd::write(pipe, &bytes[sent..]) {
+            Ok(count) => sent += count,
+            Err(nix::Error::EAGAIN) => break,
+            Err(nix::Error::EINTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(sent)
 }

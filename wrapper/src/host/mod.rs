@@ -1,16 +1,21 @@
-//! The one layer that owns pipes, processes, signals, files and the clock. One thread polls everything.
+//! The one layer that owns processes, pipes, signals and the clock. One thread serves all the engines.
+//!
+//! `event_loop.rs` is the loop, and `reading.rs` its wait. The other files stand beside it, each with one job.
 
 mod alarm;
 mod engine;
+mod event_loop;
+mod federation;
+mod heartbeat;
 mod log_file;
-mod pace;
+mod placement;
 mod process;
-pub mod results;
-mod serving;
-mod spread;
+mod progress;
+mod reading;
+mod real_time;
+mod replay;
 mod supervision;
-mod traffic;
-mod watch;
+pub mod terminal;
 mod workspace;
 
 use std::io;
@@ -18,27 +23,33 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alarm::Alarm;
-use devsbridge_rti::{Backend, Classic, Embedded, FederateId, Federation, Outside};
+use devsbridge_rti::{Backend, FederateId, Stamp};
 use engine::Engine;
+use heartbeat::Heartbeat;
 use mio::{Events, Interest, Poll, Token, Waker};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-pub use pace::Lateness;
-use pace::{LiveInput, Pace};
+use placement::Placement;
 use process::Orphans;
-use results::Results;
+use progress::Progress;
+use real_time::RealTime;
 use signal_hook_mio::v1_0::Signals;
-use watch::Watch;
-pub use workspace::{Workspace, janitor};
+use workspace::Workspace;
+pub use workspace::janitor;
 
 use crate::error::Error;
-use crate::plan::{Plan, Ties};
-use crate::recording::Recording;
-use crate::run::Run;
-use crate::summary::Summary;
+use crate::federate::{Coordinator, Incoming};
+use crate::plan::{Launch, Plan};
+use crate::results::Results;
+use crate::results::summary::Summary;
 
 const SIGNALS: Token = Token(usize::MAX);
 /// The alarm has rung, or another thread has news: an RTI's, or the one that reads live input.
 const WAKE: Token = Token(usize::MAX - 1);
+const READ_BYTES: usize = 64 << 10;
+const EVENTS_IN_POLL: usize = 256;
+
+/// Lets another thread end the host's wait.
+type Wake = Arc<dyn Fn() + Send + Sync>;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -65,23 +76,37 @@ pub struct Outcome {
 
 /// Fields drop in order: engines end before their folder goes, and orphans are swept last.
 struct Host<'a> {
-    run: Run,
-    options: &'a Options,
+    coordinator: Coordinator,
+    /// Nothing at or after this stamp is granted just now.
+    limit: Stamp,
     results: Results,
-    watch: Watch,
-    pace: Option<Pace>,
-    alarm: Alarm,
+    plan: &'a mut Plan,
+    options: &'a Options,
+
     poll: Poll,
     events: Events,
-    signals: Signals,
-    buffer: Vec<u8>,
     /// Streams that may have more to read, each with whether its writer has gone.
     readable: Vec<(Token, bool)>,
+    buffer: Vec<u8>,
+    /// The engine that was given lines last.
+    last_asked: usize,
+    last_print: Option<Instant>,
+    has_printed_lately: bool,
+
+    /// The wall clock at the latest poll.
     now: Instant,
+    next_tick: Instant,
+    /// After a failure, when the other federates' time to catch up with it ends.
+    give_up: Option<Instant>,
+    alarm: Alarm,
+    heartbeat: Option<Heartbeat>,
+    real_time: Option<RealTime>,
+    progress: Progress,
+    placement: Placement,
+
+    signals: Signals,
     is_ending: bool,
     is_interrupted: bool,
-    /// For each engine, the time that it has owed answers, and since when it owes this one.
-    engine_times: Vec<(Duration, Option<Instant>)>,
     engines: Vec<Engine>,
     workspace: Workspace,
     _orphans: Orphans,
@@ -93,123 +118,95 @@ fn broken(error: io::Error) -> Error {
     ))
 }
 
-fn classic_federation(plan: &mut Plan) -> Box<dyn Federation> {
-    for federate in plan.federates.iter_mut().filter(|federate| federate.is_classic_inside) {
-        federate.launch.arguments.push("--hand-over".into());
+/// The usual soft limit of open files is too low for a large federation.
+fn allow_descriptors(engines: usize) {
+    const OF_OUR_OWN: u64 = 64;
+    const FOR_EACH_ENGINE: u64 = 8;
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        let _ = setrlimit(
+            Resource::RLIMIT_NOFILE,
+            soft.max(hard.min(OF_OUR_OWN + FOR_EACH_ENGINE * engines as u64)),
+            hard,
+        );
     }
-    Box::new(Classic::new(&plan.interests(), plan.max_steps))
 }
 
-fn federation(
-    plan: &mut Plan,
-    options: &Options,
-    wake: Arc<dyn Fn() + Send + Sync>,
-) -> Result<Box<dyn Federation>, Error> {
-    if plan.ties == Ties::Classic {
-        match (options.backend.is_some() || options.recording.is_some(), plan.federates.len()) {
-            (false, _) => return Ok(classic_federation(plan)),
-            // A federate by itself has nobody to tie with, and keeps its own order inside.
-            (true, 1) if options.backend.is_some() => plan.ties = Ties::Parallel,
-            (true, _) if options.backend.is_some() => {
-                let cause =
-                    "classic ties need one queue for all federates, which an outside RTI does not have";
-                return Err(Error::usage(
-                    cause,
-                    "run on the embedded federation, or wrap the model whole as one federate",
-                ));
-            }
-            (true, _) => {
-                let cause = "a run with classic ties cannot be replayed, because its trace does not hold the order within a step";
-                return Err(Error::usage(
-                    cause,
-                    "run the federation again; `-v` shows each federate's messages",
-                ));
-            }
-        }
-    }
-    if let Some((results, only)) = options.recording.as_ref().zip(options.only) {
-        return Ok(Box::new(Recording::new(plan, only, results)?));
-    }
-    let local =
-        options.only.map_or_else(|| (0..plan.federates.len()).map(FederateId).collect(), |only| vec![only]);
-    let Some((backend, venue)) = options.backend.and_then(|backend| Some(backend).zip(plan.venue(local)))
-    else {
-        return Ok(Box::new(Embedded::new(&plan.interests())));
-    };
-    let outside = Outside::new(backend, venue, wake);
-    Ok(Box::new(outside.map_err(|error| Error::Input(error.0))?))
-}
-
-/// The results are opened only when all else is ready, so that a faulty set-up leaves none behind.
+/// Runs a federation. The results are opened only when all else is ready, so that a faulty set-up leaves none behind.
 pub fn execute(
     plan: &mut Plan,
     open_results: impl FnOnce() -> Result<Results, Error>,
     options: &Options,
 ) -> Result<Outcome, Error> {
     let started = Instant::now();
-    // Each engine takes five descriptors, and the usual soft limit is low.
-    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
-        let _ = setrlimit(
-            Resource::RLIMIT_NOFILE,
-            soft.max(hard.min(64 + 8 * plan.federates.len() as u64)),
-            hard,
-        );
-    }
+    allow_descriptors(plan.federates.len());
     let poll = Poll::new().map_err(broken)?;
     let waker = Waker::new(poll.registry(), WAKE).map_err(broken)?;
-    let wake = Arc::new(move || _ = waker.wake());
-    let federation = federation(plan, options, wake.clone())?;
-    // An optimistic engine counts its own steps, which under a granule are not the federation's.
-    for federate in plan.federates.iter_mut().filter(|federate| federate.is_optimistic) {
-        match plan.granule {
-            None => federate.launch.arguments.push("--optimistic".into()),
-            Some(_) => log::warn!("`{}` is not optimistic here, because a granule applies", federate.name),
-        }
-    }
+    let wake: Wake = Arc::new(move || _ = waker.wake());
+    let federation = federation::choose(plan, options, wake.clone())?;
     let (mut summary, mut results) = (Summary::of(plan), open_results()?);
     if options.backend.is_some() {
-        results.keep_received()?;
+        results.keep_received(plan.catalog.clone())?;
     }
-    let run = Run::new(plan, federation, results.wanted_lines(), options.only);
-    let mut host = Host::new(run, options, results, poll, Watch::new(plan.until, options.backend.is_some()))
-        .map_err(broken)?;
-    if let Err(error) =
-        host.start(plan).and_then(|()| host.serve(plan, options.is_live.then(|| LiveInput::start(wake))))
-    {
-        host.run.abort(error);
+    let here = plan
+        .federates
+        .iter()
+        .enumerate()
+        .filter(|&(index, _)| options.only.is_none_or(|only| only.0 == index));
+    let launches: Vec<_> =
+        here.map(|(_, federate)| (federate.name.clone(), federate.launch.clone())).collect();
+    let coordinator = Coordinator::new(plan, federation, options.only);
+    let mut host = Host::new(coordinator, results, plan, options, poll).map_err(broken)?;
+    if let Err(error) = host.start(&launches, wake).and_then(|()| host.run()) {
+        host.coordinator.handle(Incoming::Abort(error));
     }
+    let ended = host.now;
     host.end();
-    summary.complete(
-        &host.run,
-        started.elapsed(),
-        &host.engine_times.iter().map(|times| times.0).collect::<Vec<_>>(),
-    );
-    summary.live = options.is_live;
-    summary.lateness = host.pace.as_ref().map(|pace| pace.lateness);
+
+    let run = host
+        .coordinator
+        .finish(|index| host.engines.get(index).map(|engine| engine.log.last_words()).unwrap_or_default());
+    let engine_times = host.engines.iter().map(|engine| engine.time_owed(ended));
+    summary.complete(&run, engine_times.chain(std::iter::repeat(Duration::ZERO)));
+    (summary.wall_seconds, summary.live) = (started.elapsed().as_secs_f64(), options.is_live);
+    summary.lateness = host.real_time.map(|real_time| real_time.lateness);
     let written = host.results.write_summary(&summary);
-    plan.federates.extend(host.run.federates.drain(..).map(|federate| federate.plan));
-    Ok(Outcome { summary, error: host.run.failure.take().map(|failure| failure.error).or(written.err()) })
+    host.plan.federates.extend(run.federates.into_iter().map(|federate| federate.plan));
+    Ok(Outcome { summary, error: run.failure.map(|failure| failure.error).or(written.err()) })
 }
 
 impl<'a> Host<'a> {
-    fn new(run: Run, options: &'a Options, results: Results, poll: Poll, watch: Watch) -> io::Result<Self> {
-        let orphans = Orphans::adopt();
+    fn new(
+        coordinator: Coordinator,
+        results: Results,
+        plan: &'a mut Plan,
+        options: &'a Options,
+        poll: Poll,
+    ) -> io::Result<Self> {
+        let (orphans, now) = (Orphans::adopt(), Instant::now());
         let mut signals = Signals::new(supervision::CAUGHT)?;
         poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
         Ok(Self {
-            engine_times: vec![(Duration::ZERO, Some(Instant::now())); run.federates.len()],
-            run,
-            options,
+            coordinator,
+            limit: if options.only_greet { Stamp::START } else { Stamp::NEVER },
             results,
-            watch,
-            pace: options.realtime.map(Pace::new),
+            progress: Progress::new(plan.until, options.backend.is_some()),
+            plan,
+            options,
             alarm: Alarm::new(poll.registry(), WAKE)?,
             poll,
-            events: Events::with_capacity(256),
-            signals,
-            buffer: vec![0; 64 << 10],
+            events: Events::with_capacity(EVENTS_IN_POLL),
             readable: Vec::new(),
-            now: Instant::now(),
+            buffer: vec![0; READ_BYTES],
+            last_asked: 0,
+            last_print: None,
+            has_printed_lately: false,
+            now,
+            next_tick: now + event_loop::TICK,
+            give_up: None,
+            heartbeat: None,
+            real_time: None,
+            placement: Placement::new(now),
+            signals,
             is_ending: false,
             is_interrupted: false,
             engines: Vec::new(),
@@ -218,15 +215,14 @@ impl<'a> Host<'a> {
         })
     }
 
-    fn start(&mut self, plan: &Plan) -> Result<(), Error> {
-        for index in 0..self.run.federates.len() {
-            let federate = &self.run.federates[index].plan;
-            let log = self.results.create(&format!("{}.log", federate.name))?;
+    fn start(&mut self, launches: &[(String, Launch)], wake: Wake) -> Result<(), Error> {
+        for (index, (name, launch)) in launches.iter().enumerate() {
+            let files = (self.results.create(&format!("{name}.log"))?, self.results.start_of_own_files(name));
             match Engine::spawn(
-                index,
-                &federate.launch,
-                &plan.folder,
-                (log, self.results.start_of_own_files(&federate.name)),
+                (index, name),
+                launch,
+                &self.plan.folder,
+                files,
                 &mut self.workspace,
                 self.poll.registry(),
             ) {
@@ -234,14 +230,21 @@ impl<'a> Host<'a> {
                 Err(error) => {
                     let cause = format!(
                         "`{}` cannot be started: {error}\n  help: {}",
-                        federate.launch.program.display(),
-                        federate.launch.remedy()
+                        launch.program.display(),
+                        launch.remedy()
                     );
-                    self.run.blame(index, &cause, None);
-                    break;
+                    self.coordinator.handle(Incoming::EngineFailed(index, cause));
+                    return Ok(());
                 }
             }
         }
+        if self.options.is_live {
+            self.results.keep_live_input()?;
+        }
+        self.real_time =
+            self.options.realtime.map(|scale| RealTime::new(scale, self.options.is_live.then_some(wake)));
+        let is_single_thread = self.options.backend.is_none() && self.real_time.is_none();
+        self.heartbeat = is_single_thread.then(Heartbeat::start).transpose().map_err(broken)?;
         Ok(())
     }
 }

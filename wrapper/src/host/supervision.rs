@@ -5,35 +5,41 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::Signal;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGXFSZ};
 
-use super::Host;
 use super::engine::Engine;
+use super::{Host, terminal};
 use crate::error::Error;
+use crate::federate::Incoming;
 
 /// Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
 pub const CAUGHT: [i32; 7] = [SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGXFSZ];
+/// How long an engine gets to exit after `Done`, unless the run has a timeout.
 const EXIT_PATIENCE: Duration = Duration::from_secs(5);
+/// How long it gets before its input is closed, and again after it has been told to terminate.
 const MOMENT: Duration = Duration::from_millis(400);
 
 impl Host<'_> {
-    pub(super) fn take_signals(&mut self) -> bool {
+    pub(super) fn take_signals(&mut self) {
         for signal in self.signals.pending() {
+            let status = self.coordinator.status();
             match signal {
                 SIGCHLD => (0..self.engines.len()).for_each(|index| self.notice_exit(index)),
                 SIGXFSZ => {}
-                SIGUSR1 | SIGQUIT => self.watch.aside(|| crate::terminal::note(self.watch.status(&self.run))),
+                SIGUSR1 | SIGQUIT => {
+                    self.progress.aside(|| terminal::note(self.progress.who_holds_time(status)))
+                }
                 _ => {
                     self.is_interrupted = true;
                     let (name, at) = (
                         Signal::try_from(signal).map_or("a signal", Signal::as_str),
-                        self.run.shared.recorder.last_time,
+                        status.totals().last_time,
                     );
-                    self.run.abort(Error::Failed(format!(
+                    let error = Error::Failed(format!(
                         "interrupted by {name} after time {at}; the results so far are kept"
-                    )));
+                    ));
+                    self.coordinator.handle(Incoming::Abort(error));
                 }
             }
         }
-        false
     }
 
     fn notice_exit(&mut self, index: usize) {
@@ -49,7 +55,8 @@ impl Host<'_> {
                 None if engine.has_spoken => "before the wrapper sent Done".into(),
                 None => "without a word on its pipe".into(),
             };
-            self.run.blame(index, &format!("its engine {} {circumstance}", engine.process.ending()), None);
+            let cause = format!("its engine {} {circumstance}", engine.process.ending());
+            self.coordinator.handle(Incoming::EngineFailed(index, cause));
         }
     }
 
@@ -59,61 +66,46 @@ impl Host<'_> {
                 .options
                 .timeout
                 .filter(|&timeout| self.now.saturating_duration_since(engine.last_contact) > timeout);
-            if !self.run.awaits(index) || (timeout.is_none() && !engine.has_hung_up(self.now)) {
+            if !self.coordinator.status().awaits(index)
+                || (timeout.is_none() && !engine.has_hung_up(self.now))
+            {
                 continue;
             }
             let cause = match timeout {
                 None => "its engine closed its pipe and did not answer; keep both pipes open until the wrapper sends Done".into(),
                 Some(timeout) => format!("its engine was silent for longer than the timeout of {} s: {}", timeout.as_secs_f64(), silence(engine)),
             };
-            self.run.blame(index, &cause, None);
+            self.coordinator.handle(Incoming::EngineFailed(index, cause));
         }
     }
 
     /// Keeps the results, dismisses the engines, and ends those that stay.
     pub(super) fn end(&mut self) {
-        self.is_ending = true;
-        self.watch.finish();
-        self.run.finish();
-        if let Err(error) = self.results.write(&mut self.run.shared.recorder.lines) {
-            self.run.abort(error);
-        }
-        for index in 0..self.engines.len() {
-            self.run.federates[index].session.dismiss();
-            let _ = self.send(index);
+        (self.is_ending, self.heartbeat) = (true, None);
+        self.progress.finish();
+        self.coordinator.handle(Incoming::End);
+        self.coordinator.grant(self.limit, &mut self.results);
+        if let Err(error) = self.flush().and(self.write()) {
+            self.coordinator.handle(Incoming::Abort(error));
         }
         self.await_exits(MOMENT);
         self.engines.iter_mut().for_each(Engine::close_input);
-        if self.run.failure.is_none() {
+        if !self.coordinator.status().has_failed() {
             self.await_exits(self.options.timeout.unwrap_or(EXIT_PATIENCE));
         }
         for (index, engine) in self.engines.iter().enumerate() {
             match engine.process.status {
-                _ if self.run.failure.is_some() => {}
+                _ if self.coordinator.status().has_failed() => {}
                 Some(status) if status.success() => {}
-                Some(_) => self.run.blame(
-                    index,
-                    &format!("its engine {} after the last event", engine.process.ending()),
-                    None,
-                ),
-                None => log::warn!(
-                    "the engine of `{}` did not exit after Done and is ended",
-                    self.run.federates[index].plan.name
-                ),
+                Some(_) => {
+                    let cause = format!("its engine {} after the last event", engine.process.ending());
+                    self.coordinator.handle(Incoming::EngineFailed(index, cause));
+                }
+                None => log::warn!("the engine of `{}` did not exit after Done and is ended", engine.name),
             }
             engine.process.signal(Signal::SIGTERM);
         }
         self.await_exits(MOMENT);
-        if let Some(failure) = &mut self.run.failure
-            && let (Error::Failed(message), Some(engine)) =
-                (&mut failure.error, failure.engine.and_then(|index| self.engines.get(index)))
-        {
-            message.push_str(&engine.log.last_words());
-        }
-        self.run
-            .shared
-            .federation
-            .leave(self.run.failure.as_ref().map(|failure| failure.error.to_string()).as_deref());
     }
 
     fn await_exits(&mut self, patience: Duration) {
@@ -123,7 +115,7 @@ impl Host<'_> {
             && !self.is_interrupted
             && self.engines.iter().any(|engine| engine.process.status.is_none())
         {
-            if self.wait(deadline).is_err() {
+            if self.poll_until(deadline).is_err() {
                 return;
             }
         }

@@ -1,26 +1,29 @@
 //! The bundled engine as a federate: its atomics, its order, and the command line that starts it.
 
 use std::ffi::OsString;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use devsbridge_engine::cdpp::ModelFile;
-use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Setup};
+use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Progress, Setup};
 use devsbridge_text::{Fault, Place};
+use indicatif::ProgressBar;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::engines::absolute;
 use super::file::FederateEntry;
 use super::{FederatePlan, Launch, Ports, Reader};
-use crate::terminal;
 
 /// The order of simultaneous events.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Ties {
     /// As classic CD++: events first, then one atomic at a time in order of declaration
     Classic,
     /// As Parallel DEVS: all outputs, then one transition with the whole bag
+    #[default]
     Parallel,
 }
 
@@ -47,9 +50,24 @@ impl AtomicsAndOrder {
     }
 }
 
+/// It says in one line that it compiles. On a terminal a bar then shows how far it has come.
 pub(super) fn compiler() -> Compiler<'static> {
-    let mut display = terminal::CompileProgress::default();
-    Compiler::new(move |progress| display.show(progress))
+    let mut bar = ProgressBar::hidden();
+    Compiler::new(move |Progress { folder, done, total }| {
+        if done == 0 {
+            let folder = if folder.as_os_str().is_empty() { "this folder".as_ref() } else { folder };
+            let _ = writeln!(
+                std::io::stderr(),
+                "compiling the {total} C++ files of the model in {}",
+                folder.display()
+            );
+        }
+        if bar.is_hidden() || bar.is_finished() {
+            bar = ProgressBar::no_length();
+        }
+        bar.set_length(total as u64);
+        if done < total { bar.set_position(done as u64) } else { bar.finish_and_clear() }
+    })
 }
 
 /// What the bundled engine's process is told of a [`Setup`].
@@ -75,6 +93,7 @@ impl SetupFlags {
         Setup {
             ties: if self.classic { setup::Ties::Classic } else { setup::Ties::Parallel },
             compiled: paths.map(|[register, runtime, library]| Compiled { register, runtime, library }),
+            library_stands_in: false,
         }
     }
 }

@@ -11,6 +11,11 @@ use super::{FederatePlan, Launch, Ports, Reader, Ties, read_events};
 
 const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
 
+/// All that the key `engine` can be.
+pub(super) fn names() -> Vec<&'static str> {
+    ["bundled", "script"].into_iter().chain(PYTHON_ENGINES).collect()
+}
+
 pub(super) fn absolute(path: &Path) -> OsString {
     std::path::absolute(path).unwrap_or_else(|_| path.into()).into()
 }
@@ -64,7 +69,7 @@ impl Reader<'_> {
         let computed = entry
             .lookahead
             .as_ref()
-            .and_then(|value| value.get_ref().as_str())
+            .and_then(|value| value.get_ref().0.as_str())
             .filter(|word| ["least", "phase"].contains(word));
         if engine.as_deref() != Some("bundled") && (computed.is_some() || federate.is_optimistic) {
             let fault = federate
@@ -138,9 +143,7 @@ impl Reader<'_> {
             }
             (Some(other), None) => {
                 let place = entry.engine.as_ref().map_or(place.clone(), |engine| self.place(engine));
-                return Err(place
-                    .fault(format!("there is no engine `{other}`"))
-                    .suggest(other, ["bundled", "script"].iter().chain(&PYTHON_ENGINES)));
+                return Err(place.fault(format!("there is no engine `{other}`")).suggest(other, names()));
             }
         }
         Ok(())

@@ -1,57 +1,117 @@
-//! The federation file as it is written. `docs/federation-file.md` is its reference.
+//! The federation file as it is written. Its JSON Schema is derived from these types, and editors show their comments.
+
+use std::borrow::Cow;
 
 use devsbridge_fom::Binding;
 use devsbridge_rti::Time;
 use devsbridge_text::{Fault, Place, Source};
 use indexmap::IndexMap;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde_json::Value;
-use toml::Spanned;
+
+/// A value with its place in the file. In the schema it is the bare value.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
+#[serde(transparent)]
+#[schemars(inline, description = "", bound = "T: JsonSchema")]
+pub struct Spanned<T>(#[schemars(with = "T")] toml::Spanned<T>);
+
+impl<T> std::ops::Deref for Spanned<T> {
+    type Target = toml::Spanned<T>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl std::borrow::Borrow<str> for Text {
+    fn borrow(&self) -> &str {
+        self.get_ref()
+    }
+}
 
 pub type Text = Spanned<String>;
 
+/// Any value is taken for a time here, so that [`time_at`] can say what is wrong with it.
 #[derive(Debug, Deserialize)]
+pub struct TimeValue(pub Value);
+
+impl JsonSchema for TimeValue {
+    fn schema_name() -> Cow<'static, str> {
+        "Time".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({"type": ["number", "string"]})
+    }
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FederationFile {
+    /// The federation's name.
     pub name: Option<String>,
-    pub until: Option<Spanned<Value>>,
-    pub granule: Option<Spanned<Value>>,
+    /// End after the last event at or before this time.
+    pub until: Option<Spanned<TimeValue>>,
+    /// Round times to multiples of this.
+    pub granule: Option<Spanned<TimeValue>>,
+    /// The order of simultaneous events.
     pub ties: Option<super::Ties>,
+    /// The most zero-delay steps at one time.
     pub max_steps: Option<u32>,
+    /// The seed of the bundled engine.
     pub seed: Option<u64>,
+    /// The Python interpreter.
     pub python: Option<Text>,
+    /// A CD++ event file for the federation's inputs.
     pub events: Option<Text>,
+    /// The federation's input ports.
     #[serde(default)]
     pub inputs: Vec<String>,
+    /// The federation's output ports.
     #[serde(default)]
     pub outputs: Vec<String>,
+    /// Each is "federate.port -> federate.port".
     #[serde(default)]
     pub links: Vec<Text>,
+    /// The classes that links make.
     pub link_classes: Option<LinkClasses>,
+    /// FOM files.
     #[serde(default)]
     pub fom: Vec<Text>,
+    /// Types of untyped members, by Class.member.
     #[serde(default)]
     pub types: IndexMap<String, Text>,
+    /// Settings for outside RTIs.
     #[serde(default)]
     pub rti: RtiEntry,
+    /// The federates, by name.
     #[serde(default)]
     pub federates: IndexMap<Text, FederateEntry>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct RtiEntry {
+    /// Foreign federates that must join before time starts.
     pub wait_for: Vec<String>,
+    /// The synchronization point before time starts.
     pub sync_point: Option<String>,
+    /// The RTI's time type.
     pub time_type: Option<TimeType>,
-    pub time_unit: Option<Spanned<Value>>,
-    pub fixed_step: Option<Spanned<Value>>,
-    pub receive_order_step: Option<Spanned<Value>>,
+    /// The seconds in one unit of integer time.
+    pub time_unit: Option<Spanned<TimeValue>>,
+    /// Advance in steps of this size, which delays messages.
+    pub fixed_step: Option<Spanned<TimeValue>>,
+    /// How often to look for receive-order messages.
+    pub receive_order_step: Option<Spanned<TimeValue>>,
+    /// The path of the HELICS C library.
     pub helics_library: Option<String>,
+    /// The kind of HELICS core.
     pub helics_core: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 pub enum TimeType {
     #[serde(rename = "HLAfloat64Time")]
     Float,
@@ -59,68 +119,97 @@ pub enum TimeType {
     Integer,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum LinkClasses {
     PerPort,
     PerFederate,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FederateEntry {
+    /// The kind of engine, where there is no `command`.
+    #[schemars(extend("enum" = super::engines::names()))]
     pub engine: Option<Text>,
+    /// A .ma file, or file.py:Name.
     pub model: Option<Text>,
+    /// The folder of a bundled model's C++ atomics and their register.cpp.
     pub sources: Option<Text>,
+    /// On real CD++, the cell spaces and cells whose changes are outputs.
     #[serde(default)]
     pub cells: Vec<Text>,
+    /// A program that speaks the pipe protocol, and its arguments.
     pub command: Option<Spanned<Vec<String>>>,
+    /// The Python interpreter.
     pub python: Option<Text>,
+    /// file.py:Name with encode and decode.
     pub codec: Option<Text>,
+    /// A CD++ event file.
     pub events: Option<Text>,
-    pub lookahead: Option<Spanned<Value>>,
+    /// Seconds, "least" or "phase".
+    pub lookahead: Option<Spanned<TimeValue>>,
+    /// The others start without this federate.
     #[serde(default)]
     pub late: bool,
+    /// The bundled engine runs on in a copy.
     pub optimistic: Option<Spanned<bool>>,
+    /// Quantizers, by output port.
     #[serde(default)]
     pub quantum: IndexMap<Text, QuantumEntry>,
+    /// The order of simultaneous rows in output.out.
     #[serde(default)]
     pub output_rank: IndexMap<Text, u32>,
+    /// Output ports and their classes.
     #[serde(default)]
     pub publish: Vec<Spanned<BindingEntry>>,
+    /// Classes and their input ports.
     #[serde(default)]
     pub subscribe: Vec<Spanned<BindingEntry>>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(transform = add_aliases)]
 pub struct BindingEntry {
+    /// The class, by its full path or an unambiguous tail.
     class: String,
+    /// The engine's port.
     port: Option<String>,
+    /// Ports that share the class.
     ports: Option<SharedPorts>,
+    /// The member that names the port.
     port_parameter: Option<String>,
+    /// The one parameter or attribute that the port carries.
     #[serde(alias = "attribute")]
     parameter: Option<String>,
+    /// The parameters or attributes that the port carries.
     #[serde(alias = "attributes")]
     parameters: Option<Vec<String>>,
+    /// The port's value, whatever the message carries.
     constant: Option<Value>,
+    /// Members that are set when sent, and required when received.
     #[serde(default, alias = "where")]
     with: IndexMap<String, Value>,
+    /// Enumerations and booleans travel as numbers.
     #[serde(default)]
     numeric: bool,
+    /// The one object instance that the port stands for.
     instance: Option<String>,
+    /// The port for the names of new instances.
     discovered: Option<String>,
+    /// The port for the names of removed instances.
     removed: Option<String>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "a list of ports, or a table of port = \"the name in its messages\"")]
 enum SharedPorts {
     Same(Vec<String>),
     Renamed(IndexMap<String, String>),
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     expecting = "a quantum is a number, or a table of `size` and any of `fields`, `levels` and `compact`"
@@ -130,16 +219,35 @@ pub enum QuantumEntry {
     Table(QuantumTable),
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct QuantumTable {
+    /// The quantum.
     pub size: f64,
+    /// The fields to watch.
     #[serde(default)]
     pub fields: Vec<String>,
+    /// Send the level, not the value.
     #[serde(default)]
     pub levels: bool,
+    /// Send crossings in two bits each.
     #[serde(default)]
     pub compact: bool,
+}
+
+/// Serde takes these second names, and `schemars` does not list them.
+fn add_aliases(schema: &mut Schema) {
+    let Some(Value::Object(keys)) = schema.get_mut("properties") else { return };
+    for (alias, key) in [("attribute", "parameter"), ("attributes", "parameters"), ("where", "with")] {
+        keys.insert(alias.into(), keys.get(key).cloned().unwrap_or_default());
+    }
+}
+
+/// The JSON Schema of the federation file.
+pub fn schema() -> Value {
+    let settings =
+        schemars::generate::SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
+    settings.into_generator().into_root_schema_for::<FederationFile>().to_value()
 }
 
 impl FederationFile {
@@ -201,12 +309,38 @@ pub fn parse_time(text: &str) -> Result<Time, String> {
     })
 }
 
-pub fn time_at(source: &Source, value: &Spanned<Value>) -> Result<Time, Fault> {
-    let text = match value.get_ref() {
+pub fn time_at(source: &Source, value: &Spanned<TimeValue>) -> Result<Time, Fault> {
+    let text = match &value.get_ref().0 {
         Value::String(text) => text,
         // The text as written, because JSON values have no `inf`.
         Value::Null => &source.text()[value.span()],
         other => &other.to_string(),
     };
     parse_time(text).map_err(|cause| source.place(value.span().start).fault(cause))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::FederationFile;
+
+    #[test]
+    fn the_schema_has_the_keys_that_the_reader_takes() {
+        let federate = "/properties/federates/additionalProperties";
+        let tables = [
+            ("", String::new()),
+            ("[rti]", "/properties/rti".into()),
+            ("[federates.a]", federate.into()),
+            ("[[federates.a.publish]]", format!("{federate}/properties/publish/items")),
+        ];
+        for (header, pointer) in tables {
+            let error = toml::from_str::<FederationFile>(&format!("{header}\nnone = 1")).unwrap_err();
+            let mut taken: Vec<_> = error.message().split('`').skip(3).step_by(2).collect();
+            let schema = super::schema();
+            let mut listed: Vec<_> =
+                schema.pointer(&pointer).unwrap()["properties"].as_object().unwrap().keys().collect();
+            taken.sort();
+            listed.sort();
+            assert_eq!(listed, taken);
+        }
+    }
 }

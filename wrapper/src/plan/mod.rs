@@ -2,12 +2,11 @@
 
 mod bundled;
 mod engines;
+mod execution;
 mod file;
 mod lint;
 mod quanta;
-mod schema;
 mod scripts;
-mod venue;
 mod wiring;
 
 use std::cell::RefCell;
@@ -19,19 +18,17 @@ use std::sync::Arc;
 pub use bundled::{AtomicsAndOrder, LoadFault, SetupFlags, Ties};
 use devsbridge_engine::cdpp::Names;
 use devsbridge_engine::setup::Compiler;
-use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Table};
+use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Port, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
-pub use file::parse_time;
 use file::{FederationFile, time_at};
+pub use file::{parse_time, schema};
 use indexmap::IndexMap;
 pub use lint::unknown_ports;
-pub use quanta::{PackedSource, packet_port};
-pub use schema::schema;
+pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
 
 use crate::error::Error;
-use crate::quantize::Rule;
 
 pub const DEFAULT_MAX_STEPS: u32 = 100_000;
 
@@ -60,7 +57,7 @@ pub struct Plan {
 }
 
 /// A federate and its port, or one of the federation's own outputs.
-pub type Target = (Option<usize>, Arc<str>);
+pub type Target = (Option<usize>, Port);
 
 /// An engine's ports. `None` stands for any name.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -81,7 +78,7 @@ pub struct Scripted {
     pub time: Time,
     /// The same for all inputs that one event becomes. With classic ties it orders the events of one time.
     pub number: usize,
-    pub port: Arc<str>,
+    pub port: Port,
     pub value: Json,
 }
 
@@ -113,7 +110,7 @@ pub struct PortUse {
 #[derive(Clone, Debug, Default)]
 pub struct Exit {
     pub rank: u32,
-    pub ports: Vec<Arc<str>>,
+    pub ports: Vec<Port>,
 }
 
 #[derive(Debug)]
@@ -255,7 +252,7 @@ impl Reader<'_> {
             folder: std::path::absolute(self.folder().join(".")).unwrap_or_default(),
             until: until.unwrap_or(Time::NEVER),
             granule,
-            ties: file.ties.unwrap_or(Ties::Parallel),
+            ties: file.ties.unwrap_or_default(),
             max_steps: file.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
             catalog: Catalog::new(ObjectModel::default()).into(),
             derived: ObjectModel::default(),

@@ -9,12 +9,22 @@ use devsbridge_text::Fault;
 
 use super::file::QuantumEntry;
 use super::{Direction, Plan, Reader};
-use crate::quantize::{Rule, Unpacker};
+
+/// How one output port is quantized.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub grid: Grid,
+    /// The fields whose numbers are quantized. All, if there are none.
+    pub fields: Vec<String>,
+    /// Send the level at or below each number, instead of the number.
+    pub sends_levels: bool,
+    pub is_compact: bool,
+}
 
 /// What a receiver needs to turn a sender's packets into the messages that they stand for.
 #[derive(Debug)]
 pub struct PackedSource {
-    pub unpacker: Unpacker,
+    pub rule: Rule,
     pub port: String,
     /// The sender's table.
     pub table: Table,
@@ -90,11 +100,7 @@ impl Plan {
             federate.loopback.extend(
                 federate.table.subscriptions.last().map(|row| row.class).filter(|_| receiver == sender),
             );
-            let source = PackedSource {
-                unpacker: Unpacker::new(rule.clone()),
-                port: port.clone(),
-                table: table.clone(),
-            };
+            let source = PackedSource { rule: rule.clone(), port: port.clone(), table: table.clone() };
             federate.packed.insert(binding.port.clone().unwrap_or_default(), source);
         }
         Ok(())

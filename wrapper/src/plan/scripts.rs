@@ -3,11 +3,10 @@
 //! Every wrapper feeds itself, so the federation's own ports need no federate, on any back end.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use devsbridge_engine::cdpp::{self, ScriptedEvent};
 use devsbridge_engine::setup::in_single_precision;
-use devsbridge_fom::to_json;
+use devsbridge_fom::{Port, to_json};
 use devsbridge_rti::Time;
 use devsbridge_text::{Fault, Source};
 use indexmap::IndexMap;
@@ -26,7 +25,7 @@ pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fau
 }
 
 /// `is_for_sources` holds where the event goes to a model's own C++ atomics, which get it as CD++ would read it.
-fn scripted(event: &ScriptedEvent, number: usize, port: Arc<str>, is_for_sources: bool) -> Scripted {
+fn scripted(event: &ScriptedEvent, number: usize, port: Port, is_for_sources: bool) -> Scripted {
     let value =
         if is_for_sources { to_json(&in_single_precision(&event.value)) } else { to_json(&event.value) };
     Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), number, port, value }
@@ -109,7 +108,7 @@ impl Reader<'_> {
         count: &mut usize,
     ) -> Result<(), Fault> {
         let path = self.named_file(name.get_ref(), &self.place(name))?;
-        let mut ports: IndexMap<String, Arc<str>> = IndexMap::new();
+        let mut ports: IndexMap<String, Port> = IndexMap::new();
         for event in read_events(&path)?.0 {
             let port = ports.entry(event.port.clone()).or_insert_with(|| {
                 let port = federate.spell(&event.port);

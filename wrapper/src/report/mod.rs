@@ -1,31 +1,15 @@
-//! A run's results for people: one HTML page, and the trace as CSV.
+//! The page that shows a finished run.
 
-mod spreadsheet;
-
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
 use devsbridge_text::excerpt;
 use indexmap::IndexSet;
 use serde_json::{Value, json};
-pub use spreadsheet::write_csv;
 
 use crate::error::Error;
-use crate::host::results::{REPORT, SUMMARY};
-use crate::summary::Summary;
-use crate::trace;
-
-/// Fills a file beside `path` and then gives it that name, so that a failure leaves no half of one.
-fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Result<(), Error> {
-    let unwritable = |error| Error::cannot_write(path, &error);
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref());
-    let mode = std::os::unix::fs::PermissionsExt::from_mode(0o666);
-    let mut file =
-        BufWriter::new(tempfile::Builder::new().permissions(mode).tempfile_in(folder).map_err(unwritable)?);
-    fill(&mut file)?;
-    let file = file.into_inner().map_err(|error| unwritable(error.into_error()))?;
-    file.persist(path).map(drop).map_err(|error| unwritable(error.error))
-}
+use crate::results::summary::Summary;
+use crate::results::{REPORT, SUMMARY, replace, trace};
 
 /// JSON that cannot end the script element that holds it.
 fn write_inert(page: &mut dyn Write, value: &Value) -> io::Result<()> {

@@ -4,9 +4,9 @@ use std::io::Read;
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
-use super::Hall;
+use super::Shared;
 use super::coordinator::shares_a_core;
-use crate::outside::Venue;
+use crate::outside::Execution;
 use crate::{Error, FederateId};
 
 /// Where a plain HELICS federate looks for its broker.
@@ -15,19 +15,19 @@ const DEFAULT_PORT: u16 = 23404;
 const COMMON: &str = "--tick=1s --timeout=10s --loglevel=no_print";
 
 /// How this process's federates reach the broker.
-pub struct WayIn {
+pub struct CoreSettings {
     core_type: String,
     core_options: String,
 }
 
-impl WayIn {
+impl CoreSettings {
     pub fn has_short_messages(&self) -> bool {
         !["inproc", "zmq"].contains(&self.core_type.as_str())
     }
 
-    pub fn arguments(&self, venue: &Venue, me: FederateId) -> String {
+    pub fn arguments(&self, execution: &Execution, me: FederateId) -> String {
         let (first, sharing) =
-            if shares_a_core(venue) { (venue.local[0], venue.local.len()) } else { (me, 1) };
+            if shares_a_core(execution) { (execution.local[0], execution.local.len()) } else { (me, 1) };
         format!(
             "--coretype={} --corename={}_core --loglevel=no_print --coreinitstring=\"--federates={sharing} {COMMON} {}\"",
             self.core_type,
@@ -41,10 +41,11 @@ fn unique(federate: FederateId) -> String {
     format!("devsbridge_{}_{}", std::process::id(), federate.0)
 }
 
-pub fn way_in(hall: &Hall, deadline: Instant) -> Result<WayIn, Error> {
-    let (venue, settings) = (&hall.venue, &hall.venue.settings);
-    let unique = unique(venue.local[0]);
-    let federate = |core: &str, more: &str| WayIn { core_type: core.into(), core_options: more.into() };
+pub fn core_settings(shared: &Shared, deadline: Instant) -> Result<CoreSettings, Error> {
+    let (execution, settings) = (&shared.execution, &shared.execution.settings);
+    let unique = unique(execution.local[0]);
+    let federate =
+        |core: &str, more: &str| CoreSettings { core_type: core.into(), core_options: more.into() };
     let Some(address) = &settings.address else {
         // With nobody else to let in, the broker needs no socket at all.
         let core = settings.helics_core.as_deref().unwrap_or(if settings.wait_for.is_empty() {
@@ -61,12 +62,12 @@ pub fn way_in(hall: &Hall, deadline: Instant) -> Result<WayIn, Error> {
             TcpListener::bind(("127.0.0.1", DEFAULT_PORT)).map_err(|error| busy(&error))?;
         }
         // Over several cores, the global coordinator is the one that does not lose track.
-        let coordinator = if venue.is_whole() { "" } else { "--globaltime" };
+        let coordinator = if execution.is_whole() { "" } else { "--globaltime" };
         let arguments = format!(
             "--federates={} {coordinator} --terminate_on_error {COMMON}",
-            venue.federates.len() + settings.wait_for.len()
+            execution.federates.len() + settings.wait_for.len()
         );
-        hall.helics.start_broker(core, &unique, &arguments).map_err(|error| busy(&error))?;
+        shared.helics.start_broker(core, &unique, &arguments).map_err(|error| busy(&error))?;
         return Ok(federate(
             core,
             &if core == "inproc" || core == "ipc" { format!("--broker={unique}") } else { String::new() },
@@ -89,7 +90,7 @@ pub fn way_in(hall: &Hall, deadline: Instant) -> Result<WayIn, Error> {
             .find_map(|to| TcpStream::connect_timeout(&to, Duration::from_secs(2)).ok());
         match reached {
             Some(stream) => break stream,
-            None if Instant::now() < deadline && hall.stop.get().is_none() => {
+            None if Instant::now() < deadline && shared.stop.get().is_none() => {
                 std::thread::sleep(Duration::from_millis(100))
             }
             None => {

@@ -14,8 +14,8 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{Hall, Handle};
-use crate::outside::Venue;
+use super::{Handle, Shared};
+use crate::outside::Execution;
 
 pub const NUDGE: &[u8] = b"devsbridge nudge";
 /// How many looks in a row must find every federate of the federation waiting.
@@ -34,37 +34,38 @@ pub enum Coordinator {
 
 /// Two coordinators in a row miss each other's changes, so a core is shared only where it is the only one. A lone
 /// federate is made to depend on itself, and under the restrictive policy would wait for itself.
-pub fn shares_a_core(venue: &Venue) -> bool {
-    venue.is_whole() && venue.local.len() > 1
+pub fn shares_a_core(execution: &Execution) -> bool {
+    execution.is_whole() && execution.local.len() > 1
 }
 
 impl Coordinator {
-    pub fn of(hall: &Hall, federate: Handle) -> Self {
-        let state = ask(hall, federate, "root", "current_time");
+    pub fn of(shared: &Shared, federate: Handle) -> Self {
+        let state = ask(shared, federate, "root", "current_time");
         match (state.get("Te"), state.get("minDe")) {
             (Some(_), None) => Self::Global,
-            _ if shares_a_core(&hall.venue) => Self::Core,
+            _ if shares_a_core(&shared.execution) => Self::Core,
             _ => Self::Default,
         }
     }
 
     /// Looks on from a thread of its own, because the federates' threads are the ones that would hang.
-    pub fn watch(self, hall: &Arc<Hall>, federate: Handle) {
+    pub fn watch(self, shared: &Arc<Shared>, federate: Handle) {
         let pause = match self {
             Self::Core => return,
             Self::Global => Duration::from_secs(1),
             Self::Default => Duration::from_millis(200),
         };
-        let hall = Arc::downgrade(hall);
+        let shared = Arc::downgrade(shared);
         let after_a_pause = move || {
             std::thread::sleep(pause);
-            hall.upgrade().filter(|hall| hall.stop.get().is_none())
+            shared.upgrade().filter(|shared| shared.stop.get().is_none())
         };
         std::thread::spawn(move || {
             let (mut seen, mut idle_looks) = (0, 0u32);
-            while let Some(hall) = after_a_pause() {
-                let (venue, grants) = (&hall.venue, hall.grants.load(Ordering::Relaxed));
-                let all_wait = hall.requests.load(Ordering::Relaxed) == grants + venue.local.len() as u64;
+            while let Some(shared) = after_a_pause() {
+                let (execution, grants) = (&shared.execution, shared.grants.load(Ordering::Relaxed));
+                let all_wait =
+                    shared.requests.load(Ordering::Relaxed) == grants + execution.local.len() as u64;
                 if std::mem::replace(&mut seen, grants) != grants || !all_wait {
                     idle_looks = 0;
                     continue;
@@ -74,51 +75,51 @@ impl Coordinator {
                 let diagnosis = match (self, idle_looks) {
                     (Self::Global, _) => OUT_OF_ROUNDS,
                     (_, 1 | 4 | 16 | 256) => {
-                        nudge(&hall);
+                        nudge(&shared);
                         continue;
                     }
                     (_, 100 | 400 | 1600 | 6400) => LOST_TRACK,
                     _ => continue,
                 };
-                if is_stalled(&hall, federate) {
-                    return hall.helics.fail(federate, hall.diagnosis.get_or_init(|| diagnosis));
+                if is_stalled(&shared, federate) {
+                    return shared.helics.fail(federate, shared.diagnosis.get_or_init(|| diagnosis));
                 }
             }
         });
     }
 }
 
-fn is_stalled(hall: &Hall, federate: Handle) -> bool {
-    let first = everyones_wait(hall, federate);
+fn is_stalled(shared: &Shared, federate: Handle) -> bool {
+    let first = everyones_wait(shared, federate);
     let is_unchanged = |_| {
         std::thread::sleep(Duration::from_secs(1));
-        hall.stop.get().is_none() && everyones_wait(hall, federate) == first
+        shared.stop.get().is_none() && everyones_wait(shared, federate) == first
     };
     first.is_some() && (0..LOOKS_AT_A_STALL).all(is_unchanged)
 }
 
-fn nudge(hall: &Hall) {
-    for (id, (_, endpoint)) in hall.joined() {
+fn nudge(shared: &Shared) {
+    for (id, (_, endpoint)) in shared.joined() {
         // Time 0 stands for the earliest possible. A failure shows in the federate's own request.
-        _ = hall.helics.send(endpoint, &hall.venue.federates[id.0].name, 0.0, NUDGE);
+        _ = shared.helics.send(endpoint, &shared.execution.federates[id.0].name, 0.0, NUDGE);
     }
 }
 
 /// The times last granted to all federates, foreign ones too, if each is waiting for a later one.
-fn everyones_wait(hall: &Hall, federate: Handle) -> Option<Vec<f64>> {
+fn everyones_wait(shared: &Shared, federate: Handle) -> Option<Vec<f64>> {
     let granted = |name: &Value| {
-        let state = ask(hall, federate, name.as_str()?, "current_time");
+        let state = ask(shared, federate, name.as_str()?, "current_time");
         // Before its first request a federate seems to wait for ever, but knows of no allowed time after 0.
         let has_requested = state["allow"].as_f64() > Some(0.0);
         state["granted_time"]
             .as_f64()
             .filter(|&granted| has_requested && state["exec"].as_f64() > Some(granted))
     };
-    ask(hall, federate, "root", "federates").as_array()?.iter().map(granted).collect()
+    ask(shared, federate, "root", "federates").as_array()?.iter().map(granted).collect()
 }
 
 /// Only for short answers: one of 4 KB would block a tcp core for good.
-fn ask(hall: &Hall, federate: Handle, target: &str, question: &str) -> Value {
-    let answer = hall.helics.query(federate, target, question);
+fn ask(shared: &Shared, federate: Handle, target: &str, question: &str) -> Value {
+    let answer = shared.helics.query(federate, target, question);
     answer.ok().and_then(|answer| serde_json::from_str(&answer).ok()).unwrap_or_default()
 }

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::{Arrival, Link, Tag};
 use super::packing::{Packing, Units};
-use super::{Connection, LEAVING, Stop, Venue, bounded};
+use super::{Connection, Execution, LEAVING, Stop, bounded};
 use crate::{Error, FederateId};
 
 /// A request for a time withholds the messages of that very time, so each asks for one nanosecond more, and
@@ -41,12 +41,12 @@ struct Envelope {
 }
 
 /// What the links of one process share.
-struct Hall {
-    venue: Arc<Venue>,
+struct Shared {
+    execution: Arc<Execution>,
     helics: Helics,
     packing: Packing,
     stop: Stop,
-    way_in: OnceLock<Result<broker::WayIn, String>>,
+    core_settings: OnceLock<Result<broker::CoreSettings, String>>,
     /// Also keeps two federates from making their shared core at once.
     joined: Mutex<Vec<(FederateId, (Handle, Handle))>>,
     /// With `grants`, counts the advances begun and ended.
@@ -57,7 +57,7 @@ struct Hall {
 }
 
 struct HelicsLink {
-    hall: Arc<Hall>,
+    shared: Arc<Shared>,
     me: FederateId,
     /// The federate and its endpoint.
     handles: Option<(Handle, Handle)>,
@@ -66,22 +66,22 @@ struct HelicsLink {
     read: HashMap<String, (ClassId, Vec<Slot>)>,
 }
 
-pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Error> {
+pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connection, Error> {
     // With HELICS 3.6, a federate that brings an endpoint into a running federation stalls everyone, plain ones too.
-    if let Some(late) = (0..venue.federates.len()).find(|&index| venue.is_late(FederateId(index))) {
+    if let Some(late) = (0..execution.federates.len()).find(|&index| execution.is_late(FederateId(index))) {
         return Err(Error(format!(
             "`{}` cannot join late on HELICS; remove `late`, or use --rti hla",
-            venue.federates[late].name
+            execution.federates[late].name
         )));
     }
-    let packing = Packing::new(venue.granule, 1e-9, LEAST_TICK, true, venue.settings.fixed_step)?;
-    let helics = Helics::load(&venue.settings)?;
-    let hall = Arc::new(Hall {
-        venue: venue.clone(),
+    let packing = Packing::new(execution.granule, 1e-9, LEAST_TICK, true, execution.settings.fixed_step)?;
+    let helics = Helics::load(&execution.settings)?;
+    let shared = Arc::new(Shared {
+        execution: execution.clone(),
         helics,
         packing,
         stop: stop.clone(),
-        way_in: OnceLock::new(),
+        core_settings: OnceLock::new(),
         joined: Mutex::default(),
         requests: AtomicU64::new(0),
         grants: AtomicU64::new(0),
@@ -89,26 +89,32 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
     });
     let link = |&me: &FederateId| -> Box<dyn Link> {
         Box::new(HelicsLink {
-            hall: hall.clone(),
+            shared: shared.clone(),
             me,
             handles: None,
             assembly: Default::default(),
             read: HashMap::new(),
         })
     };
-    let links = venue.local.iter().map(link).collect();
+    let links = execution.local.iter().map(link).collect();
     let interrupt = move |cause: &str| {
-        hall.joined().first().into_iter().for_each(|&(_, (federate, _))| hall.helics.fail(federate, cause));
+        shared
+            .joined()
+            .first()
+            .into_iter()
+            .for_each(|&(_, (federate, _))| shared.helics.fail(federate, cause));
     };
     Ok(Connection { packing, links, interrupt: Box::new(interrupt) })
 }
 
-impl Hall {
+impl Shared {
     fn join(&self, me: FederateId, deadline: Instant) -> Result<(Handle, Handle), Error> {
-        let way_in = self.way_in.get_or_init(|| broker::way_in(self, deadline).map_err(|error| error.0));
+        let core_settings =
+            self.core_settings.get_or_init(|| broker::core_settings(self, deadline).map_err(|error| error.0));
         let mut joined = self.joined.lock().map_err(|_| Error("another federate failed to join".into()))?;
-        let arguments = way_in.as_ref().map_err(|cause| Error(cause.clone()))?.arguments(&self.venue, me);
-        let handles = self.helics.join(&self.venue.federates[me.0].name, &arguments)?;
+        let arguments =
+            core_settings.as_ref().map_err(|cause| Error(cause.clone()))?.arguments(&self.execution, me);
+        let handles = self.helics.join(&self.execution.federates[me.0].name, &arguments)?;
         joined.push((me, handles));
         Ok(handles)
     }
@@ -123,7 +129,7 @@ impl Hall {
         if coordinator != Coordinator::Default {
             self.helics.restrict(federate)?;
         }
-        if me == self.venue.local[0] {
+        if me == self.execution.local[0] {
             coordinator.watch(self, federate);
         }
         self.helics.enter(federate)
@@ -143,7 +149,7 @@ impl Hall {
 
     /// The broker may have been told a smaller number of federates, so we count them too.
     fn meet(&self, me: FederateId, federate: Handle, deadline: Instant) -> Result<(), Error> {
-        let mut missing = self.venue.awaited(me);
+        let mut missing = self.execution.awaited(me);
         loop {
             let present: Vec<String> =
                 serde_json::from_str(&self.helics.query(federate, "root", "federates")?).unwrap_or_default();
@@ -152,7 +158,7 @@ impl Hall {
                 return Ok(());
             }
             if Instant::now() > deadline || self.stop.get().is_some() {
-                return Err(self.venue.absent(&missing));
+                return Err(self.execution.absent(&missing));
             }
             std::thread::sleep(Duration::from_millis(10));
         }
@@ -167,10 +173,10 @@ impl HelicsLink {
     fn open(&mut self, bytes: &[u8]) -> Result<(Option<Tag>, Message), String> {
         let envelope: Envelope = serde_json::from_slice(bytes)
             .map_err(|error| format!("it is not {{\"class\": ..., \"values\": {{...}}}}: {error}"))?;
-        let venue = &self.hall.venue;
+        let execution = &self.shared.execution;
         if !self.read.contains_key(&envelope.class) {
             let class = ClassId(
-                venue
+                execution
                     .catalog
                     .model
                     .find(&envelope.class, &Place::whole("".as_ref()))
@@ -179,11 +185,11 @@ impl HelicsLink {
             );
             self.read.insert(
                 envelope.class.clone(),
-                (class, venue.slots_read(self.me, class).into_iter().cloned().collect()),
+                (class, execution.slots_read(self.me, class).into_iter().cloned().collect()),
             );
         }
         let (class, slots) = &self.read[&envelope.class];
-        if (venue.catalog.class(*class).kind == ClassKind::Object) != envelope.instance.is_some() {
+        if (execution.catalog.class(*class).kind == ClassKind::Object) != envelope.instance.is_some() {
             return Err("an object needs an \"instance\", and an interaction has none".into());
         }
         let mut members = Vec::new();
@@ -191,7 +197,11 @@ impl HelicsLink {
             match slots.iter().find(|slot| slot.name == *name) {
                 Some(slot) => members.push((slot.position, slot.conform(value)?)),
                 None if envelope.devsbridge.is_some()
-                    || venue.catalog.data_members(*class).iter().any(|(_, member)| member.name == *name) => {}
+                    || execution
+                        .catalog
+                        .data_members(*class)
+                        .iter()
+                        .any(|(_, member)| member.name == *name) => {}
                 None => return Err(format!("its class has no member `{}`", excerpt(name))),
             }
         }
@@ -204,42 +214,43 @@ impl HelicsLink {
 
 impl Link for HelicsLink {
     fn start(&mut self) -> Result<Units, Error> {
-        let (me, deadline) = (self.me, Instant::now() + self.hall.venue.settings.join_timeout);
+        let (me, deadline) = (self.me, Instant::now() + self.shared.execution.settings.join_timeout);
         let patience = || deadline.saturating_duration_since(Instant::now()) + LEAVING;
         let silent = || {
             Error("the broker did not let time start; check that its -f is the number of federates, or raise --join-timeout".into())
         };
-        let hall = self.hall.clone();
+        let shared = self.shared.clone();
         let (federate, _) =
-            *self.handles.insert(bounded(patience(), move || hall.join(me, deadline)).ok_or_else(silent)??);
-        let hall = self.hall.clone();
+            *self.handles.insert(bounded(patience(), move || shared.join(me, deadline)).ok_or_else(silent)??);
+        let shared = self.shared.clone();
         let seconds = bounded(patience(), move || {
-            hall.meet(me, federate, deadline).and_then(|()| hall.enter(me, federate))
+            shared.meet(me, federate, deadline).and_then(|()| shared.enter(me, federate))
         })
         .ok_or_else(silent)??;
-        Ok(self.hall.packing.units(seconds))
+        Ok(self.shared.packing.units(seconds))
     }
 
     fn send(&mut self, time: Units, tag: Tag, message: &Message) -> Result<(), Error> {
-        let (venue, (_, endpoint)) = (&self.hall.venue, self.handles()?);
+        let (execution, (_, endpoint)) = (&self.shared.execution, self.handles()?);
         let named = |(position, value): &(usize, Json)| {
-            Ok((venue.slot_sent(self.me, message.class, *position)?.name.clone(), value.clone()))
+            Ok((execution.slot_sent(self.me, message.class, *position)?.name.clone(), value.clone()))
         };
         let envelope = Envelope {
-            class: venue.catalog.class(message.class).name.clone(),
+            class: execution.catalog.class(message.class).name.clone(),
             values: message.members.iter().map(named).collect::<Result<_, Error>>()?,
             instance: message.instance.clone(),
             removed: message.removes,
             devsbridge: Some(tag),
         };
         let bytes = serde_json::to_vec(&envelope).map_err(|error| Error(error.to_string()))?;
-        let ours = venue
+        let ours = execution
             .federates
             .iter()
             .enumerate()
             .filter(|(index, other)| *index != self.me.0 && other.receives.contains(&message.class));
-        let has_short_messages = matches!(self.hall.way_in.get(), Some(Ok(way)) if way.has_short_messages());
-        let parts = match venue.settings.wait_for.first() {
+        let has_short_messages =
+            matches!(self.shared.core_settings.get(), Some(Ok(way)) if way.has_short_messages());
+        let parts = match execution.settings.wait_for.first() {
             _ if bytes.len() <= parts::LONGEST || !has_short_messages => vec![bytes],
             None => parts::split(self.me.0 as u32, &bytes),
             Some(foreign) => {
@@ -249,25 +260,25 @@ impl Link for HelicsLink {
                 )));
             }
         };
-        for name in ours.map(|(_, other)| &other.name).chain(&venue.settings.wait_for) {
+        for name in ours.map(|(_, other)| &other.name).chain(&execution.settings.wait_for) {
             parts.iter().try_for_each(|part| {
-                self.hall.helics.send(endpoint, name, self.hall.packing.seconds(time), part)
+                self.shared.helics.send(endpoint, name, self.shared.packing.seconds(time), part)
             })?;
         }
         Ok(())
     }
 
     fn advance(&mut self, target: Units, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
-        let (hall, (federate, endpoint)) = (self.hall.clone(), self.handles()?);
+        let (shared, (federate, endpoint)) = (self.shared.clone(), self.handles()?);
         let asked = if target == Packing::FOREVER {
             MAXIMUM_SECONDS
         } else {
-            hall.packing.seconds(target + hall.packing.half_tick())
+            shared.packing.seconds(target + shared.packing.half_tick())
         };
-        hall.requests.fetch_add(1, Ordering::Relaxed);
+        shared.requests.fetch_add(1, Ordering::Relaxed);
         loop {
-            let granted = hall.request_time(federate, asked)?;
-            while let Some((time, bytes)) = hall.helics.receive(endpoint) {
+            let granted = shared.request_time(federate, asked)?;
+            while let Some((time, bytes)) = shared.helics.receive(endpoint) {
                 let Some(bytes) = self.assembly.add(bytes).filter(|bytes| bytes != coordinator::NUDGE) else {
                     continue;
                 };
@@ -278,10 +289,10 @@ impl Link for HelicsLink {
                     ))
                 };
                 let (tag, message) = self.open(&bytes).map_err(unreadable)?;
-                arrivals.push(Arrival { time: Some(hall.packing.units(time)), tag, message });
+                arrivals.push(Arrival { time: Some(shared.packing.units(time)), tag, message });
             }
-            if granted >= target || (hall.packing.grid.is_none() && !arrivals.is_empty()) {
-                hall.grants.fetch_add(1, Ordering::Relaxed);
+            if granted >= target || (shared.packing.grid.is_none() && !arrivals.is_empty()) {
+                shared.grants.fetch_add(1, Ordering::Relaxed);
                 return Ok(granted.min(target));
             }
         }
@@ -292,16 +303,16 @@ impl Link for HelicsLink {
     }
 
     fn finish(&mut self) -> Result<(), Error> {
-        let (hall, (federate, _)) = (self.hall.clone(), self.handles()?);
-        bounded(4 * LEAVING, move || hall.helics.disconnect(federate))
+        let (shared, (federate, _)) = (self.shared.clone(), self.handles()?);
+        bounded(4 * LEAVING, move || shared.helics.disconnect(federate))
             .unwrap_or_else(|| Err(Error("the broker did not confirm the end, so it has died".into())))
     }
 
     fn abandon(&mut self, cause: &str) {
         if let Some((federate, _)) = self.handles {
-            let (hall, cause) = (self.hall.clone(), cause.to_string());
+            let (shared, cause) = (self.shared.clone(), cause.to_string());
             bounded(LEAVING / 2, move || {
-                (hall.helics.fail(federate, &cause), hall.helics.disconnect(federate))
+                (shared.helics.fail(federate, &cause), shared.helics.disconnect(federate))
             });
         }
     }

@@ -13,8 +13,8 @@ use crate::Error;
 
 impl Hla {
     pub(super) fn declare(&mut self) -> Result<(), Error> {
-        let venue = self.hall.venue.clone();
-        let published = venue.federates[self.me.0]
+        let execution = self.shared.execution.clone();
+        let published = execution.federates[self.me.0]
             .publications
             .iter()
             .map(|row| ("publish", row.class, row.slots().cloned().collect()));
@@ -25,14 +25,14 @@ impl Hla {
             .chain(self.overheard())
             .map(|(class, slots)| ("subscribe", class, slots));
         for (verb, id, mut slots) in published.chain(subscribed).collect::<Vec<(_, _, Vec<Slot>)>>() {
-            let class = venue.catalog.class(id);
+            let class = execution.catalog.class(id);
             let kind = if class.kind == ClassKind::Object { "object" } else { "interaction" };
             let name = [class.kind.root(), class.path()].join(".").trim_end_matches('.').to_string();
             let mut words = vec![verb.into(), kind.into(), id.0.to_string(), name.clone()];
             // An object is discovered only through an attribute, even where no port takes its value.
             if slots.is_empty() && class.kind == ClassKind::Object {
                 words.extend(
-                    venue.catalog.data_members(id).into_iter().map(|(_, member)| member.name.clone()),
+                    execution.catalog.data_members(id).into_iter().map(|(_, member)| member.name.clone()),
                 );
             }
             words.extend(slots.drain(..).map(|slot| slot.name));
@@ -47,12 +47,12 @@ impl Hla {
     /// `timeAdvanceRequest`, OpenRTI can let the rest pass that message's time, and drops their answers to it.
     /// A federate that receives the message too is held at its time.
     fn overheard(&self) -> HashMap<ClassId, Vec<Slot>> {
-        let venue = &self.hall.venue;
-        if !self.hall.is_openrti || venue.settings.wait_for.is_empty() {
+        let execution = &self.shared.execution;
+        if !self.shared.is_openrti || execution.settings.wait_for.is_empty() {
             return HashMap::new();
         }
-        let rows = venue.federates.iter().flat_map(|other| &other.subscriptions);
-        rows.filter(|row| self.read.keys().all(|&read| !venue.catalog.family(read).contains(&row.class)))
+        let rows = execution.federates.iter().flat_map(|other| &other.subscriptions);
+        rows.filter(|row| self.read.keys().all(|&read| !execution.catalog.family(read).contains(&row.class)))
             .map(|row| (row.class, Vec::new()))
             .collect()
     }
@@ -67,12 +67,12 @@ impl Hla {
         if message.instance.is_some() && self.objects.insert(instance.into()) {
             self.register(&key, instance)?;
         }
-        for (place, other) in self.hall.venue.federates.iter().enumerate() {
+        for (place, other) in self.shared.execution.federates.iter().enumerate() {
             let is_for_it =
                 place != self.me.0 && message.instance.is_none() && other.receives.contains(&message.class);
             self.tallies[place].sent += u64::from(is_for_it);
         }
-        if self.hall.is_openrti && message.instance.is_none() {
+        if self.shared.is_openrti && message.instance.is_none() {
             let bare = self.receivers_of_nothing(message);
             if !bare.is_empty() {
                 self.announce_at(Notice::Bare(bare), &tag, Some(time))?;
@@ -81,7 +81,7 @@ impl Hla {
         let verb = if message.instance.is_some() { "update" } else { "send" };
         let mut words: Vec<Vec<u8>> = [verb, &key, instance, &tag].map(Vec::from).into();
         for (position, value) in &message.members {
-            let slot = self.hall.venue.slot_sent(self.me, message.class, *position)?;
+            let slot = self.shared.execution.slot_sent(self.me, message.class, *position)?;
             let bytes = slot
                 .codec
                 .encode_text(value.get())
@@ -93,8 +93,8 @@ impl Hla {
 
     /// OpenRTI does not deliver an interaction in which the subscriber would see no parameter.
     fn receivers_of_nothing(&self, message: &Message) -> Vec<(usize, usize)> {
-        let venue = &self.hall.venue;
-        let others = venue
+        let execution = &self.shared.execution;
+        let others = execution
             .federates
             .iter()
             .enumerate()
@@ -104,10 +104,10 @@ impl Hla {
                 .subscriptions
                 .iter()
                 .map(|row| row.class)
-                .filter(|&class| venue.catalog.family(class).contains(&message.class));
+                .filter(|&class| execution.catalog.family(class).contains(&message.class));
             // A subclass comes after its superclass, and a subscriber sees the nearest class that it subscribes to.
             let seen = classes.max()?;
-            let known = venue.catalog.model.members(venue.catalog.class(seen)).len();
+            let known = execution.catalog.model.members(execution.catalog.class(seen)).len();
             message.members.iter().all(|&(position, _)| position >= known).then_some((place, seen.0))
         });
         bare.collect()
@@ -115,7 +115,7 @@ impl Hla {
 
     fn register(&mut self, key: &str, instance: &str) -> Result<(), Error> {
         self.call(&["reserve", instance])?;
-        let deadline = Instant::now() + self.hall.venue.settings.join_timeout;
+        let deadline = Instant::now() + self.shared.execution.settings.join_timeout;
         self.wait(
             Some(deadline),
             |link| Ok(link.facts.contains("reserved") || link.facts.contains("taken")),
@@ -146,7 +146,7 @@ impl Hla {
         }
         let (kind, time) = (callback.text(0), self.units(callback.time));
         // Objects vanish without a time when their federate resigns. At the end that is no event of the model.
-        if kind == "removal" && time.is_none() && self.hall.venue.settings.wait_for.is_empty() {
+        if kind == "removal" && time.is_none() && self.shared.execution.settings.wait_for.is_empty() {
             return Ok(());
         }
         let message = Message {

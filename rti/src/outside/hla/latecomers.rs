@@ -17,7 +17,7 @@ impl Hla {
         let is_under_way =
             |link: &mut Self| link.announce(Notice::Knocking).map(|()| link.facts.contains("running"));
         if !self.wait(Some(deadline), is_under_way)? {
-            return Err(self.hall.venue.absent(awaited));
+            return Err(self.shared.execution.absent(awaited));
         }
         let has_ended = |link: &Self| link.facts.iter().any(|fact| fact.starts_with("farewell "));
         if !self.wait(Some(deadline), |link| Ok(link.facts.contains("door") || has_ended(link)))? {
@@ -32,7 +32,7 @@ impl Hla {
     pub(super) fn open_the_door(&mut self) -> Result<(), Error> {
         if let Some(now) = self.now.filter(|_| !self.knocking.is_empty()) {
             let invited = self.knocking.clone();
-            self.announce_at(Notice::Door(invited.clone()), "", Some(self.hall.packing.after(now)))?;
+            self.announce_at(Notice::Door(invited.clone()), "", Some(self.shared.packing.after(now)))?;
             self.wait(Some(Instant::now() + LEAVING), |link| Ok(link.knocking.is_disjoint(&invited)))?;
             // Any that are left have died at the door.
             self.knocking.retain(|name| !invited.contains(name));
@@ -42,8 +42,8 @@ impl Hla {
 
     /// Whether this is a late joiner on which nobody's results can depend yet.
     pub(super) fn can_withdraw(&self) -> bool {
-        let (venue, packing) = (&self.hall.venue, self.hall.packing);
-        let is_past_the_end = |now| packing.is_at_the_end(now, venue.granule.snap(venue.until));
-        venue.is_late(self.me) && self.entered_at.is_none_or(is_past_the_end)
+        let (execution, packing) = (&self.shared.execution, self.shared.packing);
+        let is_past_the_end = |now| packing.is_at_the_end(now, execution.granule.snap(execution.until));
+        execution.is_late(self.me) && self.entered_at.is_none_or(is_past_the_end)
     }
 }

@@ -87,7 +87,9 @@ impl Hla {
                 self.peers.extend((!self.facts.contains(&format!("farewell {name}"))).then_some(name));
             }
             Notice::Farewell(sent) => {
-                if let Some(place) = self.hall.venue.federates.iter().position(|other| other.name == name) {
+                if let Some(place) =
+                    self.shared.execution.federates.iter().position(|other| other.name == name)
+                {
                     self.tallies[place].owed = sent.get(self.me.0).copied().unwrap_or(0);
                 }
                 self.peers.remove(&name);
@@ -118,12 +120,12 @@ impl Hla {
 
     fn pause(&self, deadline: Instant, error: Error) -> Result<(), Error> {
         std::thread::sleep(RETRY);
-        if Instant::now() > deadline || self.hall.stop.get().is_some() { Err(error) } else { Ok(()) }
+        if Instant::now() > deadline || self.shared.stop.get().is_some() { Err(error) } else { Ok(()) }
     }
 
     fn dial(&mut self, deadline: Instant) -> Result<(), Error> {
         loop {
-            let (api, address) = (self.hall.api, self.hall.address.clone());
+            let (api, address) = (self.shared.api, self.shared.address.clone());
             let attempt = bounded(deadline.saturating_duration_since(Instant::now()).max(RETRY), move || {
                 let mut rti = Connector::new(api);
                 rti.call(&["connect", &address], Moment::NONE).map(|_| rti)
@@ -137,7 +139,7 @@ impl Hla {
                     deadline,
                     Error(format!(
                         "cannot reach the RTI at `{}`: {error}; start it, and check --rti-address",
-                        self.hall.address
+                        self.shared.address
                     )),
                 )?,
             }
@@ -146,14 +148,18 @@ impl Hla {
 
     /// Anyone may create the federation, and an earlier run may be just destroying it.
     fn join(&mut self, deadline: Instant) -> Result<(), Error> {
-        let (hall, name) = (self.hall.clone(), self.name().to_string());
+        let (shared, name) = (self.shared.clone(), self.name().to_string());
         let (federation, time_type) = (
-            &*hall.venue.name,
-            if hall.venue.settings.integer_unit.is_some() { "HLAinteger64Time" } else { "HLAfloat64Time" },
+            &*shared.execution.name,
+            if shared.execution.settings.integer_unit.is_some() {
+                "HLAinteger64Time"
+            } else {
+                "HLAfloat64Time"
+            },
         );
         loop {
             let mut created = Ok(false);
-            for modules in &hall.creation_modules {
+            for modules in &shared.creation_modules {
                 created = self.call(
                     &[vec!["create", federation, time_type], modules.iter().map(String::as_str).collect()]
                         .concat(),
@@ -165,7 +171,7 @@ impl Hla {
             created?;
             // From here on it may be a member even if the call fails, as it does on a wrong time type.
             self.is_joined = true;
-            if self.call(&["join", &name, federation, time_type, &hall.own_module])? {
+            if self.call(&["join", &name, federation, time_type, &shared.own_module])? {
                 return Ok(());
             }
             self.is_joined = false;
@@ -174,37 +180,38 @@ impl Hla {
     }
 
     pub(super) fn enter(&mut self) -> Result<Units, Error> {
-        let (hall, deadline) = (self.hall.clone(), Instant::now() + self.hall.venue.settings.join_timeout);
-        let venue = &hall.venue;
+        let (shared, deadline) =
+            (self.shared.clone(), Instant::now() + self.shared.execution.settings.join_timeout);
+        let execution = &shared.execution;
         self.dial(deadline)?;
         self.join(deadline)?;
         for verb in ["publish", "subscribe"] {
             self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS, "text"])?;
         }
-        let awaited = venue.awaited(self.me);
-        if venue.is_late(self.me) {
+        let awaited = execution.awaited(self.me);
+        if execution.is_late(self.me) {
             self.knock(&awaited, deadline)?;
         }
         self.request("constrain", None, Some(deadline))?;
         self.declare()?;
-        self.timed(&["regulate"], Some(hall.packing.grid.unwrap_or(0)))?;
-        if venue.is_late(self.me) {
+        self.timed(&["regulate"], Some(shared.packing.grid.unwrap_or(0)))?;
+        if execution.is_late(self.me) {
             self.announce(Notice::Through)?;
         }
         let now = self.await_grant("regulate", Some(deadline))?;
         (self.entered_at, self.now) = (Some(now), Some(now));
         self.call(&["lookahead"])?;
         self.evoke(0.0)?;
-        if hall.packing.grid.is_none() && self.facts.contains("positiveLookahead") {
+        if shared.packing.grid.is_none() && self.facts.contains("positiveLookahead") {
             let remedy = "set `fixed_step` under [rti], which needs only positive lookahead and delays each message to the next step";
             return Err(Error(format!(
                 "this RTI cannot do zero lookahead, so it would shift events; {remedy}"
             )));
         }
-        if now == 0 && !venue.is_late(self.me) {
+        if now == 0 && !execution.is_late(self.me) {
             self.meet(&awaited, deadline)?;
         }
-        let packing = hall.packing;
+        let packing = shared.packing;
         self.arrivals.retain(|arrival| {
             arrival.time.is_none_or(|time| packing.arrival(time, true) >= packing.first_open(now))
         });
@@ -215,15 +222,15 @@ impl Hla {
 
     /// Time starts only when everyone has joined, regulates, and has subscribed.
     fn meet(&mut self, awaited: &[&str], deadline: Instant) -> Result<(), Error> {
-        let (hall, mut missing) = (self.hall.clone(), awaited.to_vec());
+        let (shared, mut missing) = (self.shared.clone(), awaited.to_vec());
         let all_there = self.wait(Some(deadline), |link| {
             missing.retain(|name| !link.call(&["isMember", name]).unwrap_or(false));
             Ok(missing.is_empty())
         });
         if !all_there? {
-            return Err(hall.venue.absent(&missing));
+            return Err(shared.execution.absent(&missing));
         }
-        let settings = &hall.venue.settings;
+        let settings = &shared.execution.settings;
         self.peers.extend(
             awaited
                 .iter()
@@ -252,9 +259,9 @@ impl Hla {
 
     /// A late joiner, and a fixed step that ends past the horizon, miss messages by right.
     fn check_tallies(&self) -> Result<(), Error> {
-        let venue = &self.hall.venue;
-        let must_agree = self.hall.packing.grid.is_none() && !venue.is_late(self.me);
-        match venue
+        let execution = &self.shared.execution;
+        let must_agree = self.shared.packing.grid.is_none() && !execution.is_late(self.me);
+        match execution
             .federates
             .iter()
             .zip(&self.tallies)

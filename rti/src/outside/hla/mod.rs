@@ -17,15 +17,15 @@ use membership::{NOTICE_FOM, NOTICE_KEY, Notice};
 
 use super::driver::{Arrival, Link, Tag};
 use super::packing::{Packing, Units};
-use super::{Connection, LEAVING, Stop, Venue, bounded};
+use super::{Connection, Execution, LEAVING, Stop, bounded};
 use crate::{Error, FederateId};
 
 /// The longest that one wait for a callback keeps a link from seeing that the run was stopped.
 const EVOKE_SECONDS: f64 = 0.05;
 
 /// What the links of one process share.
-struct Hall {
-    venue: Arc<Venue>,
+struct Shared {
+    execution: Arc<Execution>,
     api: Api,
     packing: Packing,
     address: String,
@@ -39,7 +39,7 @@ struct Hall {
 }
 
 struct Hla {
-    hall: Arc<Hall>,
+    shared: Arc<Shared>,
     me: FederateId,
     rti: Option<Connector>,
     is_joined: bool,
@@ -71,10 +71,10 @@ struct Tally {
     owed: u64,
 }
 
-pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Error> {
-    let settings = &venue.settings;
+pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connection, Error> {
+    let settings = &execution.settings;
     let packing = Packing::new(
-        venue.granule,
+        execution.granule,
         settings.integer_unit.unwrap_or(1e-9),
         1,
         settings.integer_unit.is_none(),
@@ -97,14 +97,14 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
     let write = |model: &ObjectModel, name: &str| {
         let (mut model, path) = (model.clone(), folder.path().join(name));
         model.read(&Source::new("devsbridge".as_ref(), NOTICE_FOM)).map_err(|fault| unwritable(&fault))?;
-        std::fs::write(&path, devsbridge_fom::write(&model, &venue.name, Edition::Xml2010))
+        std::fs::write(&path, devsbridge_fom::write(&model, &execution.name, Edition::Xml2010))
             .map_err(|error| unwritable(&error))?;
         Ok::<_, Error>(path.to_string_lossy().into_owned())
     };
     let (own_module, whole) =
-        (write(&venue.derived, "devsbridge.xml")?, write(&venue.catalog.model, "federation.xml")?);
+        (write(&execution.derived, "devsbridge.xml")?, write(&execution.catalog.model, "federation.xml")?);
     // The user's own files keep what we do not read, such as dimensions, which foreign federates may need.
-    let modules = &venue.catalog.model.modules;
+    let modules = &execution.catalog.model.modules;
     let copy = |(index, (path, edition)): (usize, &(std::path::PathBuf, Edition))| {
         let copy = folder.path().join(format!("module{index}.xml"));
         (*edition == Edition::Xml2010 && std::fs::copy(path, &copy).is_ok())
@@ -114,8 +114,8 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
         modules.iter().enumerate().map(copy).collect::<Option<Vec<_>>>().filter(|copies| !copies.is_empty());
     let creation_modules = originals.into_iter().chain([vec![whole]]).collect();
     let api = Api::load(&installation.connector)?;
-    let hall = Arc::new(Hall {
-        venue: venue.clone(),
+    let shared = Arc::new(Shared {
+        execution: execution.clone(),
         api,
         packing,
         address,
@@ -126,13 +126,13 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
         _folder: folder,
     });
     let link = |&me: &FederateId| -> Box<dyn Link> {
-        let read = venue.federates[me.0]
+        let read = execution.federates[me.0]
             .subscriptions
             .iter()
-            .map(|row| (row.class, venue.slots_read(me, row.class).into_iter().cloned().collect()));
+            .map(|row| (row.class, execution.slots_read(me, row.class).into_iter().cloned().collect()));
         let (facts, peers, knocking, objects) = Default::default();
         Box::new(Hla {
-            hall: hall.clone(),
+            shared: shared.clone(),
             me,
             rti: None,
             is_joined: false,
@@ -146,20 +146,20 @@ pub(super) fn connect(venue: &Arc<Venue>, stop: &Stop) -> Result<Connection, Err
             arrivals: vec![],
             read: read.collect(),
             objects,
-            tallies: vec![Tally::default(); venue.federates.len()],
+            tallies: vec![Tally::default(); execution.federates.len()],
         })
     };
-    Ok(Connection { packing, links: venue.local.iter().map(link).collect(), interrupt: Box::new(|_| {}) })
+    Ok(Connection { packing, links: execution.local.iter().map(link).collect(), interrupt: Box::new(|_| {}) })
 }
 
 impl Hla {
     fn name(&self) -> &str {
-        &self.hall.venue.federates[self.me.0].name
+        &self.shared.execution.federates[self.me.0].name
     }
 
     fn timed<W: AsRef<[u8]>>(&mut self, words: &[W], time: Option<Units>) -> Result<bool, Error> {
         let time =
-            time.map_or(Moment::NONE, |whole| Moment { real: self.hall.packing.seconds(whole), whole });
+            time.map_or(Moment::NONE, |whole| Moment { real: self.shared.packing.seconds(whole), whole });
         self.connector()?.call(words, time)
     }
 
@@ -173,17 +173,17 @@ impl Hla {
 
     fn units(&self, time: Moment) -> Option<Units> {
         (time.real >= 0.0).then(|| {
-            if self.hall.venue.settings.integer_unit.is_some() {
+            if self.shared.execution.settings.integer_unit.is_some() {
                 time.whole
             } else {
-                self.hall.packing.units(time.real)
+                self.shared.packing.units(time.real)
             }
         })
     }
 
     /// Waits a little for callbacks and takes them. Gives whether there were any.
     fn evoke(&mut self, seconds: f64) -> Result<bool, Error> {
-        if let Some(cause) = self.hall.stop.get() {
+        if let Some(cause) = self.shared.stop.get() {
             return Err(Error(cause.clone()));
         }
         self.connector()?.call(&["evoke"], Moment { real: seconds, whole: 0 })?;
@@ -245,7 +245,7 @@ impl Hla {
     /// The RTI may never answer, so this is bounded.
     fn resign(&mut self) {
         let (Some(mut rti), federation, is_joined) =
-            (self.rti.take(), self.hall.venue.name.clone(), self.is_joined)
+            (self.rti.take(), self.shared.execution.name.clone(), self.is_joined)
         else {
             return;
         };
@@ -272,7 +272,7 @@ impl Link for Hla {
     /// but leaves the granted time open, and the plain request then closes it.
     fn advance(&mut self, target: Units, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
         self.open_the_door()?;
-        let time = match self.hall.packing.grid {
+        let time = match self.shared.packing.grid {
             Some(_) => target,
             None => self.request("nextMessageRequestAvailable", Some(target), None)?,
         };

@@ -1,126 +1,155 @@
-//! The wrapper's side of the pipe protocol, as a state machine with no I/O.
-//!
-//! It offers the two halves of a step, `collect` and `advance`, at both levels of the protocol. For a basic
-//! engine it plays them out: a grant, then the inputs one at a time, holding outputs for the next step.
+//! The wrapper's side of the pipe protocol with one engine.
 
-mod classic;
+mod orders;
 mod replies;
 
-use std::borrow::Cow;
 use std::collections::VecDeque;
-use std::sync::Arc;
 
-use devsbridge_fom::Json;
-use devsbridge_rti::{Ahead, Granule, Stamp, Time};
-use devsbridge_shim::protocol::{self, Order, OrderKind, usual};
+use devsbridge_fom::{Json, Port};
+use devsbridge_rti::{Granule, Stamp, Step, Time};
+use devsbridge_shim::protocol;
+use indexmap::IndexSet;
+pub use orders::Task;
 
 use crate::plan::{Ports, Ties};
-pub use classic::Task;
 
-pub type Input = (Arc<str>, Json);
+pub type Input = (Port, Json);
 
 #[derive(Debug)]
 pub struct Output {
     pub at: Stamp,
     /// The engine's own time, before any granule applied.
     pub exact: Time,
-    pub port: String,
+    /// Ports are numbered in the order of their first outputs. [`Session::port_name`] gives the name.
+    pub port: usize,
     pub value: Json,
+    /// The bound up to which the engine may still run ahead after this output.
+    pub bound: Stamp,
 }
 
-/// What the engine has made known, in order.
+/// What the engine has made known.
 #[derive(Debug)]
-pub enum Heard {
+pub enum Report {
     Hello(Box<Ports>),
     Output(Output),
+    /// It has given all the outputs of its event, and waits for the bag.
     Collected,
     /// With classic ties, this many messages inside the engine have joined the queue.
     Queued(usize),
-    /// The turn is over, and [`Session::next`] holds.
+    /// Its turn is over, and [`Session::next`] holds.
     Requested,
 }
 
-/// A breach of the protocol, or a model's own error.
+/// An engine has broken the protocol, or its model has failed.
 #[derive(Debug)]
-pub struct Breach {
+pub struct EngineError {
     pub cause: String,
-    /// Where the engine knows better than the wrapper when it happened.
+    /// When it happened, if the engine knows that better than the wrapper.
     pub time: Option<Time>,
 }
 
-impl<S: Into<String>> From<S> for Breach {
-    fn from(cause: S) -> Self {
+impl<Cause: Into<String>> From<Cause> for EngineError {
+    fn from(cause: Cause) -> Self {
         Self { cause: cause.into(), time: None }
     }
 }
 
 /// What the engine owes an answer to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Turn {
+    /// It has not written a line yet, so it may still say `Hello`.
+    #[default]
     Greeting,
     First,
     None,
     Collect,
-    /// With the stamp that it must not reach.
+    /// It has an `Advance` or a `Proceed`, and must not reach this stamp.
     Advance(Stamp),
+    /// A basic engine has a grant. Its bag follows at once if it is complete.
     Grant {
-        then_advance: bool,
+        has_whole_bag: bool,
     },
+    /// It has one input of several that are given singly.
     Input,
 }
 
-#[derive(Debug)]
+/// What an engine has offered in its `Hello`. A basic engine offers nothing.
+#[derive(Clone, Copy, Debug, Default)]
+struct Features {
+    takes_bags: bool,
+    runs_ahead: bool,
+    /// It hands the order of its inner messages over, for classic ties.
+    hands_over: bool,
+}
+
+/// A state machine that gives every engine the same face, whatever level of the protocol it speaks.
+///
+/// The wrapper federate asks for the halves of a step (`orders.rs`), and the session writes the lines for them. An engine
+/// that takes bags gets one line for each. For a basic engine the session plays the step out: a grant, and then the
+/// inputs one at a time. The engine's lines (`replies.rs`) are checked against the turn that it is in, and become
+/// [`Report`]s.
+#[derive(Debug, Default)]
 pub struct Session {
     granule: Option<Granule>,
     ties: Ties,
-    /// Whether the engine offers `classic`, and so hands over the order of its inner messages.
-    hands_over: bool,
-    takes_bags: bool,
-    runs_ahead: bool,
+    features: Features,
     turn: Turn,
+    /// The bytes that the outputs of this turn take in memory.
     turn_bytes: usize,
+    /// The leave to run ahead that the federation gave for this turn.
+    ahead: protocol::Ahead,
     /// The stamp of the latest grant or output. `None` before the first.
     at: Option<Stamp>,
     /// The federation time at which the engine's clock shows 0. It is later than 0 only for a late joiner.
     origin: f64,
-    /// The engine's own time.
+    /// The time on the engine's own clock.
     now: Time,
-    /// The engine's request, as a stamp and as it was made.
-    requested: (Stamp, Time),
-    collected: bool,
-    unfed: VecDeque<Input>,
-    held: Vec<(String, Json)>,
-    pub lookahead: f64,
-    pub quiet_until: Time,
-    pub heard: VecDeque<Heard>,
-    /// Lines for the engine.
-    pub outgoing: Vec<u8>,
-    pub exchanges: u64,
+    /// The engine's next event: its stamp in the federation, and the time that the engine named.
+    next: Stamp,
+    next_own_time: Time,
+    /// Whether the outputs at `at` have been given, or there are none to give.
+    is_collected: bool,
+    /// The inputs that are still to be given singly.
+    waiting_inputs: VecDeque<Input>,
+    /// The outputs that a basic engine gave outside a grant, which count for its next step.
+    held_outputs: Vec<(usize, Json)>,
+    /// The `lookahead` and the `quiet_until` of the latest request.
+    promises: (f64, Time),
+    ports: IndexSet<String, foldhash::fast::FixedState>,
+    reports: VecDeque<Report>,
+    lines: Vec<u8>,
+    exchanges: u64,
 }
 
 impl Session {
     pub fn new(granule: Option<Granule>, ties: Ties) -> Self {
-        Self {
-            granule,
-            ties,
-            hands_over: false,
-            takes_bags: false,
-            runs_ahead: false,
-            turn: Turn::Greeting,
-            turn_bytes: 0,
-            at: None,
-            origin: 0.0,
-            now: Time::ZERO,
-            requested: (Stamp::NEVER, Time::NEVER),
-            collected: false,
-            unfed: VecDeque::new(),
-            held: Vec::new(),
-            lookahead: 0.0,
-            quiet_until: Time::ZERO,
-            heard: VecDeque::new(),
-            outgoing: Vec::new(),
-            exchanges: 0,
-        }
+        Self { granule, ties, next: Stamp::NEVER, next_own_time: Time::NEVER, ..Self::default() }
+    }
+
+    pub fn poll_report(&mut self) -> Option<Report> {
+        self.reports.pop_front()
+    }
+
+    pub fn has_lines(&self) -> bool {
+        !self.lines.is_empty()
+    }
+
+    pub fn drain_lines<T>(&mut self, write: impl FnOnce(&[u8]) -> T) -> T {
+        let written = write(&self.lines);
+        self.lines.clear();
+        written
+    }
+
+    pub fn exchanges(&self) -> u64 {
+        self.exchanges
+    }
+
+    pub fn promises(&self) -> (f64, Time) {
+        self.promises
+    }
+
+    pub fn port_name(&self, port: usize) -> &str {
+        &self.ports[port]
     }
 
     pub fn owes_answer(&self) -> bool {
@@ -128,7 +157,7 @@ impl Session {
     }
 
     pub fn is_between_steps(&self) -> bool {
-        !self.owes_answer() && !self.collected
+        !self.owes_answer() && !self.is_collected
     }
 
     pub fn has_started(&self) -> bool {
@@ -144,17 +173,18 @@ impl Session {
         self.at.unwrap_or_default()
     }
 
-    /// The stamp of the next event, or of outputs that are held for it.
+    /// The stamp of the engine's next event, or of the outputs that are held for its next step.
     pub fn next(&self) -> Stamp {
-        if self.held.is_empty() { self.requested.0 } else { self.stamp_of(self.now) }
+        if self.held_outputs.is_empty() { self.next } else { self.stamp_of(self.now) }
     }
 
+    /// Whether the engine has an event at `at` whose outputs it has not given.
     pub fn needs_collecting(&self, at: Stamp) -> bool {
-        !self.collected && self.next() == at
+        !self.is_collected && self.next() == at
     }
 
-    pub fn is_due(&self, at: Stamp) -> bool {
-        if self.collected { self.at == Some(at) } else { self.next() == at }
+    pub fn is_imminent(&self, at: Stamp) -> bool {
+        if self.is_collected { self.at == Some(at) } else { self.next() == at }
     }
 
     pub fn snap(&self, time: Time) -> Time {
@@ -164,139 +194,37 @@ impl Session {
     /// Starts the engine's clock at `origin`.
     pub fn begin_at(&mut self, origin: Time) {
         self.origin = origin.seconds();
-        self.requested.0 = self.stamp_of(self.requested.1);
+        self.next = self.stamp_of(self.next_own_time);
     }
 
-    /// Moves an event at step 0 to step 1, so that inputs of that time come before it.
+    /// Moves an event at the first step to the second, so that inputs of that time come before it.
     pub fn give_way(&mut self) {
-        self.requested.0.step = self.requested.0.step.max(1);
+        self.next.step = self.next.step.max(Step::FIRST.next());
     }
 
     fn federation_time(&self, own: Time) -> Time {
         Time::new(own.seconds() + self.origin).unwrap_or(own)
     }
 
-    fn stamp_of(&self, time: Time) -> Stamp {
-        let stamp = Stamp::at(self.snap(self.federation_time(time)));
+    /// The stamp of an event at the engine's time `own`: the first step at that time which is still to come.
+    fn stamp_of(&self, own: Time) -> Stamp {
+        let stamp = Stamp::at(self.snap(self.federation_time(own)));
         self.at.map_or(stamp, |at| stamp.max(at.next_step()))
     }
 
-    fn order(&mut self, turn: Turn, order: &Order) {
-        protocol::write_line(&mut self.outgoing, order);
-        self.begin(turn);
-    }
-
-    fn begin(&mut self, turn: Turn) {
-        (self.turn, self.turn_bytes) = (turn, 0);
-        self.exchanges += 1;
-    }
-
-    pub fn dismiss(&mut self) {
-        protocol::write_line(&mut self.outgoing, &Order::default());
-    }
-
-    /// Asks for the outputs of the event at `at`, which must be [`Self::next`].
-    pub fn collect(&mut self, at: Stamp) {
-        if self.takes_bags {
-            (self.at, self.now, self.collected) = (Some(at), self.requested.1, true);
-            let order = Order {
-                kind: OrderKind::Collect,
-                time: Some(self.now.seconds()),
-                step: Some(at.step),
-                ..Order::default()
-            };
-            self.order(Turn::Collect, &order);
-        } else if !self.grant(at, false) {
-            self.heard.push_back(Heard::Collected);
-        }
-    }
-
-    /// Makes the transition at `at`. `exact` is the time that the inputs carried.
-    pub fn advance(&mut self, at: Stamp, exact: Time, bag: Vec<Input>, ahead: Option<Ahead>) {
-        let (due, exact) = (self.is_due(at), Time::new(exact.seconds() - self.origin).unwrap_or_default());
-        if !self.takes_bags {
-            self.unfed = bag.into();
-            if !due {
-                self.now = self.now.max(exact);
-            }
-            if !(self.needs_collecting(at) && self.grant(at, true)) {
-                self.at = Some(at);
-                self.feed();
-            }
-            return;
-        }
-        self.now = if due { self.requested.1 } else { self.now.max(exact) };
-        self.at = Some(at);
-        // Engines count steps by their own times, which under a granule are not the federation's.
-        let ahead =
-            ahead.filter(|ahead| self.runs_ahead && self.granule.is_none() && ahead.before > at.next_step());
-        let inputs = bag.iter().map(|(port, value)| (&**port, &**value));
-        usual::write_advance(
-            &mut self.outgoing,
-            (self.now.seconds(), at.step),
-            due,
-            inputs,
-            ahead.map(leave),
-        );
-        self.collected |= !due;
-        self.begin(Turn::Advance(ahead.map_or(at.next_step(), |ahead| ahead.before)));
-    }
-
-    /// Releases a basic engine's held outputs, and grants its request if that is due too.
-    fn grant(&mut self, at: Stamp, then_advance: bool) -> bool {
+    fn report_output(&mut self, port: usize, value: Json) {
+        let at = self.granted();
+        self.ahead.lower_after_output(at.time.seconds());
+        let bound = Stamp {
+            time: self.ahead.time.and_then(Time::new).unwrap_or(Time::NEVER),
+            step: Step(self.ahead.step),
+        };
         let exact = self.federation_time(self.now);
-        self.heard.extend(
-            self.held.drain(..).map(|(port, value)| Heard::Output(Output { at, exact, port, value })),
-        );
-        (self.at, self.collected) = (Some(at), true);
-        if self.requested.0 == at {
-            self.now = self.requested.1;
-            let order = Order {
-                kind: OrderKind::TimeAdvanceGrant,
-                time: Some(self.now.seconds()),
-                ..Order::default()
-            };
-            self.order(Turn::Grant { then_advance }, &order);
-        }
-        self.requested.0 == at
-    }
-
-    fn feed(&mut self) {
-        match self.unfed.pop_front() {
-            Some((port, value)) if self.takes_bags => {
-                let (stamp, input) = ((self.now.seconds(), self.granted().step), [(&*port, &*value)]);
-                usual::write_advance(&mut self.outgoing, stamp, false, input.into_iter(), None);
-                self.begin(Turn::Input);
-            }
-            Some((port, value)) => {
-                let (time, port) = (Some(self.now.seconds()), Some(Cow::Borrowed(&*port)));
-                let turn_bytes = self.turn_bytes;
-                self.order(
-                    Turn::Input,
-                    &Order {
-                        kind: OrderKind::NewEventArrived,
-                        time,
-                        port,
-                        value: Some(&value),
-                        ..Order::default()
-                    },
-                );
-                self.turn_bytes = turn_bytes;
-            }
-            None => self.end_turn(),
-        }
+        self.reports.push_back(Report::Output(Output { at, exact, port, value, bound }));
     }
 
     fn end_turn(&mut self) {
-        (self.turn, self.collected) = (Turn::None, false);
-        self.heard.push_back(Heard::Requested);
-    }
-}
-
-fn leave(Ahead { before, feedback }: Ahead) -> protocol::Ahead {
-    protocol::Ahead {
-        time: (before != Stamp::NEVER).then(|| before.time.seconds()),
-        step: before.step,
-        feedback,
+        (self.turn, self.is_collected) = (Turn::None, false);
+        self.reports.push_back(Report::Requested);
     }
 }

@@ -1,7 +1,9 @@
+//! The trace as CSV, for spreadsheets. Nothing of ours reads it back.
+
 use std::path::Path;
 
+use super::trace;
 use crate::error::Error;
-use crate::trace;
 
 /// A spreadsheet takes a cell for a formula by its first sign. An apostrophe keeps it text.
 fn as_text(text: &str) -> String {
@@ -9,7 +11,7 @@ fn as_text(text: &str) -> String {
     format!("{}{text}", if is_formula { "'" } else { "" })
 }
 
-pub fn write_csv(results: &Path, path: &Path) -> Result<(), Error> {
+pub fn write(results: &Path, path: &Path) -> Result<(), Error> {
     let (events, unwritable) = (trace::events(results)?, |error| Error::cannot_write(path, &error));
     super::replace(path, |file| {
         // Without the mark, Excel reads UTF-8 as a code page.

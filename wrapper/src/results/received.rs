@@ -5,19 +5,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 use devsbridge_fom::{Catalog, ClassId, Json, Message};
-use devsbridge_rti::{Delivery, FederateId, Grant, Stamp, Time};
+use devsbridge_rti::{Delivery, FederateId, Grant, Stamp, Step, Time};
 use devsbridge_text::{Fault, Place, excerpt};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::lines::read_records;
+use super::{OF_ANOTHER_FILE, RECEIVED};
 use crate::error::Error;
-use crate::host::results::RECEIVED;
-use crate::trace;
 
 #[derive(Serialize, Deserialize)]
 struct Line {
     time: f64,
-    step: u32,
+    step: Step,
     federate: String,
     /// A line without one gives the time of a late start.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -41,7 +41,7 @@ struct Named {
 /// A message, or without one a late start.
 pub type Arrival = (Stamp, Option<Delivery>);
 
-pub fn write(lines: &mut Vec<u8>, catalog: &Catalog, federate: &str, grant: &Grant) {
+pub(super) fn write(lines: &mut Vec<u8>, catalog: &Catalog, federate: &str, grant: &Grant) {
     let mut write = |at: Stamp, message| {
         let line = Line { time: at.time.seconds(), step: at.step, federate: federate.into(), message };
         serde_json::to_writer(&mut *lines, &line).expect("numbers, text and JSON can be written to memory");
@@ -61,7 +61,7 @@ pub fn read(
     catalog: Arc<Catalog>,
     federate: String,
 ) -> Result<impl Iterator<Item = Result<Arrival, Error>> + use<>, Error> {
-    let lines = trace::records::<Line>(&results.join(RECEIVED))?;
+    let lines = read_records::<Line>(&results.join(RECEIVED))?;
     let own = lines.filter(move |line| line.as_ref().map_or(true, |(line, _)| line.federate == federate));
     Ok(own.map(move |line| {
         let (Line { time, step, message, .. }, place) = line?;
@@ -90,7 +90,7 @@ impl Named {
     }
 
     fn delivery(self, catalog: &Catalog, place: &Place) -> Result<Delivery, Fault> {
-        let of_another_file = |fault: Fault| fault.remedy(trace::OF_ANOTHER_FILE);
+        let of_another_file = |fault: Fault| fault.remedy(OF_ANOTHER_FILE);
         let (index, class) = catalog.model.find(&self.class, place).map_err(of_another_file)?;
         let known = catalog.model.members(class);
         let numbered = |(name, value): (String, Json)| {

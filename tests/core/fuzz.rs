@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
-use devsbridge_rti::Time;
+use devsbridge_rti::{Embedded, Stamp, Time};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::commands::standalone::Standalone;
-use crate::federate::Session;
+use crate::federate::{Coordinator, Incoming};
 use crate::plan::Plan;
+use crate::results::Results;
 
 const WORDS: &str = "0 -1 1e999 nan 99999999999999999999 0,5 é İ ß \u{feff} \0 \n \r : @ [ ] ( ) < > & \" ' % # . = { } \\ top \
     #include( #Macro( #BeginMacro( &#0; null true 0:0:0:0 ^ *";
@@ -80,6 +81,19 @@ fn xml_object_models() {
 }
 
 #[test]
+fn records_of_cdpp() {
+    let log = "Mensaje Y / 00:00:01:000 / a(02) / out /      2.00000 para top(01)\n\
+        0 / L / Y / 00:00:02:000:0.5 / top(03) / out / [1, ?] / ParallelRoot(00)\n00:00:03:000 out 1.5e+07\n";
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let is_read = |seed: &u64| {
+        std::fs::write(&file, damaged(log.as_bytes(), &mut Pcg64::seed_from_u64(*seed))).unwrap();
+        let record = devsbridge_engine::cdpp::Record::read(file.path());
+        record.is_ok_and(|record| record.outputs.iter().all(|output| !output.matches(9.0, "out", &1.into())))
+    };
+    assert!((1..rounds() * 10).contains(&((0..rounds() * 10).filter(is_read).count() as u64)));
+}
+
+#[test]
 fn phase_models() {
     fuzz("lookahead", &["paper.phase"], |folder| {
         devsbridge_engine::phases::report(&folder.join("paper.phase")).is_ok()
@@ -97,17 +111,20 @@ fn models_that_run() {
 #[test]
 fn pipe_messages() {
     let sound = br#"{"type":"Hello","inputs":["a"],"outputs":["b"],"features":["bags","run_ahead"]}
-{"type":"TimeAdvanceRequest","time":1.5,"step":0,"lookahead":2,"quiet_until":3}
+{"type":"TimeAdvanceRequest","time":1.5,"step":0,"lookahead":2,"quiet_until":1}
 {"type":"OutputAvailable","time":1.5,"step":0,"port":"b","value":[1,"x"]}
-{"type":"Collected"}"#;
+{"type":"Done"}"#;
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "[federates.a]\ncommand = ['true']").unwrap();
     let is_taken = |bytes: &[u8]| {
-        let mut session = Session::new(None, crate::plan::Ties::Parallel);
-        bytes.split(|&byte| byte == b'\n').all(|line| {
-            if session.is_between_steps() && session.needs_collecting(session.next()) {
-                session.collect(session.next());
-            }
-            session.hear(line).is_ok()
-        })
+        let mut plan = Plan::load(file.path()).unwrap();
+        let federation = Box::new(Embedded::new(&plan.interests()));
+        let mut coordinator = Coordinator::new(&mut plan, federation, None);
+        for line in bytes.split(|&byte| byte == b'\n') {
+            coordinator.handle(Incoming::Line(0, line));
+            coordinator.grant(Stamp::NEVER, &mut Results::default());
+        }
+        !coordinator.status().has_failed()
     };
     assert!(is_taken(sound));
     assert!(

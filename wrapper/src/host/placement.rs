@@ -1,4 +1,4 @@
-//! Parts busy engines that share a core while another is free.
+//! When two busy engines share one processor core while another core is free, this moves one of them there.
 //!
 //! The kernel wakes an engine near the wrapper that woke it, and can take half a second to notice that two such
 //! engines are queueing. A busy engine is moved once and not pinned, so the kernel keeps the last word.
@@ -7,46 +7,49 @@ use std::time::{Duration, Instant};
 
 use nix::unistd::Pid;
 
+use super::engine::Engine;
+
 const BETWEEN_LOOKS: Duration = Duration::from_millis(25);
 
-pub struct Spread {
+pub struct Placement {
     last_look: Instant,
     /// The time for which each engine had owed answers by then.
     owed: Vec<Duration>,
 }
 
-impl Spread {
+impl Placement {
     pub fn new(now: Instant) -> Self {
         Self { last_look: now, owed: Vec::new() }
     }
 
     /// An engine is busy if it has owed answers for most of the time since the last look.
     #[inline]
-    pub fn look(&mut self, now: Instant, engines: impl ExactSizeIterator<Item = (u32, Duration)>) {
+    pub fn look(&mut self, now: Instant, engines: &[Engine]) {
         let period = now.saturating_duration_since(self.last_look);
         if period < BETWEEN_LOOKS {
             return;
         }
         self.last_look = now;
         self.owed.resize(engines.len(), Duration::ZERO);
-        let busy = engines.zip(&mut self.owed).filter_map(|((process, owed), before)| {
+        let busy = engines.iter().zip(&mut self.owed).filter_map(|(engine, before)| {
+            let owed = engine.time_owed(now);
             (owed.saturating_sub(std::mem::replace(before, owed)) > period * 2 / 3)
-                .then(|| Pid::from_raw(process as i32))
+                .then(|| Pid::from_raw(engine.process.child.id() as i32))
         });
         let busy: Vec<_> = busy.collect();
         if busy.len() > 1 {
-            part(&busy);
+            move_apart(&busy);
         }
     }
 }
 
 #[cfg(target_os = "linux")]
-fn part(busy: &[Pid]) {
+fn move_apart(busy: &[Pid]) {
     use std::collections::HashSet;
 
     use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 
-    /// Its place among the fields of `stat` that follow the program's name.
+    /// A process's last core has this place among the fields of `stat` that follow the program's name.
     const LAST_CORE: usize = 36;
     let core_of = |process: &Pid| {
         let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
@@ -65,4 +68,4 @@ fn part(busy: &[Pid]) {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn part(_: &[Pid]) {}
+fn move_apart(_: &[Pid]) {}

@@ -5,26 +5,28 @@ use std::path::Path;
 use std::sync::Arc;
 
 use devsbridge_fom::{ClassId, Table};
-use devsbridge_rti::{self as rti, Delivery, FederateId, Federation, Gate, Grant, Request, Stamp, Time};
+use devsbridge_rti::{
+    self as rti, Delivery, FederateId, Federation, Grant, GrantLimit, Request, Stamp, Time,
+};
 
 use crate::error::Error;
-use crate::host::results::RECEIVED;
 use crate::plan::Plan;
-use crate::received::{self, Arrival};
-use crate::trace::{self, TraceEvent};
+use crate::results::received::{self, Arrival};
+use crate::results::trace::{self, TraceEvent};
+use crate::results::{OF_ANOTHER_FILE, RECEIVED};
 
 type Arrivals = Box<dyn Iterator<Item = Result<Arrival, Error>>>;
 
-pub struct Recording {
+pub struct Replay {
     me: FederateId,
-    /// Has been read and not yet delivered.
+    /// The arrival that has been read and is not yet delivered.
     coming: Option<Arrival>,
     later: Arrivals,
     granted: Stamp,
     requested: Option<Stamp>,
 }
 
-impl Recording {
+impl Replay {
     pub fn new(plan: &Plan, me: FederateId, results: &Path) -> Result<Self, Error> {
         let mut later: Arrivals = if results.join(RECEIVED).exists() {
             let read = || received::read(results, plan.catalog.clone(), plan.federates[me.0].name.clone());
@@ -53,9 +55,9 @@ fn from_the_trace(plan: &Plan, me: FederateId, results: &Path) -> Result<Arrival
     let mut arrivals = move |event: TraceEvent| -> Result<Vec<_>, Error> {
         let Some((sender, table)) = senders.get_mut(&event.federate) else { return Ok(Vec::new()) };
         let mut messages = Vec::new();
-        table.send(&event.port, &event.value, &mut messages).map_err(|cause| {
-            Error::usage(format!("cannot replay {event}: {cause}"), trace::OF_ANOTHER_FILE)
-        })?;
+        table
+            .send(&event.port, &event.value, &mut messages)
+            .map_err(|cause| Error::usage(format!("cannot replay {event}: {cause}"), OF_ANOTHER_FILE))?;
         let at = event.stamp(granule);
         let exact = Time::new(event.exact_time()).unwrap_or(at.time);
         let wanted = messages.into_iter().filter(|message| receives.contains(&message.class));
@@ -68,26 +70,20 @@ fn from_the_trace(plan: &Plan, me: FederateId, results: &Path) -> Result<Arrival
     ))
 }
 
-impl Federation for Recording {
+impl Federation for Replay {
     fn request(&mut self, _: FederateId, request: Request) -> Result<(), rti::Error> {
         self.requested = Some(request.next);
         Ok(())
     }
 
     // Nobody listens: the outputs matter only in the new trace.
-    fn reached(&mut self, _: FederateId, _: Stamp) {}
-
     fn send(&mut self, _: Stamp, _: Delivery) -> Result<(), rti::Error> {
         Ok(())
     }
 
-    fn collected(&mut self, _: FederateId) -> Result<(), rti::Error> {
-        Ok(())
-    }
-
-    fn poll(&mut self, gate: Gate) -> Result<Option<(FederateId, Grant)>, rti::Error> {
+    fn poll(&mut self, limit: GrantLimit) -> Result<Option<(FederateId, Grant)>, rti::Error> {
         let at = self.frontier();
-        if self.requested.is_none() || at >= gate.before {
+        if self.requested.is_none() || at >= limit.before {
             return Ok(None);
         }
         self.requested = None;

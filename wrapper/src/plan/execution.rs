@@ -2,19 +2,21 @@
 
 use std::time::Duration;
 
-use devsbridge_rti::{FederateId, Granule, Settings, Venue};
-use devsbridge_text::Fault;
+use devsbridge_rti::{Execution, FederateId, Granule, Settings};
+use devsbridge_text::{Fault, Place};
 
-use super::file::{TimeType, time_at};
+use super::file::{Spanned, TimeType, TimeValue, time_at};
 use super::{Plan, Reader};
 
 const DEFAULT_GRANULE: f64 = 1e-6;
 const DEFAULT_UNIT: f64 = 1e-9;
+/// With integer time, a granule has this many units, which leaves room for the steps.
+const UNITS_IN_GRANULE: f64 = 1000.0;
 
 impl Reader<'_> {
     pub(super) fn rti_settings(&mut self) -> Settings {
         let rti = &self.file.rti;
-        let mut positive = |value: &Option<toml::Spanned<serde_json::Value>>| {
+        let mut positive = |value: &Option<Spanned<TimeValue>>| {
             let value = value.as_ref()?;
             let zero: Fault = self.place(value).fault("this must be a number of seconds above zero");
             let seconds = time_at(self.source, value).map(|time| time.seconds());
@@ -43,13 +45,15 @@ impl Reader<'_> {
 
 impl Plan {
     /// On an outside RTI a granule always applies, so this sets one.
-    pub fn venue(&mut self, local: Vec<FederateId>) -> Option<Venue> {
-        let least = DEFAULT_GRANULE.max(1000.0 * self.rti.integer_unit.unwrap_or(0.0));
+    pub fn execution(&mut self, local: Vec<FederateId>) -> Result<Execution, Fault> {
+        let least = DEFAULT_GRANULE.max(UNITS_IN_GRANULE * self.rti.integer_unit.unwrap_or(0.0));
         self.granule = self.granule.or(Granule::new(least));
-        Some(Venue {
+        Ok(Execution {
             name: self.name.clone(),
             settings: self.rti.clone(),
-            granule: self.granule?,
+            granule: self
+                .granule
+                .ok_or_else(|| Place::whole(&self.folder).fault("`time_unit` gives no granule"))?,
             until: self.until,
             catalog: self.catalog.clone(),
             derived: self.derived.clone(),

@@ -1,23 +1,19 @@
-//! What a run did, for the terminal and for `summary.json`.
+//! `summary.json`: what a run did. The terminal shows the same as text.
 
 use std::fmt::Write;
 use std::path::Path;
 use std::time::Duration;
 
 use devsbridge_rti::Time;
-use devsbridge_text::Source;
+use devsbridge_text::{Source, table};
 use serde::{Deserialize, Serialize};
 
+use super::SUMMARY;
 use crate::error::Error;
-use crate::host::Lateness;
-use crate::host::results::SUMMARY;
+use crate::federate::{Finished, Totals, Traffic};
 use crate::plan::Plan;
-use crate::quantize::Traffic;
-use crate::recorder::Recorder;
-use crate::run::Run;
-use crate::terminal;
 
-pub const FORMAT: u32 = 1;
+const FORMAT: u32 = 1;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -57,6 +53,14 @@ pub struct FederateSummary {
     pub engine_seconds: f64,
     pub ports: Vec<PortSummary>,
     pub quantized: Vec<Quantized>,
+}
+
+/// How late the events of a run in real time were granted.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Lateness {
+    pub events: u64,
+    pub total_seconds: f64,
+    pub most_seconds: f64,
 }
 
 /// What an engine gave on a quantized port, and what was sent of it.
@@ -132,37 +136,37 @@ impl Summary {
         Ok(summary)
     }
 
-    pub fn count(&mut self, recorder: &Recorder) {
-        (self.last_time, self.events, self.merged_times) =
-            (recorder.last_time.seconds(), recorder.events, recorder.merged_times);
+    pub(super) fn json(&self) -> String {
+        serde_json::to_string_pretty(self).unwrap_or_default() + "\n"
     }
 
-    pub fn complete(&mut self, run: &Run, wall: Duration, engine_times: &[Duration]) {
-        let (recorder, shifts) = (&run.shared.recorder, run.shared.federation.shifts());
-        self.count(recorder);
-        (self.shifted, self.largest_shift) = (shifts.count, shifts.most);
-        self.wall_seconds = wall.as_secs_f64();
-        self.failure = run.failure.as_ref().map(|failure| failure.error.to_string());
+    pub fn count(&mut self, Totals { events, last_time, merged_times }: Totals) {
+        (self.last_time, self.events, self.merged_times) = (last_time.seconds(), events, merged_times);
+    }
+
+    /// Adds what is known after the run. `engine_times` holds the wall time for which each engine owed answers.
+    pub fn complete(&mut self, run: &Finished, engine_times: impl Iterator<Item = Duration>) {
+        self.count(run.totals);
+        (self.shifted, self.largest_shift) = (run.shifts.count, run.shifts.most);
         if let Some(failure) = &run.failure {
+            self.failure = Some(failure.error.to_string());
             self.until = Some(failure.at.time.seconds().max(self.last_time));
         }
         for (federate, engine_time) in run.federates.iter().zip(engine_times) {
-            let ports = recorder.ports.iter().filter(|(port, _)| port.federate == federate.id);
+            let quantized = federate.quantized.iter().cloned();
             self.federates.push(FederateSummary {
                 name: federate.plan.name.clone(),
                 place: federate.id.0,
-                quantized: federate
-                    .quantizers
-                    .iter()
-                    .map(|(port, q)| Quantized { port: port.clone(), offered: q.offered, sent: q.sent })
-                    .collect(),
-                inputs: federate.counts.inputs,
-                filtered: federate.counts.filtered,
-                exchanges: federate.session.exchanges,
+                inputs: federate.inputs,
+                filtered: federate.filtered,
+                exchanges: federate.exchanges,
                 engine_seconds: engine_time.as_secs_f64(),
-                ports: ports
-                    .map(|(port, sent)| PortSummary { name: port.name.clone(), sent: *sent })
+                ports: federate
+                    .sent
+                    .iter()
+                    .map(|(port, sent)| PortSummary { name: port.to_string(), sent: *sent })
                     .collect(),
+                quantized: quantized.map(|(port, offered, sent)| Quantized { port, offered, sent }).collect(),
             });
         }
     }
@@ -186,7 +190,7 @@ impl Summary {
                 [federate.name.clone()].into_iter().chain(counts.map(|count| count.to_string())).collect(),
             );
         }
-        text.push_str(&terminal::table(&rows));
+        text.push_str(&table(&rows));
         if let Some(granule) = self.granule {
             let _ = writeln!(
                 text,

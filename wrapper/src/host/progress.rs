@@ -4,18 +4,20 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use devsbridge_rti::{Stamp, Time};
-use indicatif::ProgressBar;
+use devsbridge_text::table;
+use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::run::Run;
-use crate::terminal;
+use super::terminal;
+use crate::federate::Status;
 
 const BAR_AFTER: Duration = Duration::from_millis(500);
 const PLAIN_LINE_EVERY: Duration = Duration::from_secs(10);
 const FIRST_STALL_REPORT: Duration = Duration::from_secs(3);
+const STALL_REPORT_BACKOFF: u32 = 3;
 const BAR_LENGTH: u64 = 1000;
 const LISTED_FEDERATES: usize = 30;
 
-pub struct Watch {
+pub struct Progress {
     until: Time,
     is_on_an_rti: bool,
     started: Instant,
@@ -26,7 +28,7 @@ pub struct Watch {
     next_stall_report: Duration,
 }
 
-impl Watch {
+impl Progress {
     pub fn new(until: Time, is_on_an_rti: bool) -> Self {
         let started = Instant::now();
         Self {
@@ -49,16 +51,20 @@ impl Watch {
     }
 
     /// `is_pacing` holds while a run in real time waits for the clock, which is no stall.
-    pub fn tick(&mut self, run: &Run, now: Instant, is_pacing: bool) {
-        let settled = run.shared.federation.settled().0;
+    pub fn tick(&mut self, status: Status, now: Instant, is_pacing: bool) {
+        let settled = status.settled();
         if settled != self.last_progress.0 || is_pacing {
             (self.last_progress, self.next_stall_report) = ((settled, now), FIRST_STALL_REPORT);
         }
         let stalled = now.saturating_duration_since(self.last_progress.1);
         if stalled >= self.next_stall_report {
-            self.next_stall_report *= 3;
+            self.next_stall_report *= STALL_REPORT_BACKOFF;
             self.aside(|| {
-                terminal::note(format_args!("no progress for {} s; {}", stalled.as_secs(), self.status(run)))
+                terminal::note(format_args!(
+                    "no progress for {} s; {}",
+                    stalled.as_secs(),
+                    self.who_holds_time(status)
+                ))
             });
         }
         if is_pacing || settled == Stamp::NEVER {
@@ -67,7 +73,7 @@ impl Watch {
         let (elapsed, done) =
             (now.saturating_duration_since(self.started), settled.time.seconds() / self.until.seconds());
         let line = || {
-            let rate = run.shared.recorder.events as f64 / elapsed.as_secs_f64();
+            let rate = status.totals().events as f64 / elapsed.as_secs_f64();
             let left = if done > 0.0 {
                 format!(
                     " of {}, {:.0} s left",
@@ -82,7 +88,11 @@ impl Watch {
         if std::io::stderr().is_terminal() && !log::log_enabled!(log::Level::Debug) && elapsed > BAR_AFTER {
             let template =
                 if self.until == Time::NEVER { "{spinner} {wide_msg}" } else { "[{bar:24}] {wide_msg}" };
-            let bar = self.bar.get_or_insert_with(|| terminal::progress_bar(BAR_LENGTH, template));
+            let style =
+                ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+            let bar = self
+                .bar
+                .get_or_insert_with(|| ProgressBar::new(BAR_LENGTH).with_style(style.progress_chars("=> ")));
             bar.set_position((done * BAR_LENGTH as f64) as u64);
             bar.set_message(line());
         } else if now >= self.last_line + PLAIN_LINE_EVERY && stalled < FIRST_STALL_REPORT {
@@ -92,37 +102,36 @@ impl Watch {
     }
 
     /// Who holds time, and where each federate stands.
-    pub fn status(&self, run: &Run) -> String {
-        let working = (0..run.federates.len()).filter(|&index| run.awaits(index));
-        let holder =
-            working.map(|index| &run.federates[index]).min_by_key(|federate| federate.session.granted());
-        let head = match holder {
-            Some(federate) => format!("time is held by `{}`: waiting for its engine", federate.plan.name),
+    pub fn who_holds_time(&self, status: Status) -> String {
+        let mut federates: Vec<_> = status.federates().collect();
+        let head = match federates
+            .iter()
+            .filter(|federate| federate.is_awaited)
+            .min_by_key(|federate| federate.granted)
+        {
+            Some(federate) => format!("time is held by `{}`: waiting for its engine", federate.name),
             None if self.is_on_an_rti => {
                 "waiting for the RTI: a federate elsewhere holds time, or has not joined".into()
             }
             None => "waiting for the clock or for input".into(),
         };
         let mut rows = vec![["federate", "granted", "requested", "waiting for"].map(String::from).to_vec()];
-        let mut order: Vec<usize> = (0..run.federates.len()).collect();
-        order.sort_by_key(|&index| !run.awaits(index));
-        for (federate, is_working) in
-            order.iter().take(LISTED_FEDERATES).map(|&index| (&run.federates[index], run.awaits(index)))
-        {
-            let waiting = match (is_working, federate.session.has_started()) {
+        federates.sort_by_key(|federate| !federate.is_awaited);
+        for federate in federates.iter().take(LISTED_FEDERATES) {
+            let waiting = match (federate.is_awaited, federate.has_started) {
                 (true, true) => "its engine",
                 (true, false) => "its engine to start",
                 _ if self.is_on_an_rti => "the RTI",
                 _ => "the other federates",
             };
             rows.push(vec![
-                federate.plan.name.clone(),
-                federate.session.granted().to_string(),
-                federate.requested().to_string(),
+                federate.name.into(),
+                federate.granted.to_string(),
+                federate.requested.to_string(),
                 waiting.into(),
             ]);
         }
-        format!("{head}\n{}", terminal::table(&rows).trim_end())
+        format!("{head}\n{}", table(&rows).trim_end())
     }
 
     pub fn finish(&mut self) {

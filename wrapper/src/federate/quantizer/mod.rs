@@ -4,27 +4,18 @@ mod packets;
 
 use std::collections::HashMap;
 
-use devsbridge_engine::Grid;
 use devsbridge_fom::{Json, to_json};
 use devsbridge_text::excerpt;
 pub use packets::{Packer, Unpacker};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::plan::Rule;
+
 /// What a number counts for in the figures of the summary.
 const NUMBER_BYTES: u64 = 8;
 /// Past this, a double cannot tell one level from the next.
 const MOST_LEVELS: f64 = 9e15;
-
-#[derive(Clone, Debug)]
-pub struct Rule {
-    pub grid: Grid,
-    /// The fields whose numbers are quantized. All, if there are none.
-    pub fields: Vec<String>,
-    /// Send the level at or below each number, instead of the number.
-    pub sends_levels: bool,
-    pub is_compact: bool,
-}
 
 /// A value taken apart.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -133,6 +124,7 @@ impl Quantizer {
 
 #[cfg(test)]
 mod tests {
+    use devsbridge_engine::Grid;
     use rand::{Rng, SeedableRng};
     use serde_json::json;
 

@@ -1,7 +1,7 @@
 //! The promise of exactness as a property: a random network, in a random partition, with the engines' lines
 //! arriving in random order, gives the events of the unsplit model.
 
-#[path = "../../tests/e2e/networks.rs"]
+#[path = "../e2e/networks.rs"]
 mod networks;
 
 use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Write};
@@ -10,7 +10,8 @@ use std::path::Path;
 use clap::Parser;
 use devsbridge_engine::cdpp::{NumberStyle, output_line};
 use devsbridge_engine::{Engine, Library};
-use devsbridge_rti::{Embedded, Granule, Stamp, Time};
+use devsbridge_fom::Json;
+use devsbridge_rti::{Embedded, Grant, Granule, Stamp, Time};
 use devsbridge_shim::{Connection, Simulator};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -19,16 +20,35 @@ use rand_pcg::Pcg64;
 use crate::commands::split::Division;
 use crate::commands::standalone::Standalone;
 use crate::commands::write_files;
+use crate::federate::{Coordinator, Incoming, OutputPort, Record, Records};
 use crate::plan::Plan;
-use crate::recorder::Lines;
-use crate::run::Run;
-use crate::trace::TraceEvent;
 
 const UNTIL: f64 = 6.0;
 const MAX_STEPS: u32 = 40;
 
 /// Time, step, federate, port and value. Sorted, stably, by all but the value.
 type Events = Vec<((Stamp, String, String), f64)>;
+
+/// The events of a run, and the lines of its `output.out`.
+impl Records for (Events, String) {
+    fn output(&mut self, shown: Stamp, port: &OutputPort, record: &Record) {
+        self.0.push((
+            (shown, port.federate.clone(), port.name.to_string()),
+            record.value.get().parse().unwrap(),
+        ));
+    }
+
+    fn federation_output(&mut self, time: Time, port: &str, value: &Json) {
+        self.1 += &output_line(
+            time.seconds(),
+            port,
+            &serde_json::from_str(value.get()).unwrap(),
+            NumberStyle::Short,
+        );
+    }
+
+    fn granted(&mut self, _: &str, _: &Grant) {}
+}
 
 #[derive(Parser)]
 struct Arguments {
@@ -74,45 +94,29 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
         })
         .collect();
     let federation = Box::new(Embedded::new(&plan.interests()));
-    let mut run = Run::new(
-        &mut plan,
-        federation,
-        Lines { trace: Some(vec![]), output: Some(vec![]), ..Lines::default() },
-        None,
-    );
+    let (mut coordinator, mut records) = (Coordinator::new(&mut plan, federation, None), Default::default());
     loop {
-        let awaited: Vec<_> = (0..peers.len()).filter(|&index| run.awaits(index)).collect();
+        let awaited: Vec<_> = (0..peers.len()).filter(|&index| coordinator.status().awaits(index)).collect();
         if let Some(&index) = awaited.choose(random) {
             let mut line = String::new();
             peers[index].replies.read_line(&mut line).unwrap();
-            run.hear(
-                index,
-                if peers[index].runs_ahead { line } else { line.replace("run_ahead", "") }.as_bytes(),
-            );
+            let line = if peers[index].runs_ahead { line } else { line.replace("run_ahead", "") };
+            coordinator.handle(Incoming::Line(index, line.trim_end().as_bytes()));
         }
         if awaited.is_empty() || random.random_bool(0.5) {
-            run.grant(Stamp::NEVER);
-            if run.is_over() {
+            coordinator.grant(Stamp::NEVER, &mut records);
+            if coordinator.status().is_over() {
                 break;
             }
-            assert!((0..peers.len()).any(|index| run.awaits(index)), "deadlock");
+            assert!((0..peers.len()).any(|index| coordinator.status().awaits(index)), "deadlock");
         }
-        for index in run.speaking.drain(..) {
-            peers[index]
-                .orders
-                .write_all(&std::mem::take(&mut run.federates[index].session.outgoing))
-                .unwrap();
-        }
+        coordinator.drain_lines(|index, lines| peers[index].orders.write_all(lines)).unwrap();
     }
-    assert!(run.failure.is_none(), "{:?}", run.failure);
-    run.finish();
-    let text = |lines: Option<Vec<u8>>| String::from_utf8(lines.unwrap()).unwrap();
-    let event = |line| {
-        let TraceEvent { time, step, federate, port, value, .. } = serde_json::from_str(line).unwrap();
-        ((Stamp { time: Time::new(time).unwrap(), step }, federate, port), value.get().parse().unwrap())
-    };
-    let Lines { trace, output, .. } = run.shared.recorder.lines;
-    (text(trace).lines().map(event).collect(), text(output))
+    coordinator.handle(Incoming::End);
+    coordinator.grant(Stamp::NEVER, &mut records);
+    let failure = coordinator.finish(|_| String::new()).failure;
+    assert!(failure.is_none(), "{failure:?}");
+    records
 }
 
 /// `None` for a network with an endless zero-delay loop.

@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use serde_json::json;
 
-use devsbridge_shim::protocol::usual::*;
+use devsbridge_shim::protocol::fast_path::*;
 use devsbridge_shim::protocol::{Ahead, Input, Order, OrderKind, Reply, ReplyKind, write_line};
 use devsbridge_shim::{Event, Promise, Value};
 use serde::Serialize;

@@ -1,0 +1,92 @@
+//! The run-ahead rule: when an engine may make its next event without asking the wrapper.
+//!
+//! This is its one statement in Rust. The Python and C++ shims each have their own, and the files in `transcripts/`
+//! hold all three to the same behaviour.
+
+use std::time::Duration;
+
+use crate::Cycle;
+use crate::protocol::Ahead;
+
+/// A turn ends after this long, so that the wrapper never takes work for silence.
+const TURN_TIME: Duration = Duration::from_millis(20);
+/// A turn also ends after this much output, so that the wrapper can hold a fast producer back.
+const TURN_BYTES: usize = 32 << 10;
+/// An output uses up `quiet_until`, and other federates wait for the next promise. So the turn of an engine that
+/// promises ends this many events after its latest output.
+const EVENTS_UNTIL_RENEWAL: u64 = 1024;
+/// Events of which this many fit in a turn are so quick that reading the clock would be a tenth of their cost.
+const QUICK_EVENTS: u64 = 4096;
+const QUICK_EVENTS_FOR_EACH_READING: u64 = 4;
+
+impl Ahead {
+    /// An output may be answered `feedback` seconds later, so the first output of a turn can lower the bound.
+    #[inline]
+    pub fn lower_after_output(&mut self, time: f64) {
+        if let Some(answer) = self.feedback.take().map(|feedback| time + feedback)
+            && self.time.is_none_or(|bound| answer <= bound)
+        {
+            (self.time, self.step) = (Some(answer), 0);
+        }
+    }
+}
+
+/// One turn of an engine, from an order of the wrapper to the engine's next request.
+///
+/// The order may carry a bound, before which no input can arrive. The engine then makes its own events that lie before
+/// the bound, until it has worked for too long, has sent too much, or owes a new promise.
+#[derive(Debug, Default)]
+pub(crate) struct Turn {
+    bound: Option<Ahead>,
+    ends: Duration,
+    bytes: usize,
+    events: u64,
+    has_promised: bool,
+    /// The count of events at which the engine must renew its promise.
+    renewal: Option<u64>,
+}
+
+impl Turn {
+    /// `has_promised` says whether the request before this turn carried `quiet_until`.
+    #[inline]
+    pub fn begin(bound: Option<Ahead>, has_promised: bool) -> Self {
+        let ends = bound.map_or(Duration::ZERO, |_| coarse_clock() + TURN_TIME);
+        Self { bound, ends, has_promised, ..Self::default() }
+    }
+
+    /// Whether the engine may go on from `now` to its event `next`. If so, that event is counted.
+    #[inline(always)]
+    pub fn runs_ahead(&mut self, now: Option<Cycle>, next: Cycle) -> bool {
+        let is_before =
+            |bound: Ahead| (next.time, next.step) < (bound.time.unwrap_or(f64::INFINITY), bound.step);
+        // A time that is in the past, or is no number, goes to the wrapper, which reports it.
+        let is_sound = next.time.is_finite() && now.is_some_and(|now| next.time >= now.time);
+        let skips_the_clock =
+            self.events > QUICK_EVENTS && !self.events.is_multiple_of(QUICK_EVENTS_FOR_EACH_READING);
+        let runs_ahead = self.bound.is_some_and(is_before)
+            && is_sound
+            && self.bytes < TURN_BYTES
+            && self.renewal.is_none_or(|renewal| self.events < renewal)
+            && (skips_the_clock || coarse_clock() < self.ends);
+        self.events += u64::from(runs_ahead);
+        runs_ahead
+    }
+
+    /// Notes an output at `time`, whose line has this many `bytes`.
+    #[inline]
+    pub fn note_output(&mut self, time: f64, bytes: usize) {
+        self.bytes += bytes;
+        self.renewal = self.has_promised.then_some(self.events + EVENTS_UNTIL_RENEWAL);
+        self.bound.iter_mut().for_each(|bound| bound.lower_after_output(time));
+    }
+}
+
+/// This clock is read for most events, so it has to cost far less than an event does.
+#[inline]
+fn coarse_clock() -> Duration {
+    #[cfg(target_os = "linux")]
+    let clock = nix::time::ClockId::CLOCK_MONOTONIC_COARSE;
+    #[cfg(not(target_os = "linux"))]
+    let clock = nix::time::ClockId::CLOCK_MONOTONIC;
+    clock.now().map_or(Duration::ZERO, Duration::from)
+}

@@ -1,0 +1,5 @@
+//! Tests that drive the command's core in memory, with no process and no named pipe.
+
+mod exactness;
+mod fuzz;
+mod layout;

@@ -1,0 +1,217 @@
+use devsbridge_rti::{FederateId, Federation, GrantLimit, Stamp, Step, Time};
+
+use super::sequencer::{Records, Sequencer};
+use super::session::EngineError;
+use super::status::{Finished, Status};
+use super::wrapper::{Context, Federate, FederateError};
+use crate::error::Error;
+use crate::plan::{Plan, Scripted};
+
+/// What the host tells the coordinator. A number is a federate's position among those that run here.
+pub enum Incoming<'a> {
+    /// A line from an engine, without its end.
+    Line(usize, &'a [u8]),
+    /// A live input for a federate, or for one of the federation's own outputs.
+    Input(Option<usize>, Scripted),
+    /// An engine has died, fallen silent or could not be started, for this cause.
+    EngineFailed(usize, String),
+    /// The run must end at once, for a cause outside the engines.
+    Abort(Error),
+    /// The run is over. The next grant gives the last records, and the engines are dismissed.
+    End,
+}
+
+/// What ended a run early.
+#[derive(Debug)]
+pub struct Failure {
+    pub at: Stamp,
+    pub error: Error,
+    /// The federate whose engine is to blame.
+    engine: Option<usize>,
+}
+
+/// One run of a federation, as a state machine.
+///
+/// The host repeats three verbs. [`Self::handle`] passes an engine's line to its wrapper federate, which turns it into a
+/// request or into interactions for the federation. [`Self::grant`] gives each grant that the federation can give to its
+/// wrapper federate, which turns it into a line for the engine, and it releases the outputs that have become final.
+/// [`Self::drain_lines`] hands those lines over. [`Self::finish`] ends the run.
+///
+/// When a federate fails, the others go on up to the stamp of the failure. So the results do not depend on which of them
+/// happened to be ahead.
+pub struct Coordinator {
+    /// Those that run here, in the order of the file.
+    pub(super) federates: Vec<Federate>,
+    pub(super) context: Context,
+    /// The federates that have lines for their engines.
+    with_lines: Vec<usize>,
+    /// The numbers of engines that have not made their first request, and of those that owe an answer.
+    pub(super) starting: usize,
+    pub(super) awaited: usize,
+    /// The run holds the stamps before this one.
+    pub(super) end: Stamp,
+    has_ended: bool,
+    pub(super) failure: Option<Failure>,
+}
+
+impl Coordinator {
+    /// Takes the federates out of `plan`, and keeps all or `only` one of them.
+    pub fn new(plan: &mut Plan, federation: Box<dyn Federation>, only: Option<FederateId>) -> Self {
+        let (granule, ties, max_steps) = (plan.granule, plan.ties, Step(plan.max_steps));
+        let sequencer = Sequencer::new(plan, max_steps);
+        let numbered = plan.federates.drain(..).zip((0..).map(FederateId));
+        let federates: Vec<_> = numbered
+            .filter(|&(_, id)| only.is_none_or(|only| only == id))
+            .map(|(plan, id)| Federate::new(id, plan, granule, ties))
+            .collect();
+        Self {
+            context: Context { federation, sequencer, max_steps },
+            with_lines: Vec::new(),
+            starting: federates.len(),
+            awaited: federates.len(),
+            end: Stamp::last_at(granule.map_or(plan.until, |granule| granule.snap(plan.until))),
+            has_ended: false,
+            failure: None,
+            federates,
+        }
+    }
+
+    #[inline]
+    pub fn handle(&mut self, incoming: Incoming) {
+        match incoming {
+            Incoming::Line(..) if self.has_ended => {}
+            Incoming::Line(index, line) => {
+                self.drive(index, |federate, context| federate.handle_line(line, context))
+            }
+            Incoming::Input(None, event) => self.context.sequencer.pass(event),
+            Incoming::Input(Some(index), event) => {
+                self.drive(index, |federate, context| federate.handle_input(event, context))
+            }
+            Incoming::EngineFailed(index, cause) => self.drive(index, |_, _| Err(cause.into())),
+            Incoming::Abort(error) => self.abort(error),
+            Incoming::End => {
+                self.has_ended = true;
+                self.federates.iter_mut().for_each(|federate| federate.session.dismiss());
+                self.with_lines = (0..self.federates.len()).collect();
+            }
+        }
+    }
+
+    /// Gives every grant that can be given for stamps before `limit`, and the records that have become final.
+    pub fn grant(&mut self, limit: Stamp, records: &mut impl Records) {
+        if self.has_ended {
+            let settled = self.context.federation.settled().min((self.end, FederateId(0)));
+            return self.context.sequencer.finish(settled, records);
+        }
+        while self.starting == 0 {
+            let (Context { federation, sequencer, .. }, before) = (&mut self.context, limit.min(self.end));
+            sequencer.release(federation.settled().0.min(before), records);
+            match federation.poll(GrantLimit { before, is_congested: sequencer.is_congested() }) {
+                Ok(Some((id, grant))) => {
+                    let index = id.0 - self.federates[0].id.0;
+                    self.drive(index, |federate, context| {
+                        records.granted(&federate.plan.name, &grant);
+                        federate.handle_grant(grant, context)
+                    });
+                }
+                Ok(None) => break,
+                Err(error) => return self.abort(Error::Failed(error.0)),
+            }
+        }
+    }
+
+    /// Gives `write` the lines for each engine that has some.
+    pub fn drain_lines<E>(&mut self, mut write: impl FnMut(usize, &[u8]) -> Result<(), E>) -> Result<(), E> {
+        while let Some(index) = self.with_lines.pop() {
+            self.federates[index].session.drain_lines(|lines| write(index, lines))?;
+        }
+        Ok(())
+    }
+
+    /// Leaves the federation. `last_words` gives what an engine printed last, to follow the error of one that failed.
+    pub fn finish(mut self, last_words: impl FnOnce(usize) -> String) -> Finished {
+        if let Some(Failure { error: Error::Failed(message), engine: Some(index), .. }) = &mut self.failure {
+            message.push_str(&last_words(*index));
+        }
+        self.context
+            .federation
+            .leave(self.failure.as_ref().map(|failure| failure.error.to_string()).as_deref());
+        Finished::of(self)
+    }
+
+    /// A view that can change nothing.
+    pub fn status(&self) -> Status<'_> {
+        Status(self)
+    }
+
+    /// Lets a federate act, unless it has failed, and notes what has changed.
+    #[inline]
+    fn drive(
+        &mut self,
+        index: usize,
+        act: impl FnOnce(&mut Federate, &mut Context) -> Result<(), FederateError>,
+    ) {
+        let federate = &mut self.federates[index];
+        if federate.has_failed {
+            return;
+        }
+        let (had_started, was_awaited) = (federate.session.has_started(), federate.is_awaited());
+        let outcome = act(federate, &mut self.context);
+        federate.has_failed = outcome.is_err();
+        self.starting -= usize::from(!had_started && federate.session.has_started());
+        self.awaited = self.awaited + usize::from(federate.is_awaited()) - usize::from(was_awaited);
+        match outcome {
+            Ok(()) if federate.session.has_lines() => self.with_lines.push(index),
+            Ok(()) => {}
+            Err(error) => self.fail(index, error),
+        }
+    }
+
+    #[cold]
+    fn fail(&mut self, index: usize, error: FederateError) {
+        let failure = match error {
+            FederateError::Engine(error) => self.engine_failure(index, error),
+            FederateError::Ports(faults) => Failure { at: Stamp::START, error: faults.into(), engine: None },
+            FederateError::EndlessLoop(at) => {
+                Failure { at, error: self.endless_loop(index, at.time), engine: None }
+            }
+        };
+        if self.failure.as_ref().is_none_or(|first| failure.at < first.at) {
+            self.end = self.end.min(failure.at.next_step().max(self.context.federation.settled().0));
+            self.failure = Some(failure);
+        }
+    }
+
+    fn engine_failure(&self, index: usize, EngineError { cause, time }: EngineError) -> Failure {
+        let Federate { session, plan, .. } = &self.federates[index];
+        let granted = session.granted();
+        let (at, when) = match time {
+            Some(time) if time > granted.time => (Stamp::beyond(time), format!("at time {time}")),
+            _ if !session.has_started() => (Stamp::START, "while starting, at time 0".into()),
+            None if session.is_running_ahead() => (granted, format!("at or after {granted}")),
+            _ => (granted, format!("at {granted}")),
+        };
+        let error = Error::Failed(format!("federate `{}` failed {when}: {cause}", plan.name));
+        Failure { at, error, engine: Some(index) }
+    }
+
+    fn endless_loop(&self, index: usize, time: Time) -> Error {
+        let (ports, name) = (self.context.sequencer.ports_in_loop(), &self.federates[index].plan.name);
+        let culprits = match &ports[..] {
+            [] => {
+                format!("The loop is inside `{name}`; for a .ma file, `devsbridge simulate` names its ports")
+            }
+            ports => format!("The ports in the loop: `{}`", ports.join("`, `")),
+        };
+        let steps = self.context.max_steps;
+        Error::Failed(format!(
+            "a zero-delay loop at time {time} did not end within {steps} steps. {culprits}\n  help: give the loop a delay, or raise `max_steps`"
+        ))
+    }
+
+    fn abort(&mut self, error: Error) {
+        self.federates.iter_mut().for_each(|federate| federate.has_failed = true);
+        self.awaited = 0;
+        self.failure.get_or_insert(Failure { at: Stamp::START, error, engine: None });
+    }
+}

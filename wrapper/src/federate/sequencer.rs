@@ -1,0 +1,247 @@
+use std::cmp::Ordering;
+use std::collections::{BTreeSet, BinaryHeap, VecDeque};
+
+use devsbridge_fom::{Json, Port};
+use devsbridge_rti::{FederateId, Grant, Granule, Stamp, Step, Time};
+
+use crate::plan::{Exit, FederatePlan, Plan, Scripted, Ties};
+
+/// While the outputs that wait take more bytes than this, federates that are ahead are held back.
+const CONGESTION_BYTES: usize = 1 << 20;
+/// What a waiting output takes besides the text of its value.
+const RECORD_BYTES: usize = 128;
+/// Ports that give outputs in this many steps before the limit are taken to be in an endless loop.
+const LOOP_STEPS: u32 = 1000;
+
+/// Where the results of a run go, in their final order.
+pub trait Records {
+    /// An output of a federate. Under a granule, `shown` may differ from the record's own stamp.
+    fn output(&mut self, shown: Stamp, port: &OutputPort, record: &Record);
+
+    /// A value that reaches one of the federation's own output ports.
+    fn federation_output(&mut self, time: Time, port: &str, value: &Json);
+
+    fn granted(&mut self, federate: &str, grant: &Grant);
+}
+
+#[derive(Debug)]
+pub struct OutputPort {
+    pub federate: String,
+    pub name: Port,
+    pub(super) sent: u64,
+    id: FederateId,
+    exit: Exit,
+    may_be_in_loop: bool,
+}
+
+/// One output of a federate.
+#[derive(Debug)]
+pub struct Record {
+    pub at: Stamp,
+    /// The engine's own time, before any granule applied.
+    pub exact: Time,
+    /// The number that [`Sequencer::add_port`] gave.
+    pub port: usize,
+    pub value: Json,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Totals {
+    pub events: u64,
+    pub last_time: Time,
+    /// The distinct times that a granule has merged into an earlier one.
+    pub merged_times: u64,
+}
+
+/// A record with its number in order of arrival. The earliest is the greatest, so that a heap gives it first.
+#[derive(Debug)]
+struct Waiting(Record, u64);
+
+impl Ord for Waiting {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (other.0.at, other.1).cmp(&(self.0.at, self.1))
+    }
+}
+
+impl PartialOrd for Waiting {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Waiting {
+    fn eq(&self, other: &Self) -> bool {
+        self.1 == other.1
+    }
+}
+
+impl Eq for Waiting {}
+
+/// Under a granule, the multiple of it that is being released.
+#[derive(Debug, Default)]
+struct Instant {
+    snapped: Option<Time>,
+    shown: Time,
+    exact_times: BTreeSet<Time>,
+}
+
+/// Puts outputs into their final order, which does not depend on which federate was ahead.
+///
+/// An output waits until the federation says that no earlier one can come. A whole step is then released at once: to the
+/// trace in the order of the federates, and to the federation's own ports in the order that the ties call for.
+#[derive(Debug, Default)]
+pub struct Sequencer {
+    granule: Option<Granule>,
+    ties: Ties,
+    first_step_of_loop: Step,
+    ports: Vec<OutputPort>,
+    waiting: BinaryHeap<Waiting>,
+    waiting_bytes: usize,
+    arrivals: u64,
+    /// Scripted inputs that are linked straight to the federation's outputs.
+    passing: VecDeque<Scripted>,
+    /// The step that is being released. It is kept so that a hop does not allocate it.
+    step: Vec<Record>,
+    instant: Instant,
+    totals: Totals,
+}
+
+impl Sequencer {
+    /// Takes the inputs that pass straight through out of `plan`.
+    pub fn new(plan: &mut Plan, Step(max_steps): Step) -> Self {
+        Self {
+            granule: plan.granule,
+            ties: plan.ties,
+            first_step_of_loop: Step(max_steps - LOOP_STEPS.min(max_steps / 2)),
+            passing: std::mem::take(&mut plan.passing),
+            ..Self::default()
+        }
+    }
+
+    pub fn add_port(&mut self, id: FederateId, federate: &FederatePlan, name: &str) -> usize {
+        let exit = federate.exits.get(name).cloned().unwrap_or_default();
+        let federate = federate.name.clone();
+        self.ports.push(OutputPort { federate, name: name.into(), sent: 0, id, exit, may_be_in_loop: false });
+        self.ports.len() - 1
+    }
+
+    pub fn push(&mut self, record: Record) {
+        if record.at.step >= self.first_step_of_loop {
+            self.ports[record.port].may_be_in_loop = true;
+        }
+        (self.waiting_bytes, self.arrivals) =
+            (self.waiting_bytes + RECORD_BYTES + record.value.get().len(), self.arrivals + 1);
+        self.waiting.push(Waiting(record, self.arrivals));
+    }
+
+    /// Releases the steps before `settled`.
+    #[inline]
+    pub fn release(&mut self, settled: Stamp, records: &mut impl Records) {
+        while let Some(at) = self.waiting.peek().map(|first| first.0.at).filter(|&at| at < settled) {
+            self.release_passing(at.next_step(), records);
+            self.release_step(at, FederateId::FOREIGN, records);
+        }
+        self.release_passing(settled, records);
+    }
+
+    pub fn totals(&self) -> Totals {
+        self.totals
+    }
+
+    pub(super) fn port(&self, number: usize) -> &OutputPort {
+        &self.ports[number]
+    }
+
+    /// Takes a live input that is linked straight to an output.
+    pub(super) fn pass(&mut self, event: Scripted) {
+        self.passing.insert(self.passing.partition_point(|earlier| earlier.time <= event.time), event);
+    }
+
+    pub(super) fn is_congested(&self) -> bool {
+        self.waiting_bytes > CONGESTION_BYTES
+    }
+
+    pub(super) fn ports_in_loop(&self) -> Vec<String> {
+        let mut ports: Vec<_> = self.ports.iter().filter(|port| port.may_be_in_loop).collect();
+        ports.sort_by_key(|port| (port.id, &port.name));
+        ports.iter().map(|port| format!("{}.{}", port.federate, port.name)).collect()
+    }
+
+    /// Ends the results, with as much of the last step as a complete run would begin it with.
+    pub(super) fn finish(
+        &mut self,
+        (settled, first_unsettled): (Stamp, FederateId),
+        records: &mut impl Records,
+    ) {
+        self.release(settled, records);
+        self.release_step(settled, first_unsettled, records);
+    }
+
+    /// Inputs that are linked straight to outputs take one step, as they do inside an engine.
+    #[inline]
+    fn release_passing(&mut self, before: Stamp, records: &mut impl Records) {
+        let granule = self.granule;
+        let stamp = |time| Stamp::at(granule.map_or(time, |granule| granule.snap(time))).next_step();
+        while self.passing.front().is_some_and(|event| stamp(event.time) < before)
+            && let Some(event) = self.passing.pop_front()
+        {
+            records.federation_output(event.time, &event.port, &event.value);
+        }
+    }
+
+    /// Releases the outputs at `at` of the federates up to `last`.
+    fn release_step(&mut self, at: Stamp, last: FederateId, records: &mut impl Records) {
+        while self.waiting.peek().is_some_and(|first| first.0.at == at)
+            && let Some(Waiting(record, _)) = self.waiting.pop()
+        {
+            self.waiting_bytes -= RECORD_BYTES + record.value.get().len();
+            self.step.extend((self.ports[record.port].id <= last).then_some(record));
+        }
+        let time = self.granule.map_or(at.time, |granule| self.shown_time(granule, at.time));
+        let Self { step, ports, totals, .. } = self;
+        // With classic ties one federate works at a time, and its outputs leave in the order in which they were made.
+        if self.ties == Ties::Classic {
+            release_exits(step, ports, time, records);
+        }
+        step.sort_by_key(|record| ports[record.port].id);
+        for record in &*step {
+            ports[record.port].sent += 1;
+            (totals.events, totals.last_time) = (totals.events + 1, time);
+            records.output(Stamp { time, ..at }, &ports[record.port], record);
+        }
+        if self.ties == Ties::Parallel {
+            step.sort_by_key(|record| ports[record.port].exit.rank);
+            release_exits(step, ports, time, records);
+        }
+        step.clear();
+    }
+
+    /// An instant is shown under the time of its first output, unless only rounding noise parts that from the multiple
+    /// of the granule. So 1/128 stays exact, and 0.1 + 0.2 is 0.3.
+    fn shown_time(&mut self, granule: Granule, snapped: Time) -> Time {
+        const NOISE_OF_GRANULE: f64 = 1e-4;
+        const NOISE_OF_TIME: f64 = 1e-11;
+        let exact_times = self.step.iter().map(|record| record.exact);
+        if self.instant.snapped != Some(snapped) {
+            let first = exact_times.clone().min().unwrap_or(snapped);
+            let noise = (granule.seconds() * NOISE_OF_GRANULE).min(snapped.seconds() * NOISE_OF_TIME);
+            let shown = if (first.seconds() - snapped.seconds()).abs() <= noise { snapped } else { first };
+            self.instant = Instant { snapped: Some(snapped), shown, exact_times: BTreeSet::new() };
+        }
+        for exact in exact_times {
+            let is_merged = self.instant.exact_times.insert(exact) && self.instant.exact_times.len() > 1;
+            self.totals.merged_times += u64::from(is_merged);
+        }
+        self.instant.shown
+    }
+}
+
+fn release_exits(step: &[Record], ports: &[OutputPort], time: Time, records: &mut impl Records) {
+    for record in step {
+        ports[record.port]
+            .exit
+            .ports
+            .iter()
+            .for_each(|port| records.federation_output(time, port, &record.value));
+    }
+}

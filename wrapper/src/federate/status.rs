@@ -1,0 +1,120 @@
+//! What the coordinator shows of a run, while it is under way and when it is over.
+
+use devsbridge_fom::Port;
+use devsbridge_rti::{FederateId, Shifts, Stamp};
+
+use super::coordinator::{Coordinator, Failure};
+use super::wrapper::Federate;
+use super::{Totals, Traffic};
+use crate::plan::FederatePlan;
+
+#[derive(Clone, Copy)]
+pub struct Status<'a>(pub(super) &'a Coordinator);
+
+pub struct FederateStatus<'a> {
+    pub name: &'a str,
+    pub granted: Stamp,
+    pub requested: Stamp,
+    pub has_started: bool,
+    pub is_awaited: bool,
+}
+
+impl<'a> Status<'a> {
+    /// Whether every engine has made its first request.
+    pub fn has_started(self) -> bool {
+        self.0.starting == 0
+    }
+
+    pub fn has_failed(self) -> bool {
+        self.0.failure.is_some()
+    }
+
+    /// Whether nothing is left to do. This is true only after a grant has been tried.
+    pub fn is_over(self) -> bool {
+        match self.has_started() {
+            true => self.0.awaited == 0 && (self.has_failed() || self.frontier() >= self.0.end),
+            false => self.has_failed(),
+        }
+    }
+
+    /// Whether the run is waiting for this engine.
+    pub fn awaits(self, index: usize) -> bool {
+        self.0.federates[index].is_awaited()
+    }
+
+    /// Whether it is waiting for that engine and for no other.
+    pub fn awaits_only(self, index: usize) -> bool {
+        self.0.awaited == 1 && self.awaits(index)
+    }
+
+    /// All outputs before this stamp have been given.
+    pub fn settled(self) -> Stamp {
+        self.0.context.federation.settled().0
+    }
+
+    /// The earliest stamp at which some federate here still has work.
+    pub fn frontier(self) -> Stamp {
+        self.0.context.federation.frontier()
+    }
+
+    pub fn totals(self) -> Totals {
+        self.0.context.sequencer.totals()
+    }
+
+    pub fn federates(self) -> impl Iterator<Item = FederateStatus<'a>> {
+        self.0.federates.iter().map(|federate| FederateStatus {
+            name: &federate.plan.name,
+            granted: federate.session.granted(),
+            requested: federate.requested(),
+            has_started: federate.session.has_started(),
+            is_awaited: federate.is_awaited(),
+        })
+    }
+}
+
+/// A run that is over.
+pub struct Finished {
+    pub federates: Vec<FinishedFederate>,
+    pub totals: Totals,
+    pub shifts: Shifts,
+    pub failure: Option<Failure>,
+}
+
+pub struct FinishedFederate {
+    pub id: FederateId,
+    /// Its plan, which now holds the ports that its engine named.
+    pub plan: FederatePlan,
+    pub inputs: u64,
+    /// The interactions that arrived and became no input.
+    pub filtered: u64,
+    pub exchanges: u64,
+    /// Each port that has given outputs, with their number.
+    pub sent: Vec<(Port, u64)>,
+    /// Each quantized port, with what the engine gave on it and what was sent of that.
+    pub quantized: Vec<(String, Traffic, Traffic)>,
+}
+
+impl Finished {
+    pub(super) fn of(Coordinator { federates, context, failure, .. }: Coordinator) -> Self {
+        let finished = |federate: Federate| FinishedFederate {
+            id: federate.id,
+            inputs: federate.inputs,
+            filtered: federate.filtered,
+            exchanges: federate.session.exchanges(),
+            sent: federate
+                .ports
+                .iter()
+                .map(|&number| context.sequencer.port(number))
+                .map(|port| (port.name.clone(), port.sent))
+                .collect(),
+            quantized: federate
+                .quantizers
+                .into_iter()
+                .map(|(port, quantizer)| (port, quantizer.offered, quantizer.sent))
+                .collect(),
+            plan: federate.plan,
+        };
+        let (totals, shifts) = (context.sequencer.totals(), context.federation.shifts());
+        Self { federates: federates.into_iter().map(finished).collect(), totals, shifts, failure }
+    }
+}

@@ -1,0 +1,230 @@
+use std::collections::{BTreeMap, HashMap};
+
+use devsbridge_fom::Message;
+use devsbridge_rti::{Delivery, FederateId, Federation, Grant, Granule, Promise, Request, Stamp, Step, Time};
+use devsbridge_text::Fault;
+
+use super::quantizer::{Quantizer, Unpacker};
+use super::sequencer::Sequencer;
+use super::session::{EngineError, Input, Report, Session};
+use crate::plan::{FederatePlan, Ports, Scripted, Ties, unknown_ports};
+
+/// Why a federate cannot go on.
+#[derive(Debug)]
+pub enum FederateError {
+    Engine(EngineError),
+    /// The federation file does not fit the engine's ports.
+    Ports(Vec<Fault>),
+    /// It came to this stamp, which is past the limit of zero-delay steps.
+    EndlessLoop(Stamp),
+}
+
+impl<Cause: Into<EngineError>> From<Cause> for FederateError {
+    fn from(cause: Cause) -> Self {
+        Self::Engine(cause.into())
+    }
+}
+
+pub type Outcome<T = ()> = Result<T, FederateError>;
+
+/// What all the federates of a run act on.
+pub struct Context {
+    pub federation: Box<dyn Federation>,
+    pub sequencer: Sequencer,
+    pub max_steps: Step,
+}
+
+/// A wrapper federate, which stands between one engine's session and the federation.
+///
+/// It requests the earlier of the engine's next event and its own next scripted input, and promises what lookahead it
+/// can. A grant becomes an order for the engine, with the bag that the interaction-port table lets through
+/// (`inputs.rs`). Each output of the engine is checked, quantized, recorded and sent as interactions (`outputs.rs`).
+pub struct Federate {
+    pub id: FederateId,
+    pub plan: FederatePlan,
+    pub session: Session,
+    pub ties: Ties,
+    pub has_failed: bool,
+    pub promise: Promise,
+    granule: Option<Granule>,
+    /// The sequencer's number for each output port, in the order in which the engine first used them.
+    pub ports: Vec<usize>,
+    pub quantizers: BTreeMap<String, Quantizer>,
+    /// The compact port whose crossings are being gathered, by its number, with their stamp and their exact time.
+    pub open_packet: Option<(usize, Stamp, Time)>,
+    /// An unpacker for each compact port that it receives, by the name under which the packets arrive.
+    pub unpackers: HashMap<String, Unpacker>,
+    /// Its own interactions of this step that a link leads back to it. No RTI would deliver those.
+    pub looped_back: Vec<Delivery>,
+    /// A bag that waits for this federate's own outputs, because some of them may join it.
+    pub deferred: Option<(Stamp, Vec<Delivery>)>,
+    /// The inputs that it has given its engine, and the interactions that arrived and became none.
+    pub inputs: u64,
+    pub filtered: u64,
+    /// These two are empty between calls. They are kept so that a hop does not allocate them.
+    pub messages: Vec<Message>,
+    pub bag: Vec<Input>,
+}
+
+fn refused(error: devsbridge_rti::Error) -> FederateError {
+    error.0.into()
+}
+
+impl Federate {
+    pub fn new(id: FederateId, plan: FederatePlan, granule: Option<Granule>, ties: Ties) -> Self {
+        let quantizers = plan
+            .quanta
+            .iter()
+            .map(|(port, rule)| (port.clone(), Quantizer::new(rule.clone(), plan.has_late_receivers)));
+        Self {
+            id,
+            session: Session::new(granule, ties),
+            ties,
+            has_failed: false,
+            promise: Promise::default(),
+            granule,
+            ports: Vec::new(),
+            quantizers: quantizers.collect(),
+            open_packet: None,
+            unpackers: plan
+                .packed
+                .iter()
+                .map(|(name, source)| (name.clone(), Unpacker::new(source.rule.clone())))
+                .collect(),
+            looped_back: Vec::new(),
+            deferred: None,
+            inputs: 0,
+            filtered: 0,
+            messages: Vec::new(),
+            bag: Vec::new(),
+            plan,
+        }
+    }
+
+    pub fn is_awaited(&self) -> bool {
+        !self.has_failed && self.session.owes_answer()
+    }
+
+    /// The stamp that this federate is waiting for.
+    pub fn requested(&self) -> Stamp {
+        self.session.next().min(self.next_scripted())
+    }
+
+    pub fn next_scripted(&self) -> Stamp {
+        self.plan.script.front().map_or(Stamp::NEVER, |event| self.stamp_of(event))
+    }
+
+    fn stamp_of(&self, event: &Scripted) -> Stamp {
+        Stamp::at(self.session.snap(event.time))
+    }
+
+    pub fn handle_line(&mut self, line: &[u8], context: &mut Context) -> Outcome {
+        self.session.handle_line(line)?;
+        self.handle_reports(context)
+    }
+
+    /// Takes a live input, which is later than all that has been granted.
+    pub fn handle_input(&mut self, event: Scripted, context: &mut Context) -> Outcome {
+        let script = &mut self.plan.script;
+        script.insert(script.partition_point(|earlier| earlier.time <= event.time), event);
+        if self.session.is_between_steps() { self.request(context) } else { Ok(()) }
+    }
+
+    pub fn handle_grant(&mut self, grant: Grant, context: &mut Context) -> Outcome {
+        let sends_to_itself = !self.plan.loopback.is_empty();
+        match grant {
+            Grant::Begin(origin) => self.begin_late(origin, context)?,
+            Grant::Collect(at) if self.session.needs_collecting(at) => self.session.collect(at),
+            Grant::Collect(_) => context.federation.collected(self.id).map_err(refused)?,
+            Grant::Advance { at, bag, .. } if sends_to_itself && self.session.needs_collecting(at) => {
+                self.deferred = Some((at, bag));
+                self.session.collect(at);
+            }
+            Grant::Advance { at, bag, ahead } => {
+                self.advance(at, bag, ahead.filter(|_| !sends_to_itself), context)?
+            }
+            Grant::Proceed { at, work, alone_before } => self.proceed(at, work, alone_before, context)?,
+        }
+        self.handle_reports(context)
+    }
+
+    /// Acts on what the session has learnt from the engine, in order.
+    fn handle_reports(&mut self, context: &mut Context) -> Outcome {
+        while let Some(report) = self.session.poll_report() {
+            if !matches!(report, Report::Output(_)) {
+                self.send_packets(context)?;
+            }
+            match report {
+                Report::Hello(ports) => self.learn_ports(*ports)?,
+                Report::Output(output) => self.output(output, context)?,
+                Report::Collected => match self.deferred.take() {
+                    Some((at, bag)) => self.advance(at, bag, None, context)?,
+                    None => context.federation.collected(self.id).map_err(refused)?,
+                },
+                Report::Queued(count) => context.federation.queue_inner(self.id, count),
+                Report::Requested => self.request(context)?,
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn learn_ports(&mut self, ports: Ports) -> Outcome {
+        let (name, faults) = (&self.plan.name, unknown_ports(&self.plan.name, &ports, &self.plan.uses));
+        let is_offered =
+            |cells: &&String| ports.outputs.as_ref().is_some_and(|outputs| outputs.contains(*cells));
+        if let Some(cells) = self.plan.launch.cells.iter().find(|cells| !is_offered(cells)) {
+            log::warn!(
+                "`{name}` does not give the cells of `{cells}`; build CD++ with this release's adapter"
+            );
+        }
+        self.plan.ports = ports;
+        if faults.is_empty() { Ok(()) } else { Err(FederateError::Ports(faults)) }
+    }
+
+    #[cold]
+    fn begin_late(&mut self, origin: Time, context: &mut Context) -> Outcome {
+        self.session.begin_at(origin);
+        let (name, script) = (&self.plan.name, &mut self.plan.script);
+        let missed = script.drain(..script.partition_point(|event| event.time < origin)).len();
+        log::warn!(
+            "`{name}` joins late: its clock starts at time {origin}, and it misses {missed} scripted events"
+        );
+        self.request(context)
+    }
+
+    /// Ends this federate's turn.
+    pub fn request(&mut self, context: &mut Context) -> Outcome {
+        if self.ties == Ties::Parallel {
+            // A model in classic order takes its scripted inputs first, also where the federation's ties are parallel.
+            let meets_a_scripted_input =
+                |own| self.plan.script.binary_search_by_key(&own, |event| self.stamp_of(event)).is_ok();
+            if self.plan.is_classic_inside && meets_a_scripted_input(self.session.next()) {
+                self.session.give_way();
+            }
+            self.renew_promise();
+        }
+        let next = self.requested();
+        if next.step > context.max_steps {
+            return Err(FederateError::EndlessLoop(Stamp { step: context.max_steps.next(), ..next }));
+        }
+        let scripted = self.plan.script.front().map(|event| (self.stamp_of(event).time, event.number));
+        context
+            .federation
+            .request(self.id, Request { next, scripted, promise: self.promise })
+            .map_err(refused)
+    }
+
+    fn renew_promise(&mut self) {
+        let (promised_lookahead, quiet_until) = self.session.promises();
+        // Rounding can bring an input and its answer up to a granule closer.
+        let rounding = self.granule.map_or(0.0, Granule::seconds);
+        let lookahead = (self.plan.lookahead.max(promised_lookahead) - rounding).max(0.0);
+        let own_output = self.session.next().max(Stamp::at(quiet_until));
+        self.promise = Promise {
+            quiet: own_output.min(self.next_scripted().after(lookahead)),
+            lookahead,
+            ..self.promise
+        };
+    }
+}

@@ -1,0 +1,52 @@
+//! A signal at a steady pace, which ends a blocking read.
+//!
+//! With it the host can block on one engine's pipe, and needs no clock in a hop. It is for a run with a single thread:
+//! the signal could interrupt any thread, and an RTI's library may not expect that.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use nix::libc;
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+
+const PERIOD_MICROSECONDS: libc::suseconds_t = 10_000;
+
+static HAS_BEATEN: AtomicBool = AtomicBool::new(false);
+
+pub struct Heartbeat(());
+
+extern "C" fn beat(_: libc::c_int) {
+    HAS_BEATEN.store(true, Ordering::Relaxed);
+}
+
+/// A period of zero stops the timer.
+fn set_period(tv_usec: libc::suseconds_t) -> nix::Result<()> {
+    let period = libc::timeval { tv_sec: 0, tv_usec };
+    let timer = libc::itimerval { it_interval: period, it_value: period };
+    // SAFETY: `timer` lives through the call, and the earlier setting is not asked for.
+    nix::Error::result(unsafe { libc::setitimer(libc::ITIMER_REAL, &timer, std::ptr::null_mut()) }).map(drop)
+}
+
+impl Heartbeat {
+    pub fn start() -> io::Result<Self> {
+        // Without SA_RESTART, a read that the signal interrupts returns.
+        let action = SigAction::new(SigHandler::Handler(beat), SaFlags::empty(), SigSet::empty());
+        // SAFETY: the handler only stores to an atomic.
+        unsafe { sigaction(Signal::SIGALRM, &action) }?;
+        SigSet::from(Signal::SIGALRM).thread_unblock()?;
+        set_period(PERIOD_MICROSECONDS)?;
+        Ok(Self(()))
+    }
+
+    /// Whether it has beaten since the last call.
+    #[inline]
+    pub fn has_beaten(&self) -> bool {
+        HAS_BEATEN.load(Ordering::Relaxed) && HAS_BEATEN.swap(false, Ordering::Relaxed)
+    }
+}
+
+impl Drop for Heartbeat {
+    fn drop(&mut self) {
+        let _ = set_period(0);
+    }
+}

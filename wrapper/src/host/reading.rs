@@ -1,0 +1,97 @@
+//! Waits for the engines, and gives their lines to the coordinator.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use super::engine::Stream;
+use super::{Host, SIGNALS, WAKE, broken};
+use crate::error::Error;
+use crate::federate::Incoming;
+
+/// After an engine has printed, its standard streams are polled for this long, so that it never waits for room in them.
+const AFTER_PRINTING: Duration = Duration::from_millis(200);
+
+impl Host<'_> {
+    /// Waits until something happens, and handles it. Says whether it has read the clock.
+    ///
+    /// In a hop the run waits for one engine alone. A blocking read of that engine's pipe then takes the place of the
+    /// poll, which saves a fifth of the system calls. The heartbeat ends that read, and sends the next one the long way.
+    #[inline]
+    pub(super) fn read(&mut self) -> Result<bool, Error> {
+        let may_block = self.heartbeat.as_ref().is_some_and(|heartbeat| !heartbeat.has_beaten())
+            && !self.has_printed_lately
+            && self.readable.is_empty()
+            && self.coordinator.status().awaits_only(self.last_asked)
+            && !self.engines[self.last_asked].has_stopped_reading();
+        if may_block && self.read_stream(self.last_asked, Stream::BlockingReplies) > 0 {
+            return Ok(false);
+        }
+        self.poll_until(self.paced_deadline().map_or(self.next_tick, |due| due.min(self.next_tick)))?;
+        self.has_printed_lately = self.last_print.is_some_and(|last| self.now < last + AFTER_PRINTING);
+        Ok(true)
+    }
+
+    /// When work that waits for the wall clock falls due.
+    pub(super) fn paced_deadline(&self) -> Option<Instant> {
+        self.real_time.as_ref()?.due(self.coordinator.status().frontier())
+    }
+
+    /// Polls every pipe and the signals. It blocks on none of them, and returns at `deadline` at the latest.
+    pub(super) fn poll_until(&mut self, deadline: Instant) -> Result<(), Error> {
+        let deadline = if self.readable.is_empty() { deadline } else { self.now };
+        let patience = self.alarm.set(deadline, self.now).map_err(broken)?;
+        match self.poll.poll(&mut self.events, patience) {
+            Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(broken(error)),
+            _ => self.now = Instant::now(),
+        }
+        for event in &self.events {
+            self.readable.retain(|&(token, _)| token != event.token());
+            self.readable.push((event.token(), event.is_read_closed()));
+        }
+        let mut position = 0;
+        while let Some(&(token, is_closed)) = self.readable.get(position) {
+            let mut has_more = false;
+            match Stream::of(token) {
+                _ if token == SIGNALS => self.take_signals(),
+                _ if token == WAKE => {}
+                (index, Stream::Orders) => {
+                    self.engines[index].send(&[], self.now, self.poll.registry()).map_err(broken)?
+                }
+                // An event comes only with new bytes, so a stream stays listed until it is known to be empty.
+                (index, stream) => {
+                    let count = self.read_stream(index, stream);
+                    has_more = count == self.buffer.len() || (is_closed && count > 0);
+                }
+            }
+            if has_more { position += 1 } else { _ = self.readable.swap_remove(position) }
+        }
+        Ok(())
+    }
+
+    /// Reads a stream once, so that no engine can starve the others, and gives the number of bytes.
+    #[inline]
+    fn read_stream(&mut self, index: usize, stream: Stream) -> usize {
+        let (engine, coordinator) = (&mut self.engines[index], &mut self.coordinator);
+        let read = engine
+            .read(stream, &mut self.buffer, self.now, |line| coordinator.handle(Incoming::Line(index, line)));
+        let count = read.unwrap_or_else(|cause| {
+            coordinator.handle(Incoming::EngineFailed(index, cause));
+            0
+        });
+        if count > 0 && matches!(stream, Stream::Output | Stream::Error) {
+            self.last_print = Some(self.now);
+        }
+        if !coordinator.status().awaits(index) {
+            engine.note_answer(self.now);
+        }
+        count
+    }
+
+    /// Takes what an engine that has exited left in its pipes. A child of it may still be writing, so this is bounded.
+    pub(super) fn drain(&mut self, index: usize) {
+        const MOST_READS: usize = 20;
+        for stream in [Stream::Replies, Stream::Output, Stream::Error] {
+            let _ = (0..MOST_READS).any(|_| self.read_stream(index, stream) == 0);
+        }
+    }
+}

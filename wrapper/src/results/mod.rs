@@ -1,0 +1,22 @@
+//! Every stored format. Each has one file here, with its writer beside its reader.
+
+pub mod csv;
+mod folder;
+mod lines;
+pub mod received;
+pub mod summary;
+pub mod trace;
+
+pub use folder::Results;
+pub use lines::{read_lines, replace};
+
+pub const TRACE: &str = "trace.jsonl";
+/// This and [`LIVE`] are in CD++'s formats, whose writers and readers the bundled engine has.
+pub const OUTPUT: &str = "output.out";
+pub const LIVE: &str = "live.ev";
+pub const RECEIVED: &str = "received.jsonl";
+pub const SUMMARY: &str = "summary.json";
+pub const REPORT: &str = "report.html";
+
+/// The remedy where results do not fit the federation file.
+pub const OF_ANOTHER_FILE: &str = "give the federation file that these results came from";
