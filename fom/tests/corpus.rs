@@ -9,10 +9,13 @@ use devsbridge_text::{Place, Source};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 
+#[path = "../../tests/common/skip.rs"]
+mod skip;
+
 fn corpus() -> Option<PathBuf> {
     let folder = std::env::var_os("DEVSBRIDGE_CORPUS").map(|folder| Path::new(&folder).join("fom/corpus"));
     if folder.is_none() {
-        let _ = writeln!(std::io::stderr(), "skipped: DEVSBRIDGE_CORPUS is not set");
+        skip::skip("DEVSBRIDGE_CORPUS is not set");
     }
     folder
 }
@@ -119,7 +122,7 @@ fn what_we_write_reads_back_and_is_valid() {
     let Some(corpus) = corpus() else { return };
     let has_xmllint = Command::new("xmllint").arg("--version").output().is_ok();
     if !has_xmllint {
-        let _ = writeln!(std::io::stderr(), "skipped: the schema check, because xmllint is not installed");
+        skip::skip("xmllint is not installed");
     }
     let mut sets: Vec<_> = index(&corpus).iter().map(|row| vec![corpus.join(&row[0])]).collect();
     sets.push(files(&corpus, &["rpr2", "netn4"]));

@@ -1,10 +1,9 @@
 //! Faults that users of other RTIs report, where no other module has the scenario.
 
-use std::net::TcpListener;
-
 use nix::sys::signal::Signal;
 
 use crate::basic_protocol::{ECHO, sender};
+use crate::rtis::claim;
 use crate::support::*;
 
 #[test]
@@ -56,7 +55,13 @@ fn a_busy_port_is_named() {
     if !has_package("helics") {
         return;
     }
-    let Ok(_squatter) = TcpListener::bind("127.0.0.1:23404") else {
+    // Another test run may be at this very test, so the port below serves as a lock.
+    let mut lock = None;
+    eventually("no other run needs the port", || {
+        lock = claim(23403);
+        lock.is_some()
+    });
+    let Some(_squatter) = claim(23404) else {
         return skip("port 23404 is someone else's");
     };
     let scratch = Scratch::copy_of(&repository("examples/vending"));

@@ -20,7 +20,10 @@ mod outside;
 mod python;
 mod rtis;
 mod saved_files;
+#[path = "../common/skip.rs"]
+mod skip;
 mod soak;
 mod support;
 mod terminal;
+mod transcripts;
 mod vending;

@@ -1,9 +1,10 @@
 //! Real RTIs for a test to run on. They listen on loopback only.
 
 use std::net::{TcpListener, TcpStream};
+use std::ops::Range;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::Mutex;
 
 use crate::support::*;
 
@@ -28,18 +29,29 @@ impl Drop for Server {
     }
 }
 
-/// A free port with free ones above it, which HELICS gives to its cores. They lie below the ephemeral range.
+/// HELICS gives the ports just above its broker's to its cores, so ports are handed out in blocks.
+const BLOCK: u16 = 25;
+
+/// Only one socket can listen on a port, so that serves as a lock which other test runs see too.
+pub fn claim(port: u16) -> Option<TcpListener> {
+    TcpListener::bind(("127.0.0.1", port)).ok()
+}
+
+/// The first port of a free block below the ephemeral range. This process keeps the block until it ends.
 fn free_port() -> u16 {
-    static NEXT: AtomicU16 = AtomicU16::new(0);
-    let candidates = std::iter::repeat_with(|| {
-        10_000 + (NEXT.fetch_add(1, Ordering::Relaxed) + (std::process::id() % 499) as u16) % 500 * 25
-    });
+    static CLAIMS: Mutex<Vec<TcpListener>> = Mutex::new(Vec::new());
     // HELICS cannot bind a port on which an earlier run's connections still linger.
-    let lingering = std::fs::read_to_string("/proc/net/tcp").unwrap_or_default();
-    let is_free = |port: u16| {
-        !lingering.contains(&format!(":{port:04X} ")) && TcpListener::bind(("127.0.0.1", port)).is_ok()
+    let is_free = |block: Range<u16>| {
+        let lingering = std::fs::read_to_string("/proc/net/tcp").unwrap_or_default();
+        block.into_iter().all(|port| !lingering.contains(&format!(":{port:04X} ")) && claim(port).is_some())
     };
-    candidates.take(500).find(|&port| (port..port + 20).all(is_free)).unwrap()
+    let free_block = |first: u16| {
+        let last = first + BLOCK - 1;
+        claim(last).filter(|_| is_free(first..last)).map(|lock| (first, lock))
+    };
+    let (first, lock) = (10_000..22_500).step_by(BLOCK.into()).find_map(free_block).unwrap();
+    CLAIMS.lock().unwrap().push(lock);
+    first
 }
 
 impl Kind {

@@ -1,9 +1,10 @@
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
+
+pub use crate::skip::skip;
 
 /// The start of a basic-level engine in Python: `say` writes a message, and `orders` gives those up to `Done`.
 const PRELUDE: &str = r#"
@@ -19,15 +20,6 @@ def orders():
 
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
-}
-
-/// Goes past the test harness, which would hide it.
-pub fn skip(reason: &str) {
-    let _ = writeln!(
-        std::io::stderr(),
-        "skipped {}: {reason}",
-        std::thread::current().name().unwrap_or_default()
-    );
 }
 
 /// The path in an environment variable. Without it the test says that it is skipped.

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 TURN_SECONDS = 0.02
 # and after this much output, so that the wrapper can hold a fast producer back.
 TURN_BYTES = 32 << 10
+# An output uses up `quiet_until`, so an engine that promises ends its turn this many events after its latest output.
+EVENTS_UNTIL_RENEWAL = 1024
 
 _BETWEEN, _COLLECTING, _BAG_HERE, _RECEIVED, _ENDED = range(5)
 _NO_LEAVE = (-math.inf, 0)
@@ -73,6 +75,7 @@ class Connection:
         self._feedback: float | None = None
         self._turn_ends = 0.0
         self._turn_bytes = 0
+        self._events_left = math.inf
         hello = {
             "type": "Hello",
             "inputs": None if inputs is None else list(inputs),
@@ -88,15 +91,10 @@ class Connection:
                 return None
             raise ProtocolError("start_cycle came before end_cycle")
         time = math.inf if next_event is None else float(next_event)
-        now = self._now
-        stamp = (time, now[1] + 1 if time == now[0] else 0)
-        if now < stamp < self._bound and monotonic() < self._turn_ends:
-            if self._unsent:
-                # Outputs already made must survive a crash in the next event.
-                self._flush()
-            self._now, self._due, self._phase = stamp, True, _BAG_HERE
+        if self._runs_ahead(time):
+            self._due, self._phase = True, _BAG_HERE
         else:
-            self._request(stamp)
+            self._request(time)
         return None if self._phase == _ENDED else Cycle(self._now[0], self._due)
 
     def generate_events(self, events: Iterable[tuple[str, Any]]) -> None:
@@ -113,6 +111,8 @@ class Connection:
                 ) from None
             self._unsent.append(line)
             self._turn_bytes += len(line)
+            if self.quiet_until is not None:
+                self._events_left = EVENTS_UNTIL_RENEWAL
             if self._turn_bytes > TURN_BYTES:
                 self._bound = _NO_LEAVE
             elif self._feedback is not None:
@@ -136,21 +136,29 @@ class Connection:
         elif self._phase != _ENDED:
             raise ProtocolError("end_cycle came before receive_events")
 
-    def _run_ahead(self, simulator: Simulator) -> float | None:
+    def _runs_ahead(self, time: float) -> bool:
+        """Move on to the event at `time` if that needs no grant. This is the run-ahead rule of docs/protocol.md."""
+        now = self._now
+        stamp = (time, now[1] + 1 if time == now[0] else 0)
+        if not (now < stamp < self._bound and self._events_left and monotonic() < self._turn_ends):
+            return False
+        if self._unsent:
+            # Outputs already made must survive a crash in the next event.
+            self._flush()
+        self._now = stamp
+        self._events_left -= 1
+        return True
+
+    def _run_on(self, simulator: Simulator) -> float | None:
         """Make the events that need no word with the wrapper, and give the time of the next one.
 
         This does what the four services would, in one loop, because their calls cost as much as a small event.
         """
         next_event, output, transition = simulator.next_event, simulator.output, simulator.transition
         while True:
-            time, now = next_event(), self._now
-            if time is None or self._unsent or self._phase != _BETWEEN:
+            time = next_event()
+            if time is None or self._phase != _BETWEEN or not self._runs_ahead(time := float(time)):
                 return time
-            time = float(time)
-            stamp = (time, now[1] + 1 if time == now[0] else 0)
-            if not (now < stamp < self._bound and monotonic() < self._turn_ends):
-                return time
-            self._now = stamp
             events = output(time)
             if events:
                 self._due, self._phase = True, _BAG_HERE
@@ -170,8 +178,8 @@ class Connection:
                 self._unsent.append(_encode({"type": "Error", "message": cause, "time": max(self._now[0], 0.0)}))
                 self._flush()
 
-    def _request(self, stamp: tuple[float, int]) -> None:
-        time, step = stamp
+    def _request(self, time: float) -> None:
+        step = self._now[1] + 1 if time == self._now[0] else 0
         if not time > -math.inf:
             raise ProtocolError(f"the time of its next event is {time}")
         request: dict[str, object] = {"type": "Done"}
@@ -204,4 +212,4 @@ class Connection:
         ahead = order.get("ahead")
         self._bound = _NO_LEAVE if ahead is None else (ahead.get("time", math.inf), ahead["step"])
         self._feedback = None if ahead is None else ahead.get("feedback")
-        self._turn_bytes, self._turn_ends = 0, monotonic() + TURN_SECONDS
+        self._turn_bytes, self._events_left, self._turn_ends = 0, math.inf, monotonic() + TURN_SECONDS

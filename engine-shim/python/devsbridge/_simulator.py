@@ -40,7 +40,7 @@ def serve(simulator: Simulator) -> None:
     """Run a simulator as an engine until the federation ends."""
     with Connection(simulator.inputs, simulator.outputs) as federation:
         while True:
-            next_event = federation._run_ahead(simulator)
+            next_event = federation._run_on(simulator)
             federation.lookahead, federation.quiet_until = simulator.lookahead, simulator.quiet_until
             cycle = federation.start_cycle(next_event)
             if cycle is None:
