@@ -14,7 +14,7 @@ use harness::{Outcome, Report};
 type Benchmark = fn(&mut Report) -> Outcome<()>;
 
 const BENCHMARKS: [(&str, Benchmark); 9] = [
-    ("ring", ring::against_a_pipe),
+    ("ring", ring::against_an_echo),
     ("rtis", ring::against_rtis),
     ("busy", busy::wrapped),
     ("parallel", busy::parallel),

@@ -43,20 +43,31 @@ pub fn round_trip() -> Outcome<f64> {
     Ok(total / TRIPS as f64)
 }
 
-/// Seconds for a hop where one thread polls `size` processes that only echo. No wrapper can be faster.
-pub fn bare_hop(size: usize) -> Outcome<f64> {
+/// How the ring that only echoes waits for an answer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    /// As a host must while any engine may speak.
+    Poll,
+    /// On the one pipe that it knows will answer. No wrapper can be faster.
+    Read,
+}
+
+/// Seconds for a hop where one thread passes a token round `size` processes that only echo.
+pub fn echo_hop(size: usize, wait: Wait) -> Outcome<f64> {
     let (case, mut poll, mut events, mut token) =
         (Case::new(&[])?, Poll::new()?, Events::with_capacity(1), [0; 8]);
     let (mut peers, mut pipes): (Vec<_>, Vec<_>) =
         (0..size).map(|number| start_echo(&case, number)).collect::<Outcome<_>>()?;
-    for (number, (_, from)) in pipes.iter().enumerate() {
+    for (number, (_, from)) in pipes.iter().enumerate().filter(|_| wait == Wait::Poll) {
         poll.registry().register(&mut SourceFd(&from.as_raw_fd()), Token(number), Interest::READABLE)?;
     }
     let total = seconds(move || {
         for hop in 0..TRIPS {
             let (to, from) = &mut pipes[hop % size];
             to.write_all(&token)?;
-            poll.poll(&mut events, None)?;
+            if wait == Wait::Poll {
+                poll.poll(&mut events, None)?;
+            }
             from.read_exact(&mut token)?;
         }
         Ok(())

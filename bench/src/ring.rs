@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use crate::harness::Target::{AtLeast, AtMost};
 use crate::harness::{Case, Outcome, Report, medians, output};
-use crate::pipes::{bare_hop, round_trip};
+use crate::pipes::{Wait, echo_hop, round_trip};
 
 /// Passes a token on after a millisecond. It promises no lookahead.
 const RELAY: &str = "[top] components : r@CPU in : in out : out link : in in@r out@r out [r] distribution : constant value : 0.001";
@@ -37,17 +37,24 @@ fn hop(ring: &Case, hops: usize, flags: &str) -> Outcome<f64> {
     }
 }
 
-pub fn against_a_pipe(report: &mut Report) -> Outcome<()> {
-    for (size, most) in [(2, 2.0), (8, 2.0), (64, 3.0)] {
+pub fn against_an_echo(report: &mut Report) -> Outcome<()> {
+    for (size, most) in [(2, 1.15), (8, 1.25), (64, 1.4)] {
         let ring = ring(size)?;
-        let [hop, trip, floor] = medians(|| Ok([hop(&ring, 100_000, "")?, round_trip()?, bare_hop(size)?]))?;
+        let [hop, echo, unpolled, trip] = medians(|| {
+            Ok([
+                hop(&ring, 100_000, "")?,
+                echo_hop(size, Wait::Poll)?,
+                echo_hop(size, Wait::Read)?,
+                round_trip()?,
+            ])
+        })?;
         let detail = format!(
-            "{:.2} us a hop, {:.2} us a round trip; a ring that only echoes takes {:.2}",
+            "{:.2} us a hop; {:.2} times an echo with no poll, and {:.2} pipe round trips",
             hop * 1e6,
-            trip * 1e6,
-            floor / trip
+            hop / unpolled,
+            hop / trip
         );
-        report.ratio(&format!("ring of {size}: hop / pipe round trip"), hop / trip, AtMost(most), detail);
+        report.ratio(&format!("ring of {size}: hop / echo"), hop / echo, AtMost(most), detail);
     }
     Ok(())
 }

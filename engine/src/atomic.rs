@@ -9,7 +9,7 @@ pub struct Port(pub u32);
 pub struct Input {
     pub port: Port,
     pub value: Value,
-    /// Its place in the bag.
+    /// The rank of its sender, by which a bag is sorted.
     pub(crate) order: u32,
 }
 

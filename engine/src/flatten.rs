@@ -35,12 +35,12 @@ pub(crate) struct Network {
     pub inputs: Names,
     pub outputs: Names,
     pub paths: Vec<String>,
-    /// Of the atomics' outlets alone.
+    /// The names of the atomics' outlets. The model's own inputs are named in `inputs`.
     pub outlet_names: Vec<String>,
-    /// For each atomic, and once more for the end.
+    /// The number of each atomic's first outlet. One more entry ends the last atomic's.
     pub first_outlet: Vec<u32>,
     pub routes: Vec<Route>,
-    /// For each outlet, and once more for the end.
+    /// Where each outlet's routes start in `routes`. One more entry ends the last outlet's.
     pub first_route: Vec<u32>,
 }
 
@@ -71,7 +71,7 @@ struct Sender {
 struct Node {
     inputs: Names,
     outputs: Names,
-    /// For each output port.
+    /// For each output port, the outlets whose messages leave through it.
     senders: Vec<Vec<Sender>>,
     inside: Inside,
 }

@@ -34,7 +34,7 @@ impl Message {
 pub struct Slot {
     pub position: usize,
     pub name: String,
-    /// With its class, for messages.
+    /// Its name together with that of its class, as errors show it.
     pub full_name: String,
     pub codec: Arc<Codec>,
 }

@@ -82,7 +82,7 @@ impl Exchange {
     }
 }
 
-/// What is said of it, in brackets after a space.
+/// Shows the sharing, transportation and order that are declared, in brackets after a space.
 impl std::fmt::Display for Exchange {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let facts: Vec<&str> = [&self.sharing, &self.transportation, &self.order]
@@ -102,7 +102,7 @@ pub struct Class {
     pub kind: ClassKind,
     /// The full dotted name, as declared.
     pub name: String,
-    /// Its own, without those that it inherits.
+    /// The members that it declares itself, without those that it inherits.
     pub members: Vec<Member>,
     pub exchange: Exchange,
     pub semantics: Option<String>,
@@ -210,10 +210,10 @@ pub(crate) struct DataType {
     pub place: Place,
 }
 
-/// One module, or several merged.
+/// The declarations of one FOM module, or of several that are merged.
 #[derive(Clone, Debug, Default)]
 pub struct ObjectModel {
-    /// By kind and path. A superclass comes before its subclasses.
+    /// The classes, under their kinds and paths. A superclass comes before its subclasses.
     pub(crate) classes: IndexMap<(ClassKind, String), Class>,
     pub(crate) types: IndexMap<String, DataType>,
     /// The entries of the lesser tables, such as tags and dimensions, on which modules must agree.

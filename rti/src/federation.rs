@@ -101,7 +101,7 @@ pub enum Grant {
 /// What a federate does in a turn with classic ties.
 #[derive(Debug)]
 pub enum Work {
-    /// Its internal event.
+    /// It makes its internal event.
     Fire,
     /// It takes its next scripted input.
     Scripted,

@@ -64,10 +64,27 @@ impl fmt::Display for Step {
 }
 
 /// Federation time, which orders all events: a time, and a step at that time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Stamp {
     pub time: Time,
     pub step: Step,
+}
+
+impl Ord for Stamp {
+    /// A hop compares stamps many times, and one wide number is compared with no branch.
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let number =
+            |stamp: &Self| u128::from(stamp.time.0.to_bits()) << u64::BITS | u128::from(stamp.step.0);
+        number(self).cmp(&number(other))
+    }
+}
+
+impl PartialOrd for Stamp {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl Stamp {

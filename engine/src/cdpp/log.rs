@@ -22,7 +22,7 @@ enum Message {
     Internal,
     Input(Rc<str>, Json),
     Output(Rc<str>, Json),
-    /// With the time of the model's next event.
+    /// The model has done its work. This carries the time of its next event.
     Done(Option<Time>),
 }
 

@@ -37,7 +37,7 @@ const STANDARD: &str = "-std=gnu++14";
 pub(super) enum Dialect {
     Usual,
     Of1998,
-    /// Only for a file whose name ends in `.c`.
+    /// Plain C, which is tried only for a file whose name ends in `.c`.
     C,
 }
 

@@ -9,7 +9,7 @@ use crate::model::{Alternative, Definition, Enumerator, NumberKind, ObjectModel}
 
 const MAX_TYPE_DEPTH: usize = 200;
 
-/// A cause and a remedy.
+/// Why a type cannot be laid out, and the remedy.
 type Unusable = (String, String);
 
 #[derive(Debug)]

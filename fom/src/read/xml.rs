@@ -143,7 +143,7 @@ fn text<'a>(node: Node<'a, '_>, name: &'static str) -> Option<&'a str> {
         .or_else(|| node.attribute(name).map(str::trim).filter(|text| !text.is_empty()))
 }
 
-/// The same, where `NA` means that there is none.
+/// A fact for which the text `NA` means that there is none.
 fn fact<'a>(node: Node<'a, '_>, name: &'static str) -> Option<&'a str> {
     text(node, name).filter(|text| !text.eq_ignore_ascii_case("na"))
 }

@@ -84,7 +84,7 @@ enum Payload {
     Removal,
 }
 
-/// One port and one class.
+/// One row of the interaction-port table, which maps one port to one class.
 #[derive(Clone, Debug)]
 pub struct Row {
     pub port: Port,
@@ -99,12 +99,16 @@ pub struct Row {
     instance: Option<String>,
 }
 
+/// One federate's interaction-port table.
+///
+/// An output becomes a message for each row that publishes its port. A message becomes an input for each row that
+/// subscribes to its class and whose fixed members it matches. A message that matches no row is filtered.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
     pub publications: Vec<Row>,
     pub subscriptions: Vec<Row>,
     by_port: foldhash::HashMap<Port, Vec<usize>>,
-    /// Under each subscribed class and its subclasses.
+    /// The rows of `subscriptions` that a message may match, for each subscribed class and each of its subclasses.
     by_class: foldhash::HashMap<ClassId, Vec<usize>>,
     registered: HashMap<String, ClassId>,
     discovered: HashSet<String>,

@@ -40,7 +40,7 @@ pub struct Classic {
     agenda: BTreeSet<(Time, Cause, usize)>,
     /// Each entry has the length of the chain of deliveries that led to it in this step.
     queue: VecDeque<(Entry, u32)>,
-    /// That length, for the turn that is under way.
+    /// The length of the chain that led to the turn which is under way.
     chain: u32,
     max_chain: u32,
     /// The federates that owe a request. At the start that is all of them.

@@ -3,6 +3,7 @@
 mod classic;
 mod delays;
 mod parallel;
+mod ranking;
 mod routing;
 
 pub use classic::Classic;

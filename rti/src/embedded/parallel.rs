@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::delays::{Delay, Delays};
+use super::ranking::Ranking;
 use super::routing::Routing;
 use crate::{
     Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Promise, Request, Stamp,
@@ -26,16 +27,16 @@ const CONGESTION_MESSAGES: usize = 16_384;
 ///    transition waits for a later grant.
 ///
 /// This cannot deadlock. At the least stamp of all, every imminent federate can be collected, and after that nobody can
-/// send at that stamp any more. Idle federates are in none of the ordered sets, so a grant costs only what is active.
+/// send at that stamp any more. Idle federates are in none of the rankings, so a grant costs only what is active.
 #[derive(Debug)]
 pub struct Embedded {
     federates: Vec<FederateState>,
     routing: Routing,
     delays: Delays,
     /// The federates in the order of each field of their [`Standing`].
-    by_work: BTreeSet<((Stamp, Awaits), usize)>,
-    by_promised_output: BTreeSet<(Stamp, usize)>,
-    by_possible_output: BTreeSet<(Stamp, usize)>,
+    by_work: Ranking<(Stamp, Awaits)>,
+    by_promised_output: Ranking<Stamp>,
+    by_possible_output: Ranking<Stamp>,
     /// The number of federates that are in a turn.
     working: usize,
     undelivered: usize,
@@ -64,7 +65,7 @@ enum Awaits {
     WholeBag,
 }
 
-/// Where a federate stands in the ordered sets. It is in no set for which its stamp is [`Stamp::NEVER`].
+/// Where a federate stands in the rankings. It is in none for which its stamp is [`Stamp::NEVER`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Standing {
     work: (Stamp, Awaits),
@@ -107,16 +108,6 @@ impl FederateState {
     }
 }
 
-/// Moves a federate within one ordered set. The key `absent` stands for not being in it.
-fn reorder<Key: Ord + Copy>(set: &mut BTreeSet<(Key, usize)>, federate: usize, [old, new, absent]: [Key; 3]) {
-    if old != new && old != absent {
-        set.remove(&(old, federate));
-    }
-    if old != new && new != absent {
-        set.insert((new, federate));
-    }
-}
-
 impl Embedded {
     pub fn new(federates: &[Interests]) -> Self {
         let routing = Routing::new(federates);
@@ -135,9 +126,9 @@ impl Embedded {
                 .collect(),
             routing,
             delays: Delays::new(senders),
-            by_work: BTreeSet::new(),
-            by_promised_output: BTreeSet::new(),
-            by_possible_output: BTreeSet::new(),
+            by_work: Ranking::new(Standing::NO_WORK),
+            by_promised_output: Ranking::new(Stamp::NEVER),
+            by_possible_output: Ranking::new(Stamp::NEVER),
             working: federates.len(),
             undelivered: 0,
         };
@@ -148,17 +139,9 @@ impl Embedded {
     fn update_standing(&mut self, index: usize) {
         let new = self.federates[index].present_standing();
         let old = std::mem::replace(&mut self.federates[index].standing, new);
-        reorder(&mut self.by_work, index, [old.work, new.work, Standing::NO_WORK]);
-        reorder(
-            &mut self.by_promised_output,
-            index,
-            [old.promised_output, new.promised_output, Stamp::NEVER],
-        );
-        reorder(
-            &mut self.by_possible_output,
-            index,
-            [old.possible_output, new.possible_output, Stamp::NEVER],
-        );
+        self.by_work.reorder(index, old.work, new.work);
+        self.by_promised_output.reorder(index, old.promised_output, new.promised_output);
+        self.by_possible_output.reorder(index, old.possible_output, new.possible_output);
     }
 
     fn end_turn(&mut self, index: usize) {
@@ -167,7 +150,7 @@ impl Embedded {
     }
 
     /// The first stamp at which an input could still arrive, other than in answer to the receiver's own outputs.
-    fn earliest_input(delays: &[Delay], outputs: &BTreeSet<(Stamp, usize)>, receiver: usize) -> Stamp {
+    fn earliest_input(delays: &[Delay], outputs: &Ranking<Stamp>, receiver: usize) -> Stamp {
         let mut earliest = Stamp::NEVER;
         for (seen, &(output, sender)) in outputs.iter().filter(|&&(_, sender)| sender != receiver).enumerate()
         {

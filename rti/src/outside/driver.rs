@@ -27,7 +27,7 @@ pub struct Tag {
 }
 
 pub struct Arrival {
-    /// `None` for a message in receive order.
+    /// The RTI's stamp on it. A message in receive order has none.
     pub time: Option<Units>,
     pub tag: Option<Tag>,
     pub message: Message,
@@ -46,22 +46,22 @@ pub trait Link: Send {
     /// Called now and then while the engine is at work.
     fn attend(&mut self) -> Result<(), Error>;
 
-    /// Leaves after the horizon, and makes sure that the others got there too.
+    /// Resigns at the end of the run, and makes sure that the others got there too.
     fn finish(&mut self) -> Result<(), Error>;
 
     /// Leaves because of a failure, and tells the others.
     fn abandon(&mut self, cause: &str);
 }
 
-/// What a federate did in its turn. It comes in one piece, because each wakes this thread.
+/// What a federate did in its turn. It is sent in one piece, because each message wakes the driver's thread.
 pub struct Turn {
     pub outputs: Vec<(Stamp, Delivery)>,
-    /// Its request. [`Stamp::NEVER`] also where it only gave its outputs.
+    /// The stamp that it requests. It is [`Stamp::NEVER`] if it is idle, or if it was only asked for its outputs.
     pub next: Stamp,
 }
 
 pub enum Report {
-    /// With a stamp before which every federate has given all its outputs.
+    /// A grant, and a stamp before which every federate has given all its outputs.
     Grant(Grant, Stamp),
     /// The fixed step has delayed a message by this many seconds.
     Shifted(f64),
@@ -70,6 +70,11 @@ pub enum Report {
     Left(bool),
 }
 
+/// Turns one federate's requests into advances of the RTI's time, and the RTI's grants into ours.
+///
+/// It takes the earlier of the federate's next event and its first waiting input. For an event it advances to where the
+/// outputs are due, and has them collected. It then advances to where the bag of that stamp is complete, and grants the
+/// transition. An input that arrives on the way may change the earliest stamp, so it chooses anew after each advance.
 pub struct Driver {
     pub link: Box<dyn Link>,
     pub packing: Packing,

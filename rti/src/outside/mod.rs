@@ -130,14 +130,18 @@ impl Execution {
 struct Local {
     id: FederateId,
     driver: Sender<Turn>,
-    /// Of the turn that is under way.
+    /// Its outputs so far in this turn. They go to the driver together with its request.
     outputs: Vec<(Stamp, Delivery)>,
 }
 
+/// A federation on an outside RTI. Each federate of this process has a [`Driver`] in a thread of its own.
+///
+/// A federate's outputs and its request go to its driver as one turn. The drivers' reports come back over one channel,
+/// and each wakes the host, whose poll then finds the grant.
 pub struct Outside {
     local: Vec<Local>,
     reports: Receiver<(FederateId, Report)>,
-    /// Grants that the limit holds back.
+    /// Grants that the RTI has given, and that lie at or past the wrapper's [`GrantLimit`].
     held: Vec<(FederateId, Grant, Stamp)>,
     settled: Stamp,
     present: usize,
@@ -145,7 +149,7 @@ pub struct Outside {
     shifts: Shifts,
     /// The federates that have a grant to act on.
     working: BTreeSet<FederateId>,
-    /// Only where nobody elsewhere can hold time, and each advance ends in a report.
+    /// Finds a run that cannot go on. It is `None` where a federate of another process may be what holds time.
     deadlock: Option<Deadlock>,
     stop: Stop,
     interrupt: Option<Interrupt>,

@@ -40,7 +40,7 @@ pub struct Failure {
 /// When a federate fails, the others go on up to the stamp of the failure. So the results do not depend on which of them
 /// happened to be ahead.
 pub struct Coordinator {
-    /// Those that run here, in the order of the file.
+    /// The federates that run in this process, in the order of the federation file.
     pub(super) federates: Vec<Federate>,
     pub(super) context: Context,
     /// The federates that have lines for their engines.

@@ -16,7 +16,7 @@ use mio::{Interest, Registry, Token};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
 use super::log_file::LogFile;
-use super::process::Process;
+use super::process::{Process, share_address_layout};
 use super::workspace::Workspace;
 use crate::plan::Launch;
 
@@ -104,6 +104,9 @@ impl Engine {
             .env(RESULTS_VARIABLE, own_results.unwrap_or_default())
             .env(CELLS_VARIABLE, launch.cells.join(" "));
         workspace.offer_python_shim(&mut command, launch.is_adapter);
+        if launch.runs_our_code_alone {
+            share_address_layout(&mut command);
+        }
         let mut process = Process::spawn(&mut command, workspace)?;
         let standard = |stream: Option<OwnedFd>| {
             let stream = File::from(stream.ok_or(ErrorKind::BrokenPipe)?);

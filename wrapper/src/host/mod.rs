@@ -57,7 +57,7 @@ pub struct Options {
     pub timeout: Option<Duration>,
     /// Start the engines, learn their ports and stop.
     pub only_greet: bool,
-    /// `None` for the embedded federation.
+    /// The outside RTI to run on. Without one the federation is the embedded one.
     pub backend: Option<Backend>,
     /// The one federate to run here, where the others run elsewhere.
     pub only: Option<FederateId>,

@@ -49,10 +49,26 @@ impl Process {
     }
 }
 
+/// Starts a program without address randomisation, where the system allows that.
+///
+/// The processor's branch predictors go by address. Engines of one program that have one layout keep them warm for each
+/// other, which takes a fifth off a hop among 64. It is for our own engines only, whose parsers are in safe Rust.
+pub fn share_address_layout(command: &mut Command) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: between fork and exec the closure makes two system calls, and allocates nothing.
+    unsafe {
+        use nix::sys::personality::{self, Persona};
+        command.pre_exec(|| {
+            let _ = personality::get().and_then(|usual| personality::set(usual | Persona::ADDR_NO_RANDOMIZE));
+            Ok(())
+        });
+    }
+}
+
 impl Drop for Process {
     fn drop(&mut self) {
         self.signal(Signal::SIGKILL);
-        // In case it has left its group.
+        // The process may have left its group, so it is also killed by itself.
         let _ = self.child.kill();
         let _ = self.child.wait();
     }

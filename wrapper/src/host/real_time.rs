@@ -28,7 +28,7 @@ pub struct RealTime {
 }
 
 impl RealTime {
-    /// With `wake`, it takes lines of `port value` from standard input.
+    /// If `wake` is given, this reads lines of `port value` from standard input, and calls it for each.
     pub fn new(scale: f64, wake: Option<Wake>) -> Self {
         let (lateness, live_lines) = (Lateness::default(), wake.map(read_standard_input));
         Self { scale, start: None, allowed: Time::ZERO, last_measured: None, lateness, live_lines }

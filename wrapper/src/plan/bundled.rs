@@ -134,6 +134,7 @@ impl Reader<'_> {
             self.compiler.borrow_mut().set_up(&file, sources.as_deref(), self.file.ties.map(Into::into))?;
         let arguments = ["bundled".into(), absolute(model), format!("--seed={seed}").into()];
         federate.launch = Launch::own(arguments.into_iter().chain(SetupFlags::of(&setup)));
+        federate.launch.runs_our_code_alone = setup.compiled.is_none();
         federate.ports = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
         (federate.is_classic_inside, federate.has_sources) =
             (setup.ties == setup::Ties::Classic, setup.compiled.is_some());

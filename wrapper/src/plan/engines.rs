@@ -28,6 +28,7 @@ impl Launch {
             program,
             arguments: ["engine".into()].into_iter().chain(arguments).collect(),
             is_adapter: false,
+            runs_our_code_alone: true,
             cells: Vec::new(),
         }
     }
@@ -171,6 +172,7 @@ impl Reader<'_> {
             program: self.program(python.map_or("python3", |python| python.get_ref())),
             arguments,
             is_adapter: true,
+            runs_our_code_alone: false,
             cells: Vec::new(),
         })
     }
@@ -183,6 +185,7 @@ impl Reader<'_> {
             program: self.program(program),
             arguments: arguments.iter().map(Into::into).collect(),
             is_adapter: false,
+            runs_our_code_alone: false,
             cells: Vec::new(),
         })
     }

@@ -35,7 +35,7 @@ pub const DEFAULT_MAX_STEPS: u32 = 100_000;
 #[derive(Debug)]
 pub struct Plan {
     pub name: String,
-    /// Where engines start.
+    /// The folder in which engines are started.
     pub folder: PathBuf,
     pub until: Time,
     pub granule: Option<Granule>,
@@ -88,6 +88,8 @@ pub struct Launch {
     pub arguments: Vec<OsString>,
     /// Whether the engine is one of our adapters, which `check` may load to ask for its ports.
     pub is_adapter: bool,
+    /// Whether it is one of the engines inside this program, with no compiled atomics.
+    pub runs_our_code_alone: bool,
     /// For real CD++, the cell spaces and cells whose changes are wanted, as that spells them.
     pub cells: Vec<String>,
 }
@@ -135,7 +137,7 @@ pub struct FederatePlan {
     pub has_sources: bool,
     pub quanta: HashMap<String, Rule>,
     pub has_late_receivers: bool,
-    /// By the name under which their packets arrive.
+    /// The compact ports that it receives, under the names with which their packets arrive.
     pub packed: HashMap<String, PackedSource>,
 }
 

@@ -15,7 +15,7 @@ type End = (Option<usize>, String);
 /// A link between federates, as the two bindings that it stands for.
 struct Connection {
     sender: usize,
-    /// Only for the first link from a port.
+    /// A port is published once, so only the first link from it has this.
     publication: Option<Binding>,
     receiver: usize,
     subscription: Binding,

@@ -34,7 +34,7 @@ pub struct Summary {
     pub largest_shift: f64,
     /// Whether the `live.ev` beside this belongs to this run.
     pub live: bool,
-    /// Only for a run in real time.
+    /// How late its events were, if the run was in real time.
     pub lateness: Option<Lateness>,
     pub federates: Vec<FederateSummary>,
     pub links: Vec<Link>,

@@ -83,7 +83,7 @@ pub fn events(results: &Path) -> Result<impl Iterator<Item = Result<TraceEvent, 
     Ok(read_records(&results.join(TRACE))?.map(|record| record.map(|(event, _)| event)))
 }
 
-/// The same, one step at a time.
+/// The trace in a folder of results, one step at a time.
 pub fn steps(results: &Path) -> Result<impl Iterator<Item = Result<Vec<TraceEvent>, Error>> + use<>, Error> {
     let mut events = events(results)?.peekable();
     Ok(std::iter::from_fn(move || {

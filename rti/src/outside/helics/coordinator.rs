@@ -118,7 +118,7 @@ fn everyones_wait(shared: &Shared, federate: Handle) -> Option<Vec<f64>> {
     ask(shared, federate, "root", "federates").as_array()?.iter().map(granted).collect()
 }
 
-/// Only for short answers: one of 4 KB would block a tcp core for good.
+/// Use this only for a query whose answer is short. An answer of 4 KB would block a tcp core for good.
 fn ask(shared: &Shared, federate: Handle, target: &str, question: &str) -> Value {
     let answer = shared.helics.query(federate, target, question);
     answer.ok().and_then(|answer| serde_json::from_str(&answer).ok()).unwrap_or_default()

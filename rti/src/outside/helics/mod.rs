@@ -47,9 +47,9 @@ struct Shared {
     packing: Packing,
     stop: Stop,
     core_settings: OnceLock<Result<broker::CoreSettings, String>>,
-    /// Also keeps two federates from making their shared core at once.
+    /// The federates that have joined. The lock also keeps two of them from making their shared core at once.
     joined: Mutex<Vec<(FederateId, (Handle, Handle))>>,
-    /// With `grants`, counts the advances begun and ended.
+    /// The numbers of advances that this process has begun and ended. If neither moves, the run has stalled.
     requests: AtomicU64,
     grants: AtomicU64,
     /// Why we ended the federation. HELICS does not always pass that on.
@@ -62,7 +62,7 @@ struct HelicsLink {
     /// The federate and its endpoint.
     handles: Option<(Handle, Handle)>,
     assembly: parts::Assembly,
-    /// By class name as it arrives.
+    /// The class and the members to read, for each class name that a message may carry.
     read: HashMap<String, (ClassId, Vec<Slot>)>,
 }
 

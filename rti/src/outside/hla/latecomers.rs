@@ -28,13 +28,13 @@ impl Hla {
         if has_ended(self) { Err(Error(TOO_LATE.into())) } else { Ok(()) }
     }
 
-    /// Call only between a grant and the next request.
+    /// Lets in the late joiners that wait. It holds time still, so call it only between a grant and the next request.
     pub(super) fn open_the_door(&mut self) -> Result<(), Error> {
         if let Some(now) = self.now.filter(|_| !self.knocking.is_empty()) {
             let invited = self.knocking.clone();
             self.announce_at(Notice::Door(invited.clone()), "", Some(self.shared.packing.after(now)))?;
             self.wait(Some(Instant::now() + LEAVING), |link| Ok(link.knocking.is_disjoint(&invited)))?;
-            // Any that are left have died at the door.
+            // A joiner that has not answered by now is taken to have died, and is forgotten.
             self.knocking.retain(|name| !invited.contains(name));
         }
         Ok(())

@@ -21,18 +21,19 @@ const END_POINT: &str = "DevsbridgeEnd";
 const RETRY: Duration = Duration::from_millis(100);
 const FAREWELLS: Duration = Duration::from_secs(20);
 
+/// What our federates tell each other. The names are part of the traffic, so they must not change.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Notice {
-    /// From a late joiner. Those that are under way answer `Running`.
+    /// A late joiner asks to be let in. The federates that are under way answer `Running`.
     Knocking,
     Running,
-    /// Time stands still for these late joiners.
+    /// The sender holds time still, so that these late joiners can enter.
     Door(BTreeSet<String>),
     /// A late joiner has asked to regulate.
     Through,
     /// A late joiner has given up before it took part.
     Withdrawn,
-    /// With the number of interactions sent to each federate.
+    /// The sender resigns. This carries the number of interactions that it sent to each federate.
     Farewell(Vec<u64>),
     Failed(String),
     /// Stands in for an interaction that OpenRTI drops: each receiver's place, and the class as it sees it.

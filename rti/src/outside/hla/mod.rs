@@ -46,19 +46,19 @@ struct Hla {
     is_running: bool,
     /// The time at which it began to regulate.
     entered_at: Option<Units>,
-    /// The last time that it has closed.
+    /// The latest time up to which all its messages have arrived.
     now: Option<Units>,
     granted: Option<Units>,
     /// Callbacks that are plain facts, such as `announced ReadyToRun`.
     facts: HashSet<String>,
-    /// Our other federates that have joined and not said farewell.
+    /// Our other federates that have joined and have not announced that they resign.
     peers: BTreeSet<String>,
     /// Late joiners that wait to be let in.
     knocking: BTreeSet<String>,
     arrivals: Vec<Arrival>,
     read: HashMap<ClassId, Vec<Slot>>,
     objects: HashSet<String>,
-    /// By the place of each of our other federates.
+    /// A tally for each of our federates, at its place in the federation file.
     tallies: Vec<Tally>,
 }
 
@@ -67,7 +67,7 @@ struct Hla {
 struct Tally {
     sent: u64,
     received: u64,
-    /// What the other's farewell says that it sent here.
+    /// How many the other federate sent to this one, by its own count when it resigned.
     owed: u64,
 }
 

@@ -33,7 +33,7 @@ pub struct Traffic {
 
 pub struct Quantizer {
     rule: Rule,
-    /// By object, where values name one.
+    /// The place in `images` for each object that values have named. Values that name none share one.
     streams: HashMap<Option<String>, usize>,
     images: Vec<Image>,
     pub packer: Option<Packer>,
