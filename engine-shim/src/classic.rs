@@ -38,10 +38,10 @@ pub trait ClassicSimulator {
 pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> {
     let (mut pipes, mut lines) = (Pipes::open()?, Vec::new());
     protocol::write_hello(&mut lines, &simulator.ports(), &[protocol::CLASSIC]);
-    let (mut now, mut queue) = (None, VecDeque::new());
+    let (mut now, mut queue, mut turn) = (None, VecDeque::new(), Turn::default());
     loop {
         let next = simulator.next_event().map(|time| Cycle::following(now, time));
-        fast_path::write_request(&mut lines, next.map(|next| (next.time, next.step)), Promise::default());
+        protocol::write_request(&mut lines, now, next, Promise::default());
         pipes.write(&lines)?;
         lines.clear();
         let line = pipes.read_line()?;
@@ -53,10 +53,11 @@ pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> 
         }
         let (time, step) = (order.time.unwrap_or_default(), order.step.unwrap_or_default());
         let cycle = now.insert(Cycle { time, step, due: order.due == Some(true) });
-        let outcome = proceed(&mut simulator, order, cycle, &mut queue);
+        turn.begin(order.ahead, order.max_step, false);
+        let outcome = proceed(&mut simulator, order, &mut turn, cycle, &mut queue);
         report(&mut lines, *cycle, &mut queue);
         if let Err(error) = outcome {
-            protocol::write_failure(&mut lines, &error, Some(cycle.time));
+            protocol::write_failure(&mut lines, &error, Some(*cycle));
             // The model's error says more than a broken pipe would.
             let _ = pipes.write(&lines);
             return Err(Error::Model(error));
@@ -67,10 +68,10 @@ pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> 
 fn proceed(
     simulator: &mut impl ClassicSimulator,
     order: Order,
+    turn: &mut Turn,
     now: &mut Cycle,
     queue: &mut VecDeque<Queued>,
 ) -> Result<(), ModelError> {
-    let turn = Turn::begin(order.ahead, false);
     if now.due {
         simulator.fire(queue)?;
     }
@@ -85,7 +86,7 @@ fn proceed(
 /// word with the wrapper until an output comes to the head of it.
 fn run_ahead(
     simulator: &mut impl ClassicSimulator,
-    mut turn: Turn,
+    turn: &mut Turn,
     now: &mut Cycle,
     queue: &mut VecDeque<Queued>,
 ) -> Result<(), ModelError> {

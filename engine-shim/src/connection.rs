@@ -50,9 +50,11 @@ pub struct Connection {
     phase: Phase,
     cycle: Option<Cycle>,
     bag: Vec<Event>,
-    turn: Turn,
+    pub(crate) turn: Turn,
     /// Whether the latest request carried `quiet_until`.
     has_promised: bool,
+    /// The latest `quiet_until` that the model has held since its last input, whether or not a request carried it.
+    quiet_until: Option<f64>,
 }
 
 impl Connection {
@@ -81,6 +83,7 @@ impl Connection {
             bag: Vec::new(),
             turn: Turn::default(),
             has_promised: false,
+            quiet_until: None,
         }
     }
 
@@ -139,6 +142,7 @@ impl Connection {
             Phase::Ended => {}
             _ => return Err(misuse("receive_events is called once in each cycle")),
         }
+        self.quiet_until = self.quiet_until.filter(|_| self.bag.is_empty());
         Ok(std::mem::take(&mut self.bag))
     }
 
@@ -154,7 +158,7 @@ impl Connection {
 
     /// Tells the wrapper that the model has failed, which ends the run.
     pub fn fail(&mut self, error: ModelError) -> Error {
-        protocol::write_failure(&mut self.unsent, &error, self.cycle.map(|cycle| cycle.time));
+        protocol::write_failure(&mut self.unsent, &error, self.cycle);
         // The model's error says more than a broken pipe would.
         let _ = self.flush();
         Error::Model(error)
@@ -170,6 +174,9 @@ impl Connection {
             };
             if !self.run_ahead(Cycle::following(self.cycle, time))? {
                 return Ok(next_event);
+            }
+            if !simulator.has_proven_promises() {
+                self.note_promise(simulator.promise());
             }
             match simulator.output(time) {
                 Ok(outputs) if outputs.is_empty() => {}
@@ -203,9 +210,18 @@ impl Connection {
             return Err(self.fail("the time of the next event is not a number".into()));
         }
         let next = next.filter(|next| next.time.is_finite());
-        self.has_promised = promise.quiet_until.is_some();
-        fast_path::write_request(&mut self.unsent, next.map(|next| (next.time, next.step)), promise);
+        self.note_promise(promise);
+        self.has_promised = self.quiet_until.is_some();
+        let promise = Promise { quiet_until: self.quiet_until, ..promise };
+        protocol::write_request(&mut self.unsent, self.cycle, next, promise);
         self.await_order()
+    }
+
+    #[inline]
+    fn note_promise(&mut self, promise: Promise) {
+        if promise.quiet_until > self.quiet_until {
+            self.quiet_until = promise.quiet_until;
+        }
     }
 
     fn generate(&mut self, event: Event) -> Result<(), Error> {
@@ -216,6 +232,10 @@ impl Connection {
         };
         let before = self.unsent.len();
         fast_path::write_output(&mut self.unsent, (time, step), &event);
+        // The wrapper may not have heard of a promise that was made and broken within one turn.
+        if let Some(promised) = self.quiet_until.filter(|&promised| time < promised) {
+            protocol::add_field(&mut self.unsent, "quiet_until", promised.min(f64::MAX));
+        }
         self.turn.note_output(time, self.unsent.len() - before);
         Ok(())
     }
@@ -232,8 +252,8 @@ impl Connection {
             return self.read_order();
         };
         self.bag = input.map_or_else(Vec::new, |input| vec![input]);
-        (self.phase, self.cycle, self.turn) =
-            (Phase::BagHere, Some(cycle), Turn::begin(ahead, self.has_promised));
+        (self.phase, self.cycle) = (Phase::BagHere, Some(cycle));
+        self.turn.begin(ahead, None, self.has_promised);
         Ok(())
     }
 
@@ -251,7 +271,7 @@ impl Connection {
         for input in order.inputs.unwrap_or_default() {
             self.bag.push(input.event()?);
         }
-        self.turn = Turn::begin(order.ahead, self.has_promised);
+        self.turn.begin(order.ahead, order.max_step, self.has_promised);
         Ok(())
     }
 }

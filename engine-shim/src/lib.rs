@@ -33,6 +33,8 @@
 pub mod classic;
 mod connection;
 mod fixed_step;
+#[doc(hidden)]
+pub mod floats;
 mod optimism;
 mod pipes;
 #[doc(hidden)]
@@ -44,6 +46,7 @@ pub mod sources;
 
 pub use connection::{Connection, Cycle};
 pub use fixed_step::serve_fixed_step;
+pub use floats::{as_float, float};
 pub use serde_json::{Value, json};
 pub use simulator::{Event, ModelError, Ports, Promise, Simulator, serve};
 

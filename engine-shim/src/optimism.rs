@@ -21,18 +21,23 @@ struct Guess<S> {
     outputs: Vec<Event>,
 }
 
-/// The stamp of the event at which a guess stopped, and the guess unless the model failed there.
+/// The guess, or else the event at which the model failed. No event after `max_step` of its time is passed over.
 fn guess<S: Simulator>(
     mut simulator: S,
     mut last: Option<Cycle>,
     most_events: u64,
+    max_step: u32,
 ) -> Result<Guess<S>, Cycle> {
     let deadline = Instant::now() + GUESS_TIME;
     for count in 1u64.. {
         let Some(next) = simulator.next_event().map(|time| Cycle::following(last, time)) else { break };
+        if let Some(last) = last.filter(|last| next.time < last.time) {
+            return Err(if count == 1 { next } else { last });
+        }
         let outputs = simulator.output(next.time).map_err(|_| next)?;
         if !outputs.is_empty()
             || next.step >= GUESS_STEPS
+            || next.step > max_step
             || count >= most_events
             || (count % 16 == 0 && Instant::now() > deadline)
         {
@@ -76,7 +81,8 @@ impl Connection {
         // Guesses grow while they come true and shrink when they do not, which bounds the work that is thrown away.
         let (mut last, mut most_events) = (None, FIRST_GUESS_EVENTS);
         loop {
-            let guessed = guess(save(&simulator).map_err(|error| self.fail(error))?, last, most_events);
+            let copy = save(&simulator).map_err(|error| self.fail(error))?;
+            let guessed = guess(copy, last, most_events, self.turn.max_step.unwrap_or(0));
             let next = guessed.as_ref().map_or_else(|&failed| Some(failed), |guess| guess.next);
             let lookahead = simulator
                 .promise()

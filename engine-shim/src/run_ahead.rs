@@ -34,7 +34,8 @@ impl Ahead {
 /// One turn of an engine, from an order of the wrapper to the engine's next request.
 ///
 /// The order may carry a bound, before which no input can arrive. The engine then makes its own events that lie before
-/// the bound, until it has worked for too long, has sent too much, or owes a new promise.
+/// the bound, until it has worked for too long, has sent too much, or owes a new promise. It leaves to the wrapper each
+/// event that a guard may refuse, so that the verdict does not depend on where a turn happens to end.
 #[derive(Debug, Default)]
 pub(crate) struct Turn {
     bound: Option<Ahead>,
@@ -44,14 +45,16 @@ pub(crate) struct Turn {
     has_promised: bool,
     /// The count of events at which the engine must renew its promise.
     renewal: Option<u64>,
+    /// The wrapper's limit of zero-delay steps, once it has named one. This outlasts the turn.
+    pub max_step: Option<u32>,
 }
 
 impl Turn {
     /// `has_promised` says whether the request before this turn carried `quiet_until`.
     #[inline]
-    pub fn begin(bound: Option<Ahead>, has_promised: bool) -> Self {
+    pub fn begin(&mut self, bound: Option<Ahead>, max_step: Option<u32>, has_promised: bool) {
         let ends = bound.map_or(Duration::ZERO, |_| coarse_clock() + TURN_TIME);
-        Self { bound, ends, has_promised, ..Self::default() }
+        *self = Self { bound, ends, has_promised, max_step: max_step.or(self.max_step), ..Self::default() };
     }
 
     /// Whether the engine may go on from `now` to its event `next`. If so, that event is counted.
@@ -65,6 +68,7 @@ impl Turn {
             self.events > QUICK_EVENTS && !self.events.is_multiple_of(QUICK_EVENTS_FOR_EACH_READING);
         let runs_ahead = self.bound.is_some_and(is_before)
             && is_sound
+            && self.max_step.is_none_or(|most| next.step <= most)
             && self.bytes < TURN_BYTES
             && self.renewal.is_none_or(|renewal| self.events < renewal)
             && (skips_the_clock || coarse_clock() < self.ends);

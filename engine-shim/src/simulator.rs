@@ -13,8 +13,14 @@ pub struct Event {
 }
 
 impl Event {
+    /// A float may be infinite or NaN. Inside a list or a record, make such a one with [`crate::float`].
     pub fn new(port: impl Into<String>, value: impl Into<Value>) -> Self {
-        Self { port: port.into(), value: value.into() }
+        let value = castaway::match_type!(value, {
+            f64 as number => crate::float(number),
+            f32 as number => crate::float(number.into()),
+            other => other.into(),
+        });
+        Self { port: port.into(), value }
     }
 }
 
@@ -56,6 +62,12 @@ pub trait Simulator {
 
     fn promise(&self) -> Promise {
         Promise::default()
+    }
+
+    /// Whether its promises are worked out from its model, so that the shim need not look at them after each event.
+    #[doc(hidden)]
+    fn has_proven_promises(&self) -> bool {
+        false
     }
 }
 

@@ -10,6 +10,7 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "__init__.py",
     "__main__.py",
     "_connection.py",
+    "_json.py",
     "_simulator.py",
     "_adapters/__init__.py",
     "_adapters/pyjevsim.py",
@@ -22,4 +23,4 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
 pub const CPP: &[(&str, &str)] =
     files!("cpp" "devsbridge/": "json.hpp", "shim.hpp", "adevs.hpp", "cadmium.hpp", "cdpp.hpp");
 
-pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs");
+pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "floats.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs");

@@ -19,6 +19,23 @@ impl Input {
         Self { port, value, order: 0 }
     }
 
+    /// For an atomic that compares a number or passes it on. In a double, a large integer may become its neighbour.
+    #[inline]
+    pub(crate) fn exact_number(&self) -> Result<f64, ModelError> {
+        let Value::Other(json) = &self.value else { return self.number() };
+        match json
+            .as_number()
+            .and_then(serde_json::Number::as_i128)
+            .filter(|&whole| whole as f64 as i128 != whole)
+        {
+            Some(whole) => Err(format!(
+                "it works in doubles, which cannot hold {whole}; send a smaller integer, or a float"
+            )
+            .into()),
+            None => self.number(),
+        }
+    }
+
     /// The value as a number, or an error that quotes it.
     pub fn number(&self) -> Result<f64, ModelError> {
         self.value.as_number().ok_or_else(|| {

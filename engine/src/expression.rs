@@ -25,16 +25,18 @@ pub(crate) enum Operator {
     Max,
 }
 
+const COMPARISON: u8 = 4;
+
 /// Each with how tightly it binds, and whether its operands are swapped.
 const INFIX: [(&str, Operator, u8, bool); 13] = [
     ("or", Operator::Or, 1, false),
     ("and", Operator::And, 2, false),
-    ("==", Operator::Equal, 4, false),
-    ("!=", Operator::Unequal, 4, false),
-    ("<", Operator::Less, 4, false),
-    (">", Operator::Less, 4, true),
-    ("<=", Operator::AtMost, 4, false),
-    (">=", Operator::AtMost, 4, true),
+    ("==", Operator::Equal, COMPARISON, false),
+    ("!=", Operator::Unequal, COMPARISON, false),
+    ("<", Operator::Less, COMPARISON, false),
+    (">", Operator::Less, COMPARISON, true),
+    ("<=", Operator::AtMost, COMPARISON, false),
+    (">=", Operator::AtMost, COMPARISON, true),
     ("+", Operator::Add, 5, false),
     ("-", Operator::Subtract, 5, false),
     ("*", Operator::Multiply, 6, false),
@@ -83,7 +85,22 @@ impl Expression {
     }
 }
 
+/// Whether a comment reads like the rest of an expression, in which its `%` was meant to give a remainder.
+pub(crate) fn continues(comment: &str, variables: &[String]) -> bool {
+    let mut tokens = Tokens::new(comment);
+    tokens.expression(variables).is_ok() && ["", ",", "set"].contains(&tokens.peek())
+}
+
+pub(crate) fn not_a_remainder(comment: &str) -> String {
+    let shown = excerpt(comment.trim());
+    format!("`% {shown}` has no effect, since % starts a comment; a remainder is a - b * floor(a / b)")
+}
+
 impl Operator {
+    fn is_order(self) -> bool {
+        matches!(self, Self::Less | Self::AtMost)
+    }
+
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Or => (a != 0.0 || b != 0.0).into(),
@@ -171,13 +188,28 @@ impl<'a> Tokens<'a> {
 
     fn binding(&mut self, least: u8, variables: &[String]) -> Result<Expression, String> {
         let mut left = self.operand(variables)?;
+        // The latest operator with its right side, if that was a comparison, and the terms in that side.
+        let mut compared: Option<(Operator, Expression, usize)> = None;
         while let Some(&(_, operator, strength, swapped)) =
             INFIX.iter().find(|(token, _, strength, _)| *token == self.peek() && *strength >= least)
         {
             self.next();
+            let nodes = self.nodes;
             let right = self.binding(strength + u8::from(operator != Operator::Power), variables)?;
-            left =
-                Expression::Binary(operator, Box::new(if swapped { [right, left] } else { [left, right] }));
+            let latest = (strength == COMPARISON).then(|| (operator, right.clone(), self.nodes - nodes));
+            let binary = |left| {
+                Expression::Binary(operator, Box::new(if swapped { [right, left] } else { [left, right] }))
+            };
+            // `0 < x < 2` and `a == b == c` are chains. In `x < 2 == 1` the truth of a comparison is compared.
+            let is_chain =
+                |earlier: Operator| strength == COMPARISON && (operator.is_order() || !earlier.is_order());
+            left = match std::mem::replace(&mut compared, latest).filter(|earlier| is_chain(earlier.0)) {
+                Some((_, middle, terms)) => {
+                    self.nodes += terms;
+                    Expression::Binary(Operator::And, Box::new([left, binary(middle)]))
+                }
+                None => binary(left),
+            };
         }
         Ok(left)
     }
@@ -240,6 +272,11 @@ mod tests {
             ("1e-1*e-1", 0.0),
             ("max(x,sqrt(16))", 4.0),
             ("not x>=4 and x!=2", 1.0),
+            ("0<x<2", 0.0),
+            ("9>=x+1>x>2", 1.0),
+            ("x==3==3", 1.0),
+            ("(0<x)<2", 1.0),
+            ("x<5==1", 1.0),
         ];
         for (text, expected) in cases {
             assert_eq!(value(text), Ok(expected), "{text}");

@@ -260,6 +260,10 @@ impl Simulator for Engine {
         }
     }
 
+    fn has_proven_promises(&self) -> bool {
+        true
+    }
+
     fn promise(&self) -> Promise {
         self.promises_least.map(|least| self.lookahead_now(least)).unwrap_or_default()
     }

@@ -1,4 +1,4 @@
-use devsbridge_text::{Fault, excerpt};
+use devsbridge_text::{Fault, excerpt, near_name};
 use rand::SeedableRng;
 
 use crate::Time;
@@ -15,16 +15,16 @@ pub struct Parameters<'a> {
 
 impl Parameters<'_> {
     pub fn has(&self, key: &str) -> bool {
-        self.file.sections.entry(&self.component.name, key).is_some()
+        self.file.sections.read(&self.component.name, key, 1).is_some()
     }
 
     /// The first word of a key's value, which is the one that CD++ reads.
     pub fn word(&self, key: &str) -> Result<&str, Fault> {
-        self.words(key).map(|words| words[0].text.as_str())
+        self.words(key, 1).map(|words| words[0].text.as_str())
     }
 
     pub fn number(&self, key: &str) -> Result<f64, Fault> {
-        self.numbers_in(key, &self.words(key)?[..1]).map(|numbers| numbers[0])
+        self.numbers_in(key, &self.words(key, 1)?[..1]).map(|numbers| numbers[0])
     }
 
     pub fn number_or(&self, key: &str, default: f64) -> Result<f64, Fault> {
@@ -61,21 +61,36 @@ impl Parameters<'_> {
     }
 
     pub(crate) fn numbers(&self, key: &str) -> Result<Vec<f64>, Fault> {
-        self.numbers_in(key, self.words(key)?)
+        self.numbers_in(key, self.words(key, usize::MAX)?)
     }
 
     pub(crate) fn texts(&self, key: &str) -> Result<Vec<String>, Fault> {
-        self.words(key).map(|words| words.iter().map(|word| word.text.clone()).collect())
+        self.words(key, usize::MAX).map(|words| words.iter().map(|word| word.text.clone()).collect())
     }
 
-    fn words(&self, key: &str) -> Result<&[Word], Fault> {
+    /// The comment on the last line of a key's value.
+    pub(crate) fn comment_after(&self, key: &str) -> Option<&str> {
+        let last = self.file.sections.entry(&self.component.name, key)?.words.last()?;
+        self.file.sections.comments.get(&last.line).map(String::as_str)
+    }
+
+    /// All of a key's words, of which the caller reads `count`.
+    fn words(&self, key: &str, count: usize) -> Result<&[Word], Fault> {
         let name = &self.component.name;
-        match self.file.sections.entry(name, key) {
+        match self.file.sections.read(name, key, count) {
             Some(entry) if !entry.words.is_empty() => Ok(&entry.words),
             Some(_) => Err(self.fault(key, "it has no value").remedy("write one after the colon")),
-            None => Err(self
-                .fault(key, "it is missing")
-                .remedy(format!("add `{key} : ...` to the section [{name}]"))),
+            None => {
+                let sections = &self.file.sections;
+                let present = sections.index(name).into_iter().flat_map(|index| &sections.all[index].entries);
+                let slip = present
+                    .filter(|entry| entry.words_read.get().is_none())
+                    .find(|entry| near_name(&entry.key, [key]).is_some());
+                let remedy = slip.map_or(format!("add `{key} : ...` to the section [{name}]"), |slip| {
+                    format!("line {} has `{}`; did you mean `{key}`?", slip.line, excerpt(&slip.key))
+                });
+                Err(self.fault(key, "it is missing").remedy(remedy))
+            }
         }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use devsbridge_text::{Fault, Place};
+use devsbridge_text::{Fault, Place, WARNINGS_SHOWN};
 
 use crate::cdpp::{Kind, ModelFile};
 pub use crate::sources::{Compiled, Progress};
@@ -71,7 +71,7 @@ impl<'a> Compiler<'a> {
             };
             let is_in_library = library.has(type_name, file);
             library_has_all &= is_in_library;
-            let words = file.sections.words(&component.name, "source");
+            let words = file.sections.entry(&component.name, "source").map_or(&[][..], |entry| &entry.words);
             if let Some(graph) = words.iter().find(|word| !is_in_library && word.text.ends_with(".cdd")) {
                 let cause = format!(
                     "`{}` is the DEVS graph {}, and devsbridge does not run .cdd files",
@@ -125,6 +125,21 @@ impl Setup {
             Ties::Parallel => Kernel::Parallel(Engine::new(file, &library, seed)?.into()),
             Ties::Classic => Kernel::Classic(ClassicEngine::new(file, &library, seed)?.into()),
         })
+    }
+
+    /// After [`Self::load`], what the file says to no effect.
+    pub fn unread(&self, file: &ModelFile) -> Vec<Fault> {
+        // C++ atomics may ask for a key at any moment. Its name is then among the texts of their library.
+        let library = self.compiled.as_ref().and_then(|compiled| std::fs::read(&compiled.library).ok());
+        let texts = library.map(|bytes| bytes.to_ascii_lowercase()).unwrap_or_default();
+        let may_be_read = |key: &str| {
+            // A key such as `rate1` may be put together from a stem and a number.
+            let stem = key.trim_end_matches(|c: char| c.is_ascii_digit());
+            [key, stem]
+                .iter()
+                .any(|name| memchr::memmem::find(&texts, format!("{name}\0").as_bytes()).is_some())
+        };
+        file.unread(&may_be_read).take(WARNINGS_SHOWN + 1).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use devsbridge_shim::{as_float, float};
 use serde_json::Value as Json;
 
 /// What travels on a port: a number, or any other JSON, such as a tuple.
@@ -13,7 +14,12 @@ impl Value {
     pub fn as_number(&self) -> Option<f64> {
         match self {
             Self::Number(number) => Some(*number),
-            Self::Other(json) => json.as_f64().or_else(|| json.as_bool().map(f64::from)),
+            Self::Other(json) => match &**json {
+                // An engine at the basic level can write these floats in no other way that is JSON.
+                Json::String(text) if ["inf", "-inf", "NaN"].contains(&text.as_str()) => text.parse().ok(),
+                Json::Bool(truth) => Some(f64::from(*truth)),
+                other => other.as_f64(),
+            },
         }
     }
 }
@@ -31,8 +37,7 @@ impl From<Json> for Value {
             Json::Number(number) => {
                 number.as_f64().filter(|value| number.is_f64() || value.abs() < EXACT_INTEGERS)
             }
-            Json::String(text) if ["inf", "-inf", "NaN"].contains(&text.as_str()) => text.parse().ok(),
-            _ => None,
+            other => as_float(other),
         };
         number.map_or_else(|| Self::Other(Arc::new(json)), Self::Number)
     }
@@ -41,9 +46,7 @@ impl From<Json> for Value {
 impl From<Value> for Json {
     fn from(value: Value) -> Self {
         match value {
-            Value::Number(number) if number.is_finite() => number.into(),
-            // JSON has no such numbers, and a split model must pass on what the whole one does.
-            Value::Number(number) => number.to_string().into(),
+            Value::Number(number) => float(number),
             Value::Other(json) => Arc::unwrap_or_clone(json),
         }
     }
@@ -59,6 +62,6 @@ mod tests {
         for json in [json!(0.1), json!(u64::MAX), json!("inf"), json!([1, 2]), json!(null)] {
             assert_eq!(Json::from(Value::from(json.clone())), json);
         }
-        assert_eq!(Value::from(json!("-inf")), Value::Number(f64::NEG_INFINITY));
+        assert_eq!(Value::from(float(f64::NEG_INFINITY)), Value::Number(f64::NEG_INFINITY));
     }
 }

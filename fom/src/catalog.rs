@@ -7,7 +7,7 @@ use devsbridge_text::{Fault, Place};
 
 use serde_json::value::RawValue;
 
-use crate::{Class, Codec, Form, Json, ObjectModel, TableError, one_line};
+use crate::{Class, Codec, Form, Json, Member, ObjectModel, TableError, one_line};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ClassId(pub usize);
@@ -55,6 +55,8 @@ pub struct Catalog {
     pub model: ObjectModel,
     subclasses: Vec<Vec<ClassId>>,
     codecs: HashMap<Option<String>, Arc<Codec>>,
+    /// For each class that has been mapped, its members with their positions, by their names in lower case.
+    named: HashMap<ClassId, HashMap<String, Vec<(usize, Member)>>>,
 }
 
 impl Catalog {
@@ -65,7 +67,7 @@ impl Catalog {
                 subclasses[parent].push(ClassId(index));
             }
         }
-        Self { model, subclasses, codecs: HashMap::new() }
+        Self { model, subclasses, codecs: HashMap::new(), named: HashMap::new() }
     }
 
     pub fn class(&self, id: ClassId) -> &Class {
@@ -80,20 +82,26 @@ impl Catalog {
     }
 
     /// The members that carry data, with their positions.
-    pub fn data_members(&self, id: ClassId) -> Vec<(usize, &crate::Member)> {
+    pub fn data_members(&self, id: ClassId) -> Vec<(usize, &Member)> {
         let members = self.model.members(self.class(id)).into_iter().enumerate();
         members.filter(|(_, member)| member.carries_data()).collect()
     }
 
     /// Resolves a member's type. A type that is missing is a fault only here, where it is needed.
     pub fn slot(&mut self, id: ClassId, name: &str, place: &Place) -> Result<Slot, Fault> {
-        let (class, members) = (self.class(id), self.data_members(id));
-        let exact = members.iter().rfind(|(_, member)| member.name == name);
-        let Some(&(position, member)) =
-            exact.or_else(|| members.iter().find(|(_, member)| member.name.eq_ignore_ascii_case(name)))
-        else {
+        if !self.named.contains_key(&id) {
+            let mut named = HashMap::<_, Vec<_>>::new();
+            for (position, member) in self.data_members(id) {
+                named.entry(member.name.to_ascii_lowercase()).or_default().push((position, member.clone()));
+            }
+            self.named.insert(id, named);
+        }
+        let (class, alike) = (self.class(id), self.named[&id].get(&name.to_ascii_lowercase()));
+        let found =
+            alike.and_then(|alike| alike.iter().rfind(|(_, member)| member.name == name).or(alike.first()));
+        let Some(&(position, ref member)) = found else {
             let fault = place.fault(format!("`{}` has no {} `{name}`", class.name, class.kind.member_word()));
-            return Err(fault.suggest(name, members.iter().map(|(_, member)| &member.name)));
+            return Err(fault.suggest(name, self.data_members(id).iter().map(|(_, member)| &member.name)));
         };
         let (name, full_name, datatype) =
             (member.name.clone(), format!("{}.{}", class.name, member.name), member.datatype.clone());

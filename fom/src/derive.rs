@@ -94,8 +94,11 @@ impl Derivation {
             && !plain.to_lowercase().starts_with("hla")
             && !plain.eq_ignore_ascii_case("na");
         let mut name = format!("{parent}.{}{plain}", if is_allowed { "" } else { "_" });
+        // Names in other scripts all come out alike, and past some of them a number keeps them short.
+        const MOST_UNDERSCORES: usize = 64;
+        let longest = name.len() + MOST_UNDERSCORES;
         while !self.taken.insert(name.to_lowercase()) {
-            name.push('_');
+            name += &if name.len() < longest { "_".into() } else { self.taken.len().to_string() };
         }
         self.module.add_class(class(&name, members, place))?;
         self.names.insert(key, name.clone());

@@ -5,6 +5,8 @@
 mod catalog;
 mod derive;
 mod encoding;
+mod json;
+mod lookup;
 mod merge;
 mod model;
 mod port;
@@ -16,7 +18,8 @@ mod write;
 pub use catalog::{Catalog, ClassId, Message, Slot};
 pub use derive::{Derivation, LinkClasses};
 pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
+pub use json::{Json, canonical, one_line, to_json};
 pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};
 pub use port::Port;
-pub use table::{Binding, Json, Row, Table, TableError, one_line, to_json};
+pub use table::{Binding, Row, Sieve, Table, TableError};
 pub use write::write;

@@ -1,11 +1,19 @@
 //! Adds declarations to a model. What two modules both declare must agree; what only one says is kept.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use devsbridge_text::{Fault, Place};
-use indexmap::map::Entry;
 
 use crate::model::{Alternative, Class, DataType, Definition, Enumerator, Exchange, Member, ObjectModel};
+
+const MAX_CLASSES: usize = 500_000;
+/// This is the limit for the members of one class, and for the fields of one record.
+const MAX_MEMBERS: usize = 100_000;
+
+fn refuse_past(limit: usize, count: usize, what: &str, place: &Place) -> Result<(), Fault> {
+    let fault = || place.fault(format!("there are more than the limit of {limit} {what}"));
+    if count > limit { Err(fault().remedy("leave out what the federation does not use")) } else { Ok(()) }
+}
 
 fn conflict(what: &str, old: (&str, &Place), new: (&str, &Place)) -> Fault {
     let cause = format!("{what} is `{}` here, but `{}` at {}", new.0, old.0, old.1);
@@ -49,12 +57,13 @@ fn unite_exchange(name: &str, old: (&mut Exchange, &Place), new: (Exchange, &Pla
 
 impl ObjectModel {
     pub(crate) fn add_class(&mut self, new: Class) -> Result<(), Fault> {
-        let old = match self.classes.entry((new.kind, new.path().to_string())) {
-            Entry::Vacant(vacant) => {
-                vacant.insert(new);
-                return Ok(());
-            }
-            Entry::Occupied(occupied) => occupied.into_mut(),
+        let key = (new.kind, new.path().to_string());
+        refuse_past(MAX_MEMBERS, new.members.len(), "members in one class", &new.place)?;
+        let Some(old) = self.classes.get_mut(&key) else {
+            refuse_past(MAX_CLASSES, self.classes.len() + 1, "classes", &new.place)?;
+            self.index_next_class(&new.name);
+            self.classes.insert(key, new);
+            return Ok(());
         };
         // A bare mention, there only to hold subclasses, is a poor place to point at.
         if old.exchange == Exchange::default() && old.members.is_empty() {
@@ -84,6 +93,16 @@ impl ObjectModel {
     }
 
     pub(crate) fn add_type(&mut self, name: &str, new: DataType) -> Result<(), Fault> {
+        if let Definition::Record { fields, .. } = &new.definition {
+            refuse_past(MAX_MEMBERS, fields.len(), "fields in one record", &new.place)?;
+        }
+        if let Err(clash) = self.unite_types(name, new) {
+            self.clashes.entry(name.into()).or_insert(clash);
+        }
+        Ok(())
+    }
+
+    fn unite_types(&mut self, name: &str, new: DataType) -> Result<(), Fault> {
         let Some(old) = self.types.get_mut(name) else {
             self.types.insert(name.into(), new);
             return Ok(());
@@ -144,10 +163,11 @@ fn unite_enumerators(name: &str, old: &mut Vec<Enumerator>, new: Vec<Enumerator>
     let by_name: HashMap<&str, &Enumerator> = old.iter().map(|known| (known.name.as_str(), known)).collect();
     let by_value: HashMap<&str, &Enumerator> =
         old.iter().map(|known| (known.value.as_str(), known)).collect();
+    // One module may give a name several values, and another may repeat them all.
+    let pairs: HashSet<_> = old.iter().map(|known| (known.name.clone(), known.value.clone())).collect();
     let mut added = Vec::new();
-    for new in new {
+    for new in new.into_iter().filter(|new| !pairs.contains(&(new.name.clone(), new.value.clone()))) {
         match (by_name.get(new.name.as_str()), by_value.get(new.value.as_str())) {
-            (Some(known), _) if known.value == new.value => {}
             (Some(known), _) => {
                 return Err(conflict(
                     &format!("`{}` of `{name}`", new.name),

@@ -1,5 +1,6 @@
 //! What an object model declares, whatever format it came in.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 use devsbridge_text::{Fault, Place, Source};
@@ -215,7 +216,11 @@ pub(crate) struct DataType {
 pub struct ObjectModel {
     /// The classes, under their kinds and paths. A superclass comes before its subclasses.
     pub(crate) classes: IndexMap<(ClassKind, String), Class>,
+    /// The classes under a hash of each tail of their names.
+    pub(crate) by_tail: HashMap<u64, Vec<usize>>,
     pub(crate) types: IndexMap<String, DataType>,
+    /// The types that are declared twice in different ways. That matters only if something uses them.
+    pub(crate) clashes: IndexMap<String, Fault>,
     /// The entries of the lesser tables, such as tags and dimensions, on which modules must agree.
     pub(crate) settings: IndexMap<String, (String, Place)>,
     /// The files that it came from.
@@ -230,13 +235,31 @@ impl ObjectModel {
         paths.dedup();
         let mut model = Self::default();
         for path in paths {
-            model.read(&Source::read(path)?)?;
+            model.add_module(&Source::read(path)?)?;
         }
+        model.refuse_clashes()?;
+        let unused = model
+            .clashes
+            .values()
+            .map(|clash| clash.clone().remedy("no class uses this type, so it does no harm"));
+        devsbridge_text::warn_of(unused);
         Ok(model)
     }
 
     /// Merges one more module into this model.
     pub fn read(&mut self, source: &Source) -> Result<(), Fault> {
+        self.add_module(source).and_then(|()| self.refuse_clashes())
+    }
+
+    fn refuse_clashes(&self) -> Result<(), Fault> {
+        let used = if self.clashes.is_empty() { IndexMap::new() } else { self.used_types() };
+        self.clashes
+            .iter()
+            .find(|(name, _)| used.contains_key(name.as_str()))
+            .map_or(Ok(()), |(_, clash)| Err(clash.clone()))
+    }
+
+    fn add_module(&mut self, source: &Source) -> Result<(), Fault> {
         let edition = crate::read::read(source, self)?;
         self.modules.push((source.path().into(), edition));
         Ok(())
@@ -258,76 +281,47 @@ impl ObjectModel {
         members
     }
 
-    /// Finds a class by its full name or by any tail of it that no other class has.
-    pub fn find(&self, name: &str, place: &Place) -> Result<(usize, &Class), Fault> {
+    /// The types of the members, and all that those use.
+    pub(crate) fn used_types(&self) -> IndexMap<&str, &Definition> {
+        let members = self.classes().flat_map(|class| &class.members).filter(|member| member.carries_data());
+        let mut wanted: Vec<&str> =
+            members.map(|member| member.datatype.as_deref().unwrap_or(crate::predefined::JSON)).collect();
+        let mut used = IndexMap::new();
+        while let Some(name) = wanted.pop() {
+            let Some(definition) = self.definition(name) else { continue };
+            match definition {
+                _ if used.insert(name, definition).is_some() => {}
+                Definition::Basic { .. } => {}
+                Definition::Alias(other)
+                | Definition::Enumeration { representation: other, .. }
+                | Definition::Array { element: other, .. } => wanted.push(other),
+                Definition::Record { fields, .. } => {
+                    wanted.extend(fields.iter().map(|(_, datatype)| datatype.as_str()))
+                }
+                Definition::Variant { datatype, alternatives, .. } => {
+                    wanted.extend(alternatives.iter().filter_map(|row| row.datatype.as_deref()));
+                    wanted.push(datatype);
+                }
+            }
+        }
+        used
+    }
+
+    /// Moves the members of the two roots to each class just below them, where they keep their names.
+    ///
+    /// The standard's own module declares the roots, and an RTI may refuse a FOM that adds to them.
+    pub fn lower_root_members(&mut self) {
         for kind in [ClassKind::Interaction, ClassKind::Object] {
-            let path = kind.path(name);
-            if let Some((index, _, class)) =
-                self.classes.get_full(&(kind, path.to_string())).filter(|_| path != name)
+            let Some(root) = self.classes.get_mut(&(kind, String::new())) else { continue };
+            let lowered: Vec<_> = root.members.extract_if(.., |member| member.carries_data()).collect();
+            for class in self
+                .classes
+                .values_mut()
+                .filter(|class| class.kind == kind && class.parent_path() == Some(""))
             {
-                return Ok((index, class));
+                class.members.splice(..0, lowered.iter().cloned());
             }
         }
-        let ending = |fold: fn(&str) -> String| {
-            let tail = fold(&format!(".{name}"));
-            self.classes()
-                .enumerate()
-                .filter(|(_, class)| fold(&format!(".{}", class.name)).ends_with(&tail))
-                .collect()
-        };
-        let exact: Vec<_> = ending(str::to_string);
-        let found = if exact.is_empty() { ending(str::to_lowercase) } else { exact };
-        match found[..] {
-            [only] => Ok(only),
-            [] => {
-                let known =
-                    self.classes().map(|class| if name.contains('.') { class.path() } else { class.leaf() });
-                Err(place.fault(format!("the FOM has no class `{name}`")).suggest(name, known))
-            }
-            _ => {
-                let names: Vec<_> = found.iter().map(|(_, class)| format!("`{}`", class.name)).collect();
-                Err(place
-                    .fault(format!("several classes end in `{name}`"))
-                    .remedy(format!("write one of {}", names.join(", "))))
-            }
-        }
-    }
-
-    /// The shortest tail by which [`Self::find`] finds a class.
-    pub fn short_name<'a>(&self, class: &'a Class) -> &'a str {
-        let tails = class.name.rmatch_indices('.').map(|(dot, _)| &class.name[dot + 1..]);
-        tails.into_iter().find(|tail| self.find(tail, &class.place).is_ok()).unwrap_or(&class.name)
-    }
-
-    /// Gives a type to a member that has none. `name` is `Class.member`.
-    pub fn assign_type(&mut self, name: &str, datatype: &str, place: &Place) -> Result<(), Fault> {
-        let (class, member) = name.rsplit_once('.').ok_or_else(|| {
-            place
-                .fault(format!("`{name}` does not name a member"))
-                .remedy("write \"Class.member\" = \"Type\"")
-        })?;
-        let (mut index, found) = self.find(class, place)?;
-        let unknown = place.fault(format!("`{}` has no {} `{member}`", found.name, found.kind.member_word()));
-        let unknown = unknown.suggest(member, self.members(found).iter().map(|member| &member.name));
-        if self.definition(datatype).is_none() {
-            return Err(place
-                .fault(format!("there is no data type `{datatype}`"))
-                .suggest(datatype, self.type_names()));
-        }
-        while !self.classes[index].members.iter().any(|known| known.name == member) {
-            index = self.parent(&self.classes[index]).ok_or_else(|| unknown.clone())?;
-        }
-        for known in self.classes[index].members.iter_mut().filter(|known| known.name == member) {
-            if let Some(declared) =
-                known.datatype.replace(datatype.into()).filter(|declared| declared != datatype)
-            {
-                let cause = format!("`{name}` is a `{declared}` at {}, not a `{datatype}`", known.place);
-                return Err(place
-                    .fault(cause)
-                    .remedy("`types` is for members that the FOM leaves without a type"));
-            }
-        }
-        Ok(())
     }
 
     pub(crate) fn definition(&self, name: &str) -> Option<&Definition> {

@@ -3,8 +3,6 @@
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use indexmap::IndexMap;
-
 use crate::model::{Definition, Exchange, NumberKind};
 use crate::{Class, ClassKind, Edition, Member, ObjectModel, predefined};
 
@@ -218,44 +216,6 @@ impl<'a> Writer<'a> {
         });
     }
 
-    fn used_types(&self) -> IndexMap<&'a str, &'a Definition> {
-        let members = self.model.classes().flat_map(|class| self.parts(class.kind, class.path()).1);
-        let mut wanted: Vec<&str> =
-            members.map(|member| member.datatype.as_deref().unwrap_or(predefined::JSON)).collect();
-        let mut used = IndexMap::new();
-        while let Some(name) = wanted.pop() {
-            let Some(definition) =
-                self.model.definition(name).filter(|_| !predefined::is_in_every_edition(name))
-            else {
-                continue;
-            };
-            if used.insert(name, definition).is_some() {
-                continue;
-            }
-            match definition {
-                Definition::Basic { .. } => {}
-                Definition::Alias(other)
-                | Definition::Enumeration { representation: other, .. }
-                | Definition::Array { element: other, .. } => {
-                    wanted.push(other);
-                }
-                Definition::Record { fields, .. } => {
-                    wanted.extend(fields.iter().map(|(_, datatype)| datatype.as_str()))
-                }
-                Definition::Variant { datatype, alternatives, .. } => {
-                    wanted.extend(
-                        alternatives
-                            .iter()
-                            .filter_map(|row| row.datatype.as_deref())
-                            .chain([datatype.as_str()]),
-                    );
-                }
-            }
-        }
-        used.sort_keys();
-        used
-    }
-
     fn data_types(&mut self) {
         let table_of = |definition: &Definition| match definition {
             Definition::Basic { .. } => (0, "basicDataRepresentations", "basicData"),
@@ -265,8 +225,9 @@ impl<'a> Writer<'a> {
             Definition::Record { .. } => (4, "fixedRecordDataTypes", "fixedRecordData"),
             Definition::Variant { .. } => (5, "variantRecordDataTypes", "variantRecordData"),
         };
-        let mut used: Vec<_> = self.used_types().into_iter().collect();
-        used.sort_by_key(|(_, definition)| table_of(definition));
+        let used = self.model.used_types().into_iter();
+        let mut used: Vec<_> = used.filter(|(name, _)| !predefined::is_in_every_edition(name)).collect();
+        used.sort_by_key(|&(name, definition)| (table_of(definition), name));
         if used.is_empty() {
             return;
         }
@@ -299,9 +260,13 @@ impl<'a> Writer<'a> {
             Definition::Alias(other) => self.facts(&[("representation", other)]),
             Definition::Enumeration { representation, enumerators } => {
                 self.facts(&[("representation", representation)]);
-                enumerators
-                    .iter()
-                    .for_each(|row| self.row("enumerator", &[("name", &row.name), ("value", &row.value)]));
+                for row in enumerators {
+                    let values = row.value.split(',').map(|value| ("value", value.trim()));
+                    self.row(
+                        "enumerator",
+                        &[("name", &*row.name)].into_iter().chain(values).collect::<Vec<_>>(),
+                    );
+                }
             }
             Definition::Array { element, cardinality, encoding } => {
                 self.facts(&[("dataType", element), ("cardinality", cardinality), ("encoding", encoding)]);

@@ -3,9 +3,13 @@
 //! `miette` would draw these more richly. But [`Fault`] is part of the bundled engine's public API, and its first line,
 //! `file:line: cause`, is what editors jump to and what also crosses a pipe as text. Near names come from `strsim`.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+
+/// This many warnings of one kind are shown.
+pub const WARNINGS_SHOWN: usize = 20;
 
 /// A line of a file. Line 0 stands for the file as a whole.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,9 +56,12 @@ impl Fault {
         self.remedy(suggestion(wrong, known))
     }
 
-    /// Reports a fault that does not stop the work.
+    /// Reports a fault that does not stop the work. A file may be read several times, and each fault is shown once.
     pub fn warn(&self) {
-        log::warn!("{self}");
+        static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+        if SHOWN.lock().is_ok_and(|mut shown| shown.insert(self.to_string())) {
+            log::warn!("{self}");
+        }
     }
 }
 
@@ -66,6 +73,20 @@ impl fmt::Display for Fault {
 }
 
 impl std::error::Error for Fault {}
+
+/// Warns of the first faults, and says whether there are more. The rest are not worked out, so they cost nothing.
+pub fn warn_of(faults: impl IntoIterator<Item = Fault>) {
+    let mut faults = faults.into_iter();
+    faults.by_ref().take(WARNINGS_SHOWN).for_each(|fault| fault.warn());
+    if let Some(next) = faults.next() {
+        next.place.fault("more warnings of this kind are not shown").warn();
+    }
+}
+
+/// The known name that a wrong one is likely a slip for, as a question.
+pub fn near_name<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> Option<String> {
+    Some(suggestion(wrong, known)).filter(|remedy| remedy.ends_with('?'))
+}
 
 /// Names the nearest known name, or lists the first few where none is near.
 pub fn suggestion<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> String {

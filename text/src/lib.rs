@@ -6,6 +6,6 @@ mod fault;
 mod source;
 mod table;
 
-pub use fault::{Fault, Place, excerpt, suggestion};
+pub use fault::{Fault, Place, WARNINGS_SHOWN, excerpt, near_name, suggestion, warn_of};
 pub use source::{Source, cache_folder, find_file, names_in};
 pub use table::table;

@@ -26,9 +26,8 @@ public:
 
     template <typename T, typename std::enable_if<std::is_floating_point<T>::value, int>::type = 0>
     Json(T number) : kind_(Kind::number) {
-        // JSON has no such numbers, so they travel as text.
         if (!std::isfinite(number)) {
-            *this = Json(std::isnan(number) ? "NaN" : number > 0 ? "inf" : "-inf");
+            text_ = std::isnan(number) ? "NaN" : number > 0 ? "inf" : "-inf";
             return;
         }
         std::ostringstream& stream = plain<std::ostringstream>();
@@ -59,7 +58,7 @@ public:
 
     double as_double() const {
         if (kind_ == Kind::boolean) return text_ == "true";
-        if (kind_ == Kind::string && (text_ == "NaN" || text_ == "inf" || text_ == "-inf")) return std::stod(text_);
+        if (names_a_float(text_)) return std::stod(text_);
         require(kind_ == Kind::number, "a number");
         return number<double>();
     }
@@ -77,7 +76,7 @@ public:
     }
     bool as_bool() const { return as_double() != 0; }
     const std::string& as_string() const {
-        require(kind_ == Kind::string, "a string");
+        require(kind_ == Kind::string || names_a_float(text_), "a string");
         return text_;
     }
     const std::vector<Json>& as_array() const {
@@ -103,7 +102,10 @@ public:
 
     std::string dump() const {
         if (kind_ == Kind::null) return "null";
-        if (kind_ == Kind::string) return quoted(text_);
+        if (kind_ == Kind::string && names_a_float(text_)) {
+            return text_ == "NaN" ? "\"\\u004eaN\"" : text_ == "inf" ? "\"\\u0069nf\"" : "\"-\\u0069nf\"";
+        }
+        if (kind_ == Kind::string || names_a_float(text_)) return quoted(text_);
         if (kind_ != Kind::array && kind_ != Kind::object) return text_;
         std::string text = kind_ == Kind::array ? "[" : "{";
         for (std::size_t index = 0; index < items_.size(); ++index) {
@@ -116,6 +118,9 @@ public:
 
 private:
     Json(Kind kind, std::string text) : kind_(kind), text_(std::move(text)) {}
+
+    // JSON has no such numbers, so they travel as these strings. Text with the same letters has one of them escaped.
+    static bool names_a_float(const std::string& text) { return text == "inf" || text == "-inf" || text == "NaN"; }
 
     // A stream that writes a decimal point whatever the program's locale is.
     template <typename Stream>
@@ -161,7 +166,12 @@ private:
 
     static Json read(const char*& at, int depth) {
         expect(depth < 1000);
-        if (take(at, '"')) return Json(read_string(at));
+        if (take(at, '"')) {
+            const char* start = at;
+            std::string text = read_string(at);
+            const bool is_float = names_a_float(text) && text.size() + 1 == static_cast<std::size_t>(at - start);
+            return Json(is_float ? Kind::number : Kind::string, std::move(text));
+        }
         const bool is_object = take(at, '{');
         if (is_object || take(at, '[')) {
             Json json = is_object ? object() : array();

@@ -49,7 +49,7 @@ public:
         write(message("Hello")
                   .set("inputs", Names::encode(ports.inputs))
                   .set("outputs", Names::encode(ports.outputs))
-                  .set("features", Names::encode({"bags", "run_ahead"})));
+                  .set("features", Names::encode({"bags", "run_ahead", "floats"})));
     }
 
     // Names the time of the next event and waits for the next cycle. False ends the run.
@@ -58,8 +58,9 @@ public:
         check(phase_ == Phase::between, "start_cycle came before end_cycle");
         check(next_event > -never, "the time of the next event is not a number");
         const Stamp next(next_event, next_event == now_.first ? now_.second + 1 : 0);
-        if (now_ < next && next < bound_ && turn_bytes_ < (32u << 10) && events_left_ > 0 &&
-            Clock::now() < turn_ends_) {
+        promised_ = std::max(promised_, std::min(quiet_until, std::numeric_limits<double>::max()));
+        if (now_ < next && next < bound_ && next.second <= max_step_ && turn_bytes_ < (32u << 10) &&
+            events_left_ > 0 && Clock::now() < turn_ends_) {
             --events_left_;
             // Outputs already made must survive a crash in the next event.
             if (has_unsent_) flush();
@@ -69,10 +70,10 @@ public:
             return true;
         }
         Json request = message(next_event == never ? "Done" : "TimeAdvanceRequest");
-        const double most = std::numeric_limits<double>::max();
         if (next_event != never) request.set("time", next.first).set("step", next.second);
-        if (lookahead > 0) request.set("lookahead", std::min(lookahead, most));
-        if (quiet_until > 0) request.set("quiet_until", std::min(quiet_until, most));
+        if (lookahead > 0) request.set("lookahead", std::min(lookahead, std::numeric_limits<double>::max()));
+        if (promised_ > 0) request.set("quiet_until", promised_);
+        if (next_event < now_.first && now_.first >= 0) request.set("reached", Json::array({now_.first, now_.second}));
         write(request);
         await_order();
         return phase_ != Phase::ended;
@@ -86,11 +87,11 @@ public:
         for (const Event& event : events) {
             check(due_ && (phase_ == Phase::collecting || phase_ == Phase::bag_here),
                   "outputs belong to a cycle that is due, before receive_events");
-            write(message("OutputAvailable")
-                      .set("time", now_.first)
-                      .set("step", now_.second)
-                      .set("port", event.port)
-                      .set("value", event.value));
+            Json output = message("OutputAvailable");
+            output.set("time", now_.first).set("step", now_.second).set("port", event.port).set("value", event.value);
+            // The wrapper may not have heard of a promise that was made and broken within one turn.
+            if (now_.first < promised_) output.set("quiet_until", promised_);
+            write(output);
             bound_ = std::min(bound_, Stamp(now_.first + feedback_, 0));
             // An output uses up `quiet_until`, and peers wait for the next promise.
             if (quiet_until > 0) events_left_ = 1024;
@@ -106,6 +107,7 @@ public:
         advance(Phase::bag_here, Phase::received, "receive_events is called once in each cycle");
         Bag bag;
         bag.swap(bag_);
+        if (!bag.empty()) promised_ = 0;
         return bag;
     }
 
@@ -114,7 +116,7 @@ public:
     // Tells the wrapper that the model has failed, which ends the run.
     void fail(const std::string& cause) {
         std::cerr << cause << std::endl;
-        write(message("Error").set("message", cause).set("time", time()));
+        write(message("Error").set("message", cause).set("time", time()).set("step", now_.second));
         flush();
     }
 
@@ -161,6 +163,7 @@ private:
                 bag_.push_back(Event{input["port"].as_string(), input["value"]});
             }
         }
+        if (!order["max_step"].is_null()) max_step_ = order["max_step"].as_integer<unsigned>();
         const Json& ahead = order["ahead"];
         const auto or_never = [](const Json& seconds) { return seconds.is_null() ? never : seconds.as_double(); };
         bound_ = ahead.is_null() ? Stamp(-never, 0) : Stamp(or_never(ahead["time"]), ahead["step"].as_integer<unsigned>());
@@ -177,6 +180,9 @@ private:
     Stamp now_{-1.0, 0}, bound_{-never, 0};
     bool due_ = false, has_unsent_ = false;
     double feedback_ = never;
+    unsigned max_step_ = std::numeric_limits<unsigned>::max();
+    // The latest `quiet_until` that the model has held since its last input, whether or not a request carried it.
+    double promised_ = 0;
     Bag bag_;
     Clock::time_point turn_ends_;
     std::size_t turn_bytes_ = 0, events_left_ = 0;

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import sys
@@ -10,6 +9,8 @@ from collections.abc import Iterable
 from time import monotonic
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ._json import decode, encode, name
 
 if TYPE_CHECKING:
     from ._simulator import Simulator
@@ -43,16 +44,6 @@ class ProtocolError(Exception):
     """The services were used out of order, a value cannot be sent, or the wrapper has gone."""
 
 
-def _plain(value: Any) -> Any:
-    # NumPy's numbers and arrays.
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a {type(value).__name__} is not JSON")
-
-
-_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain).encode
-
-
 class Connection:
     """The four services of Nutaro's DEVS middleware. `None` for a list of ports stands for any name.
 
@@ -76,13 +67,16 @@ class Connection:
         self._turn_ends = 0.0
         self._turn_bytes = 0
         self._events_left = math.inf
+        self._max_step = math.inf
+        # The latest `quiet_until` that the model has held since its last input, whether or not a request carried it.
+        self._promised = -math.inf
         hello = {
             "type": "Hello",
             "inputs": None if inputs is None else list(inputs),
             "outputs": None if outputs is None else list(outputs),
-            "features": ["bags", "run_ahead"],
+            "features": ["bags", "run_ahead", "floats"],
         }
-        self._unsent = [_encode(hello)]
+        self._unsent = [encode(hello)]
 
     def start_cycle(self, next_event: float | None) -> Cycle | None:
         """Name the time of the next event (`None` or infinity if idle) and wait. `None` ends the run."""
@@ -91,7 +85,7 @@ class Connection:
                 return None
             raise ProtocolError("start_cycle came before end_cycle")
         time = math.inf if next_event is None else float(next_event)
-        if self._runs_ahead(time):
+        if self._runs_ahead(time, self.quiet_until):
             self._due, self._phase = True, _BAG_HERE
         else:
             self._request(time)
@@ -103,8 +97,12 @@ class Connection:
             if not self._due or self._phase not in (_COLLECTING, _BAG_HERE):
                 raise ProtocolError("outputs belong to a cycle that is due, before receive_events")
             time, step = self._now
+            output = {"type": "OutputAvailable", "time": time, "step": step, "port": port, "value": value}
+            if time < self._promised:
+                # The wrapper may not have heard of a promise that was made and broken within one turn.
+                output["quiet_until"] = min(self._promised, sys.float_info.max)
             try:
-                line = _encode({"type": "OutputAvailable", "time": time, "step": step, "port": port, "value": value})
+                line = encode(output)
             except (TypeError, ValueError, RecursionError) as error:
                 raise ProtocolError(
                     f"the value on port `{port}` cannot be sent: {error}; convert it, or name a `codec` that does"
@@ -128,6 +126,8 @@ class Connection:
         elif self._phase != _ENDED:
             raise ProtocolError("receive_events is called once in each cycle")
         bag, self._bag = self._bag, []
+        if bag:
+            self._promised = -math.inf
         return bag
 
     def end_cycle(self) -> None:
@@ -136,10 +136,17 @@ class Connection:
         elif self._phase != _ENDED:
             raise ProtocolError("end_cycle came before receive_events")
 
-    def _runs_ahead(self, time: float) -> bool:
+    def _runs_ahead(self, time: float, quiet_until: float | None) -> bool:
         """Move on to the event at `time` if that needs no grant. This is the run-ahead rule of docs/protocol.md."""
+        if quiet_until is not None and quiet_until > self._promised:
+            self._promised = quiet_until
         now = self._now
-        stamp = (time, now[1] + 1 if time == now[0] else 0)
+        if time != now[0]:
+            stamp = (time, 0)
+        elif now[1] < self._max_step:
+            stamp = (time, now[1] + 1)
+        else:
+            return False
         if not (now < stamp < self._bound and self._events_left and monotonic() < self._turn_ends):
             return False
         if self._unsent:
@@ -157,7 +164,9 @@ class Connection:
         next_event, output, transition = simulator.next_event, simulator.output, simulator.transition
         while True:
             time = next_event()
-            if time is None or self._phase != _BETWEEN or not self._runs_ahead(time := float(time)):
+            if time is None or self._phase != _BETWEEN:
+                return time
+            if not self._runs_ahead(time := float(time), simulator.quiet_until):
                 return time
             events = output(time)
             if events:
@@ -175,7 +184,8 @@ class Connection:
         with self._reader, self._writer:
             if error is not None and self._phase != _ENDED:
                 cause = str(error) if isinstance(error, ProtocolError) else f"its model raised {error!r}"
-                self._unsent.append(_encode({"type": "Error", "message": cause, "time": max(self._now[0], 0.0)}))
+                time, step = self._now
+                self._unsent.append(encode({"type": "Error", "message": cause, "time": max(time, 0.0), "step": step}))
                 self._flush()
 
     def _request(self, time: float) -> None:
@@ -185,10 +195,13 @@ class Connection:
         request: dict[str, object] = {"type": "Done"}
         if time < math.inf:
             request = {"type": "TimeAdvanceRequest", "time": time, "step": step}
-        for key, promise in (("lookahead", self.lookahead), ("quiet_until", self.quiet_until)):
+        if time < self._now[0] >= 0:
+            request["reached"] = self._now
+        quiet_until = self._promised if self._promised > -math.inf else None
+        for key, promise in (("lookahead", self.lookahead), ("quiet_until", quiet_until)):
             if promise is not None:
                 request[key] = min(promise, sys.float_info.max)
-        self._unsent.append(_encode(request))
+        self._unsent.append(encode(request))
         self._await_order()
 
     def _flush(self) -> None:
@@ -200,7 +213,7 @@ class Connection:
     def _await_order(self) -> None:
         self._flush()
         line = self._reader.readline()
-        order: dict[str, Any] = json.loads(line) if line else {"type": "Done"}
+        order: dict[str, Any] = decode(line) if line else {"type": "Done"}
         if order["type"] == "Done":
             self._phase = _ENDED
             if not line:
@@ -208,7 +221,8 @@ class Connection:
             return
         self._phase = _COLLECTING if order["type"] == "Collect" else _BAG_HERE
         self._now, self._due = (order["time"], order["step"]), order.get("due", True)
-        self._bag = [Event(item["port"], item["value"]) for item in order.get("inputs", ())]
+        self._bag = [Event(name(item["port"]), item["value"]) for item in order.get("inputs", ())]
+        self._max_step = order.get("max_step", self._max_step)
         ahead = order.get("ahead")
         self._bound = _NO_LEAVE if ahead is None else (ahead.get("time", math.inf), ahead["step"])
         self._feedback = None if ahead is None else ahead.get("feedback")

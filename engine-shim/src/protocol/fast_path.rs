@@ -122,7 +122,7 @@ pub fn write_output(line: &mut Vec<u8>, stamp: (f64, u32), event: &Event) {
     line.extend_from_slice(VALUE);
     match event.value.as_f64().filter(|_| event.value.is_f64()) {
         Some(number) => write_number(line, number),
-        None => write_any(line, &event.value),
+        None => line.extend_from_slice(crate::floats::write(&event.value).as_bytes()),
     }
     line.extend_from_slice(b"}\n");
 }

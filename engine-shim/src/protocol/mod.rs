@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use crate::{Error, Event, ModelError, Ports};
+use crate::{Cycle, Error, Event, ModelError, Ports, Promise};
 
 pub const INPUT_VARIABLE: &str = "DEVSBRIDGE_IN";
 pub const OUTPUT_VARIABLE: &str = "DEVSBRIDGE_OUT";
@@ -22,6 +22,7 @@ pub const CELLS_VARIABLE: &str = "DEVSBRIDGE_CELLS";
 pub const BAGS: &str = "bags";
 pub const RUN_AHEAD: &str = "run_ahead";
 pub const CLASSIC: &str = "classic";
+pub const FLOATS: &str = "floats";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ReplyKind {
@@ -63,6 +64,9 @@ pub struct Reply<'a> {
     pub message: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub count: Option<usize>,
+    /// On a request for a time in the past, the stamp to which the engine had run ahead.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reached: Option<(f64, u32)>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,6 +101,9 @@ pub struct Order<'a> {
     pub ahead: Option<Ahead>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub count: Option<usize>,
+    /// The last step of any time to which the engine may run ahead. It is told once, and holds for the whole run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_step: Option<u32>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -109,8 +116,7 @@ pub struct Input<'a> {
 
 impl Input<'_> {
     pub(crate) fn event(&self) -> Result<Event, Error> {
-        let value: serde_json::Value = serde_json::from_str(self.value.get()).map_err(unreadable)?;
-        Ok(Event::new(&*self.port, value))
+        Ok(Event::new(&*self.port, crate::floats::read(self.value.get()).map_err(unreadable)?))
     }
 }
 
@@ -144,15 +150,31 @@ pub(crate) fn write_hello(buffer: &mut Vec<u8>, ports: &Ports, features: &[&str]
         kind: ReplyKind::Hello,
         inputs: ports.inputs.clone(),
         outputs: ports.outputs.clone(),
-        features: Some(features.iter().map(|&feature| feature.into()).collect()),
+        features: Some(features.iter().chain(&[FLOATS]).map(|&feature| feature.into()).collect()),
         ..Reply::default()
     };
     write_line(buffer, &hello);
 }
 
-pub(crate) fn write_failure(buffer: &mut Vec<u8>, error: &ModelError, time: Option<f64>) {
-    let message = Some(error.to_string());
-    write_line(buffer, &Reply { kind: ReplyKind::Error, message, time, ..Reply::default() });
+/// Adds a field to the line that `buffer` ends with. Rare fields go this way, so that the fast path need not know them.
+#[cold]
+pub fn add_field(buffer: &mut Vec<u8>, key: &str, value: impl Serialize) {
+    buffer.truncate(buffer.len() - "}\n".len());
+    buffer.extend(format!(",\"{key}\":{}}}\n", serde_json::json!(value)).bytes());
+}
+
+/// A request for a time in the past says where the engine is, since it may have run ahead without a word.
+#[inline]
+pub(crate) fn write_request(buffer: &mut Vec<u8>, now: Option<Cycle>, next: Option<Cycle>, promise: Promise) {
+    fast_path::write_request(buffer, next.map(|next| (next.time, next.step)), promise);
+    if let Some((now, _)) = now.zip(next).filter(|(now, next)| next.time < now.time) {
+        add_field(buffer, "reached", (now.time, now.step));
+    }
+}
+
+pub(crate) fn write_failure(buffer: &mut Vec<u8>, error: &ModelError, now: Option<Cycle>) {
+    let (message, time, step) = (Some(error.to_string()), now.map(|now| now.time), now.map(|now| now.step));
+    write_line(buffer, &Reply { kind: ReplyKind::Error, message, time, step, ..Reply::default() });
 }
 
 pub(crate) fn read_order(line: &[u8]) -> Result<Order<'_>, Error> {

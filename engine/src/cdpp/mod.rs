@@ -1,12 +1,15 @@
-//! CD++'s file formats: models (`.ma`), events (`.ev`), outputs (`.out`) and logs (`.log`).
+//! CD++'s file formats: models (`.ma`), events (`.ev`, or CSV), outputs (`.out`) and logs (`.log`).
 
 mod events;
 mod log;
 mod model;
+mod numerals;
 mod output;
 mod preprocess;
 mod record;
 mod sections;
+mod sheet;
+mod unread;
 
 pub use events::{ScriptedEvent, read_events};
 pub use log::Log;

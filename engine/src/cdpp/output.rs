@@ -43,7 +43,8 @@ pub(super) fn value_text(value: &Json, style: NumberStyle) -> String {
         Json::Null => "?".into(),
         // JSON has no numbers for these, so they travel as text.
         Json::String(text) if ["inf", "-inf", "NaN"].contains(&text.as_str()) => text.to_lowercase(),
-        other => other.to_string(),
+        other => devsbridge_shim::as_float(other)
+            .map_or_else(|| devsbridge_shim::floats::write(other), |float| float.to_string().to_lowercase()),
     }
 }
 

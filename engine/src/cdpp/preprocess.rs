@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use devsbridge_text::{Fault, Place, Source, find_file};
+use devsbridge_text::{Fault, Place, Source, excerpt, find_file};
 
 const MAX_EXPANSION_BYTES: usize = 64 << 20;
 
@@ -25,7 +25,11 @@ pub(super) fn expand(source: &Source) -> Result<Vec<Line>, Fault> {
     for (index, line) in source.text().lines().enumerate() {
         let place = source.line(index + 1);
         let mut rest = uncommented(line);
-        if let Some((file, _)) = directive(rest.trim_start(), "#include", &place)? {
+        if let Some((file, after)) = directive(rest.trim_start(), "#include", &place)? {
+            if !after.trim().is_empty() {
+                let cause = format!("`{}` has no effect after `#include`", excerpt(after.trim()));
+                place.fault(cause).remedy("give it a line of its own").warn();
+            }
             macros.include(file, source.path(), &place)?;
             continue;
         }

@@ -52,7 +52,8 @@ impl Recorded {
 
     fn number_matches(&self, text: &str, value: &Json) -> bool {
         let Some(printed) = number(text) else { return false };
-        let value = value.as_f64().or_else(|| value.as_str()?.parse().ok()).unwrap_or(f64::NAN);
+        let value =
+            devsbridge_shim::as_float(value).or_else(|| value.as_str()?.parse().ok()).unwrap_or(f64::NAN);
         if !printed.is_finite() || !value.is_finite() {
             // CD++ keeps an infinite value as the largest finite one.
             return printed.is_nan() && value.is_nan()

@@ -1,7 +1,8 @@
 //! Reads the sections, keys and words of a `.ma` file by CD++'s rules: line breaks mean nothing, everything is
 //! lower case, and repeated sections and keys append.
 
-use std::collections::HashMap;
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeSet, HashMap};
 
 use devsbridge_text::{Fault, Source};
 
@@ -18,6 +19,8 @@ pub(crate) struct Entry {
     pub key: String,
     pub line: usize,
     pub words: Vec<Word>,
+    /// How many of its words have been read. `None` while nothing has asked for the key.
+    pub words_read: Cell<Option<usize>>,
 }
 
 #[derive(Debug, Default)]
@@ -28,12 +31,18 @@ pub(crate) struct Section {
     /// The body as written, less comments and with macros expanded, so that a split can pass it on untouched.
     pub text: String,
     keys: HashMap<String, usize>,
+    /// The keys that something has asked for, whether or not they are there.
+    pub asked_for: RefCell<BTreeSet<String>>,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Sections {
     pub all: Vec<Section>,
     by_name: HashMap<String, usize>,
+    /// The text that belongs to no key, a line at a time.
+    pub strays: Vec<Word>,
+    /// The comments that follow other text, by their lines.
+    pub comments: HashMap<usize, String>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,7 +57,12 @@ impl Sections {
         let lines = expand(source)?;
         let mut tokens =
             lines.iter().enumerate().flat_map(|(index, line)| tokenize(&line.text, index)).peekable();
-        let mut sections = Self::default();
+        let commented =
+            source.text().lines().zip(1..).filter_map(|(text, line)| Some((line, text.split_once('%')?)));
+        let comments = commented
+            .filter(|(_, (code, _))| !code.trim().is_empty())
+            .map(|(line, (_, comment))| (line, comment.into()));
+        let mut sections = Self { comments: comments.collect(), ..Self::default() };
         let (mut section, mut entry): (Option<usize>, Option<usize>) = (None, None);
         let (mut body_start, mut in_braces, mut after_initial_value) = ((0, 0), false, false);
         // CD++ knows no such comments and takes their words for values. Leaving the words out is what was meant.
@@ -68,7 +82,16 @@ impl Sections {
             }
             after_initial_value = word == "initialvalue";
             in_braces = word == "{" || (in_braces && word != "}");
-            let Some(section) = section.map(|section| &mut sections.all[section]) else { continue };
+            let text = lines[token.at.0].text.trim();
+            let is_stray = entry.is_none()
+                && !text.starts_with(['#', '/'])
+                && sections.strays.last().is_none_or(|last| last.line != line);
+            let stray =
+                is_stray.then(|| Word { text: lines[token.at.0].text[token.at.1..].trim().into(), line });
+            let Some(section) = section.map(|section| &mut sections.all[section]) else {
+                sections.strays.extend(stray);
+                continue;
+            };
             let mut colon = || tokens.next_if(|next| next.text == ":").is_some();
             if !word.starts_with(|c: char| c.is_ascii_digit()) && word != ":"
                 || word.contains(char::is_alphabetic)
@@ -98,6 +121,7 @@ impl Sections {
             if let (None, Some(entry)) = (remark, entry) {
                 section.entries[entry].words.push(Word { text: word, line });
             }
+            sections.strays.extend(stray.filter(|_| remark.is_none()));
         }
         if let Some(section) = section {
             append_text(&mut sections.all[section].text, &lines, body_start, (lines.len(), 0));
@@ -114,8 +138,18 @@ impl Sections {
         section.keys.get(key).map(|&entry| &section.entries[entry])
     }
 
+    /// Notes that `count` of a key's words are taken, so that the rest can be reported.
+    pub fn read(&self, section: &str, key: &str, count: usize) -> Option<&Entry> {
+        let mut asked_for = self.all[self.index(section)?].asked_for.borrow_mut();
+        if !asked_for.contains(key) {
+            asked_for.insert(key.into());
+        }
+        self.entry(section, key)
+            .inspect(|entry| entry.words_read.set(entry.words_read.get().max(Some(count))))
+    }
+
     pub fn words(&self, section: &str, key: &str) -> &[Word] {
-        self.entry(section, key).map_or(&[], |entry| &entry.words)
+        self.read(section, key, usize::MAX).map_or(&[], |entry| &entry.words)
     }
 
     fn open(&mut self, name: &str, line: usize) -> usize {
@@ -129,7 +163,12 @@ impl Sections {
 impl Section {
     fn open(&mut self, key: String, line: usize) -> usize {
         *self.keys.entry(key).or_insert_with_key(|key| {
-            self.entries.push(Entry { key: key.clone(), line, words: Vec::new() });
+            self.entries.push(Entry {
+                key: key.clone(),
+                line,
+                words: Vec::new(),
+                words_read: Cell::new(None),
+            });
             self.entries.len() - 1
         })
     }

@@ -41,6 +41,15 @@ impl Grid {
     }
 }
 
+/// Whether the parameter `method` asks for the trapezoidal rule in place of Euler's.
+fn is_trapezoidal(parameters: &Parameters) -> Result<bool, Fault> {
+    const METHODS: [&str; 2] = ["euler", "trapezoidal"];
+    match if parameters.has("method") { parameters.word("method")? } else { METHODS[0] } {
+        known if METHODS.contains(&known) => Ok(known == METHODS[1]),
+        other => Err(parameters.fault("method", &format!("`{other}` is unknown")).suggest(other, METHODS)),
+    }
+}
+
 /// A crossing that is further off than any run is no event.
 fn after(seconds: f64) -> Result<Next, ModelError> {
     if seconds > 1e9 { Ok(Next::Never) } else { Next::after_seconds(seconds.max(0.0)) }
@@ -55,12 +64,15 @@ struct Levels {
     line: Line,
     sent: Option<f64>,
     coming: f64,
+    /// With the trapezoidal rule, the time of the latest derivative.
+    derived_at: Option<Time>,
 }
 
 impl Levels {
     fn new(parameters: &Parameters, integrates: bool) -> Result<Self, Fault> {
         let line = Line { value: parameters.number_or("initial", 0.0)?, ..Line::default() };
-        Ok(Self { grid: Grid::of(parameters)?, integrates, line, sent: None, coming: 0.0 })
+        let derived_at = (integrates && is_trapezoidal(parameters)?).then_some(Time::ZERO);
+        Ok(Self { grid: Grid::of(parameters)?, integrates, line, sent: None, coming: 0.0, derived_at })
     }
 
     fn predict(&mut self) -> Result<Next, ModelError> {
@@ -102,7 +114,11 @@ impl Atomic for Levels {
 
     fn external(&mut self, now: Time, bag: &[Input]) -> Result<Next, ModelError> {
         self.line = if self.integrates {
-            Line { slope: last_number(bag)?, ..self.line.moved_to(now) }
+            let (slope, moved) = (last_number(bag)?, self.line.moved_to(now));
+            // The line has followed the old derivative. The trapezoidal rule takes the mean of the old and the new.
+            let elapsed =
+                self.derived_at.as_mut().map_or(0.0, |last| now.since(std::mem::replace(last, now)));
+            Line { slope, value: moved.value + elapsed * (slope - moved.slope) / 2.0, ..moved }
         } else {
             last_line(now, bag)?
         };
@@ -175,7 +191,7 @@ impl Atomic for SecondOrder {
     }
 }
 
-/// Euler's method. With a quantum it sends only after a crossing.
+/// A fixed step. With a quantum it sends only after a crossing.
 #[derive(Clone)]
 struct FixedStep {
     step: Time,
@@ -183,6 +199,7 @@ struct FixedStep {
     state: f64,
     derivative: f64,
     sent_level: Option<f64>,
+    is_trapezoidal: bool,
 }
 
 impl FixedStep {
@@ -195,6 +212,7 @@ impl FixedStep {
             state: parameters.number_or("initial", 0.0)?,
             derivative: 0.0,
             sent_level: None,
+            is_trapezoidal: is_trapezoidal(parameters)?,
         })
     }
 }
@@ -222,8 +240,13 @@ impl Atomic for FixedStep {
         Ok(Next::After(self.step))
     }
 
-    fn external(&mut self, _now: Time, bag: &[Input]) -> Result<Next, ModelError> {
-        self.derivative = last_number(bag)?;
+    fn external(&mut self, now: Time, bag: &[Input]) -> Result<Next, ModelError> {
+        let derivative = last_number(bag)?;
+        // The latest step was made with the old derivative alone, and the new one belongs to its end.
+        if self.is_trapezoidal && now >= self.step {
+            self.state += self.step.seconds() * (derivative - self.derivative) / 2.0;
+        }
+        self.derivative = derivative;
         Ok(Next::Unchanged)
     }
 

@@ -8,7 +8,7 @@ use serde_json::Value as Json;
 
 use super::Library;
 use crate::atomic::savable;
-use crate::expression::{Expression, Tokens};
+use crate::expression::{Expression, Tokens, continues, not_a_remainder};
 use crate::flatten::Built;
 use crate::{Atomic, Input, ModelError, Next, Outputs, Parameters, Port, Time, Value};
 
@@ -47,9 +47,9 @@ fn polynomial(coefficients: &[f64]) -> Value {
 
 fn coefficients(input: &Input) -> Result<Vec<f64>, ModelError> {
     let listed = match &input.value {
-        Value::Other(json) => {
-            json.as_array().and_then(|items| items.iter().map(Json::as_f64).collect::<Option<Vec<_>>>())
-        }
+        Value::Other(json) => json
+            .as_array()
+            .and_then(|items| items.iter().map(devsbridge_shim::as_float).collect::<Option<Vec<_>>>()),
         Value::Number(_) => None,
     };
     listed.filter(|listed| !listed.is_empty()).map_or_else(|| Ok(vec![input.number()?]), Ok)
@@ -122,6 +122,20 @@ impl Function {
         let expression =
             tokens.expression(&inputs).and_then(|expression| tokens.expect("").map(|()| expression));
         let expression = Arc::new(expression.map_err(|cause| parameters.fault("expression", &cause))?);
+        if let Some(comment) =
+            parameters.comment_after("expression").filter(|comment| continues(comment, &inputs))
+        {
+            parameters.fault("expression", &not_a_remainder(comment)).warn();
+        }
+        let used = expression.variables();
+        for (_, input) in inputs.iter().enumerate().filter(|(index, _)| !used.contains(index)) {
+            parameters
+                .fault(
+                    "inputs",
+                    &format!("the value of `{input}` has no effect, since the expression lacks it"),
+                )
+                .warn();
+        }
         Ok(Built {
             model: Box::new(Self { expression, values: vec![f64::NAN; inputs.len()] }),
             inputs,

@@ -131,7 +131,7 @@ impl Atomic for Cpu {
 
     fn external(&mut self, _now: Time, bag: &[Input]) -> Result<Next, ModelError> {
         bag.iter().try_fold(Next::Unchanged, |_, input| {
-            self.job = whole(input.number()?);
+            self.job = whole(input.exact_number()?);
             self.delays.next()
         })
     }
@@ -201,7 +201,7 @@ impl Atomic for Transducer {
         for input in bag {
             // CD++ adds the load again for each message of a bag, and we give its results.
             self.add_load(now);
-            let job = input.number()? as i64;
+            let job = input.exact_number()? as i64;
             if input.port == Self::ARRIVED {
                 if !self.open.insert(job) {
                     return Err(format!(

@@ -1,8 +1,10 @@
 //! Phase models: atomics written as a small text file. `docs/phase-models.md` gives the format.
 
+mod lint;
 mod lookahead;
 mod parse;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use devsbridge_text::{Fault, Source};
@@ -24,6 +26,10 @@ pub struct PhaseModel {
     phase_names: Vec<String>,
     /// The model starts in the first.
     phases: Vec<Phase>,
+    /// Whether any expression has `value` in it.
+    reads_values: bool,
+    /// The line of each name, by its kind.
+    declared_at: HashMap<(&'static str, String), usize>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -35,6 +41,7 @@ struct Phase {
 
 #[derive(Clone, Debug)]
 struct Transition {
+    line: usize,
     /// `None` for the end of the lifetime.
     input: Option<usize>,
     guard: Option<Expression>,
@@ -150,7 +157,8 @@ impl Atomic for Running {
 
     fn external(&mut self, now: Time, bag: &[Input]) -> Result<Next, ModelError> {
         bag.iter().try_fold(Next::Unchanged, |next, input| {
-            self.variables[0] = input.number()?;
+            self.variables[0] =
+                if self.model.reads_values { input.exact_number()? } else { input.number()? };
             Ok(next.then(self.fire(now, Some(input.port.0 as usize))?))
         })
     }

@@ -43,7 +43,8 @@ impl PhaseModel {
         // Names first, so that a transition may lead to a phase further down.
         for pass in [Self::declaration, Self::behaviour] {
             lines.iter().try_for_each(|&(line, number)| {
-                pass(&mut model, &mut Tokens::new(line)).map_err(|cause| source.line(number).fault(cause))
+                pass(&mut model, &mut Tokens::new(line), number)
+                    .map_err(|cause| source.line(number).fault(cause))
             })?;
         }
         if model.phases.is_empty() {
@@ -52,26 +53,34 @@ impl PhaseModel {
                 .fault("the model has no phase")
                 .remedy("add a line such as `phase idle`"));
         }
+        model.reads_values = model.variables_read().contains(&0);
+        devsbridge_text::warn_of(model.without_effect(source));
         Ok(model)
     }
 
-    fn declaration(&mut self, tokens: &mut Tokens) -> Result<(), String> {
+    fn declaration(&mut self, tokens: &mut Tokens, line: usize) -> Result<(), String> {
+        let mut note = |kind, tokens: &Tokens| self.declared_at.insert((kind, tokens.peek().into()), line);
         match tokens.next() {
             side @ ("in" | "out") => {
                 while !tokens.peek().is_empty() {
+                    note(if side == "in" { "input" } else { "output" }, tokens);
                     declare(if side == "in" { &mut self.inputs } else { &mut self.outputs }, tokens, "port")?;
                     tokens.take(",");
                 }
                 Ok(())
             }
             "var" => {
+                note("variable", tokens);
                 declare(&mut self.variables, tokens, "variable")?;
                 tokens.expect("=")?;
                 let initial = Some(tokens.expression(&[])?.value(&[])).filter(|initial| initial.is_finite());
                 self.initial.push(initial.ok_or("this is not a finite number")?);
                 tokens.expect("")
             }
-            "phase" => declare(&mut self.phase_names, tokens, "phase"),
+            "phase" => {
+                note("phase", tokens);
+                declare(&mut self.phase_names, tokens, "phase")
+            }
             "on" | "timeout" => Ok(()),
             other => Err(format!(
                 "no line starts with `{}`; {}",
@@ -81,7 +90,7 @@ impl PhaseModel {
         }
     }
 
-    fn behaviour(&mut self, tokens: &mut Tokens) -> Result<(), String> {
+    fn behaviour(&mut self, tokens: &mut Tokens, line: usize) -> Result<(), String> {
         let input = match tokens.next() {
             "phase" => {
                 tokens.next();
@@ -112,7 +121,7 @@ impl PhaseModel {
         if input.is_none() && phase.lifetime.is_none() {
             return Err("this phase never times out; add `lasts ...` to its line".into());
         }
-        phase.transitions.push(Transition { input, guard, target, sends, assignments });
+        phase.transitions.push(Transition { line, input, guard, target, sends, assignments });
         tokens.expect("")
     }
 

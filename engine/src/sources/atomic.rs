@@ -42,6 +42,9 @@ fn create(runtime: &Rc<Runtime>, number: c_int, parameters: &Parameters, ties: T
     let created = caller
         .call_with_text(request, component.name.as_str())
         .map_err(|failure| parameters.file.place(component.line).fault(format!("{name}: {failure}")))?;
+    for (section, key) in runtime.asked_for.take() {
+        parameters.file.sections.read(&section, &key, 1);
+    }
     // CD++ lets a link use a port against its declared direction, so each port is offered on both sides.
     let mut names = Names::new();
     let numbers: Vec<_> = caller.ports.iter().map(|(name, _)| names.insert_full(name.clone()).0).collect();

@@ -1,5 +1,6 @@
 //! The foreign-function edge to compiled C++ atomics. `cpp/runtime.cpp` is the other side, and has the same types.
 
+use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::os::unix::ffi::OsStringExt;
@@ -67,6 +68,8 @@ pub(super) struct Runtime {
     entry: unsafe extern "C" fn(*mut Call),
     /// The first word of each key, by section and key.
     parameters: HashMap<(String, String), CString>,
+    /// The sections and keys that atomics have asked for, until the model file is told of them.
+    pub asked_for: RefCell<HashSet<(String, String)>>,
     /// Where files that an atomic reads are looked for.
     folders: Vec<PathBuf>,
 }
@@ -94,7 +97,7 @@ impl Runtime {
         let folders = [Path::new(""), file.folder(), compiled.register.parent().unwrap_or(Path::new(""))];
         let folders =
             folders.iter().filter_map(|folder| std::path::absolute(folder.join(".")).ok()).collect();
-        Ok(Rc::new(Self { entry, parameters, folders }))
+        Ok(Rc::new(Self { entry, parameters, asked_for: RefCell::default(), folders }))
     }
 }
 
@@ -160,6 +163,7 @@ unsafe extern "C" fn parameter(
     // SAFETY: see `Call`.
     let (caller, section, key) = unsafe { (&*caller, CStr::from_ptr(section), CStr::from_ptr(key)) };
     let name = (section.to_string_lossy().to_lowercase(), key.to_string_lossy().to_lowercase());
+    caller.runtime.asked_for.borrow_mut().insert(name.clone());
     caller.runtime.parameters.get(&name).map_or(std::ptr::null(), |word| word.as_ptr())
 }
 

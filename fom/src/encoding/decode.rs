@@ -1,32 +1,49 @@
-use serde_json::{Map, Value};
+use std::fmt::Write;
+
+use serde_json::Value;
+use serde_json::value::RawValue;
 
 use super::layout::{Framing, Layout, Length, Shape, Variant, Word};
-use super::{Codec, EncodingError, Form, MAX_VALUE_DEPTH, integer};
+use super::{Codec, EncodingError, Form, MAX_VALUE_DEPTH};
+use crate::Json;
+use crate::json::quoted;
 
-type Decoded<T = Value> = Result<T, EncodingError>;
+type Decoded<T = ()> = Result<T, EncodingError>;
 
 impl Codec {
-    pub fn decode(&self, bytes: &[u8]) -> Decoded {
-        self.decode_with(bytes, |decoder| decoder.value(0, None))
+    pub fn decode(&self, bytes: &[u8]) -> Decoded<Value> {
+        serde_json::from_str(self.decode_text(bytes)?.get()).map_err(not_json)
     }
 
     /// Like [`Self::decode`], giving JSON text. An untyped member keeps the very text that was sent.
-    pub fn decode_text(&self, bytes: &[u8]) -> Decoded<crate::Json> {
-        if self.form() != Form::Any {
-            return self.decode(bytes).map(|value| crate::to_json(&value));
-        }
-        let text = self.decode_with(bytes, |decoder| decoder.text(Word::UTF16, Length::ANY))?;
-        serde_json::value::RawValue::from_string(text.replace(['\n', '\r'], " ")).map_err(not_json)
+    pub fn decode_text(&self, bytes: &[u8]) -> Decoded<Json> {
+        self.decode_with(bytes, false)
     }
 
-    fn decode_with<T>(&self, bytes: &[u8], read: impl FnOnce(&mut Decoder) -> Decoded<T>) -> Decoded<T> {
+    /// A value of this type, with `false` and `true` for the enumerators False and True.
+    pub fn with_booleans(&self, value: &RawValue) -> Option<Json> {
+        self.decode_with(&self.encode_text(value.get()).ok()?, true).ok()
+    }
+
+    fn decode_with(&self, bytes: &[u8], gives_booleans: bool) -> Decoded<Json> {
         let values_left = bytes.len().saturating_mul(MAX_VALUE_DEPTH).saturating_add(4096);
-        let mut decoder = Decoder { layouts: &self.layouts, bytes, at: 0, depth: 0, values_left };
-        let value = read(&mut decoder)?;
+        let mut decoder = Decoder {
+            layouts: &self.layouts,
+            bytes,
+            at: 0,
+            depth: 0,
+            values_left,
+            gives_booleans,
+            json: String::new(),
+            last_word: 0,
+        };
+        decoder.value(0, None)?;
         // Some encoders pad the end of a compound value. After a plain number, more bytes mean another type.
         let may_be_padded = matches!(self.form(), Form::Any | Form::Text | Form::Array | Form::Record);
         match &bytes[decoder.at..] {
-            rest if rest.iter().all(|&byte| byte == 0 && may_be_padded) => Ok(value),
+            rest if rest.iter().all(|&byte| byte == 0 && may_be_padded) => {
+                RawValue::from_string(decoder.json).map_err(not_json)
+            }
             rest => Err(format!(
                 "{} bytes are left over after a `{}`; the sender uses another type",
                 rest.len(),
@@ -48,6 +65,11 @@ struct Decoder<'a> {
     depth: usize,
     /// Elements can be empty, so the bytes alone do not bound their number.
     values_left: usize,
+    gives_booleans: bool,
+    /// The value so far.
+    json: String,
+    /// The latest number that was read, which may be a count or a discriminant.
+    last_word: i128,
 }
 
 impl Decoder<'_> {
@@ -72,7 +94,17 @@ impl Decoder<'_> {
         let shift = |bits: i128, &byte: &u8| bits << 8 | i128::from(byte);
         let bits = if word.big_endian { bytes.fold(0, shift) } else { bytes.rev().fold(0, shift) };
         let unused = 128 - 8 * word.bytes;
-        Ok(if word.signed { bits << unused >> unused } else { bits })
+        self.last_word = if word.signed { bits << unused >> unused } else { bits };
+        Ok(self.last_word)
+    }
+
+    fn put(&mut self, json: impl std::fmt::Display) {
+        let _ = write!(self.json, "{json}");
+    }
+
+    /// Puts a comma before every item of a list or a record but the first.
+    fn begin_item(&mut self) {
+        self.json.extend((!self.json.ends_with(['[', '{'])).then_some(','));
     }
 
     fn count(&mut self, what: &str) -> Decoded<usize> {
@@ -91,34 +123,47 @@ impl Decoder<'_> {
             .into());
         }
         self.values_left -= 1;
-        let value = match &self.layouts[layout].shape {
-            Shape::Json => serde_json::from_str(&self.text(Word::UTF16, Length::ANY)?).map_err(not_json)?,
-            Shape::Integer(word) => integer(self.word(*word)?),
-            Shape::Boolean(word) => (self.word(*word)? != 0).into(),
+        let known = |length: Length| known_count.map_or(length, Length::Fixed);
+        let layout = &self.layouts[layout];
+        match &layout.shape {
+            Shape::Json => {
+                let text = self.text(Word::UTF16, Length::ANY)?.replace(['\n', '\r'], " ");
+                self.put(serde_json::from_str::<&RawValue>(&text).map_err(not_json)?);
+            }
+            Shape::Integer(word) => self.word(*word).map(|number| self.put(number))?,
+            Shape::Boolean(word) => self.word(*word).map(|number| self.put(number != 0))?,
             Shape::Enumeration(enumeration) => {
-                let number = self.word(enumeration.word)?;
-                enumeration.names.get(&number).map_or_else(|| integer(number), |name| name.as_str().into())
+                let (number, truths) = (self.word(enumeration.word)?, enumeration.truths);
+                match (
+                    truths.filter(|truths| self.gives_booleans && truths.contains(&number)),
+                    enumeration.names.get(&number),
+                ) {
+                    (Some([_, truth]), _) => self.put(number == truth),
+                    (None, Some(name)) => self.put(quoted(name)),
+                    (None, None) => self.put(number),
+                }
             }
-            Shape::Float(word) => real(self.word(*word)? as u64, word.bytes),
-            Shape::Character(word) => self.text(*word, Length::Fixed(1))?.into(),
-            Shape::Text(word, length) => self.text(*word, *length)?.into(),
-            Shape::Array(element, Length::Lengthless { .. }) if known_count.is_some() => {
-                self.array(*element, Length::Fixed(known_count.unwrap_or_default()))?
+            Shape::Float(word) => self.word(*word).map(|bits| self.put(real(bits as u64, word.bytes)))?,
+            Shape::Character(word) => self
+                .text(*word, Length::Fixed(1))
+                .map(|text| self.put(quoted(text.trim_end_matches('\0'))))?,
+            Shape::Text(word, length) => {
+                let text = self.text(*word, known(*length))?;
+                let is_filled_out = matches!(length, Length::Fixed(_));
+                self.put(quoted(if is_filled_out { text.trim_end_matches('\0') } else { &text }));
             }
-            Shape::Array(element, length) => self.array(*element, *length)?,
+            Shape::Array(element, length) => {
+                self.array(*element, known(*length), *length != Length::Lengthless { aligned: false })?
+            }
             Shape::Padding(alignment) => {
                 self.align(*alignment);
-                Value::Array(Vec::new())
+                self.put("[]");
             }
-            Shape::Record(fields) => {
-                let mut object = Map::new();
-                fields.iter().try_for_each(|field| self.field(field, &mut object))?;
-                object.into()
-            }
+            Shape::Record(fields) => self.record(layout, fields)?,
             Shape::Variant(variant) => self.variant(variant)?,
-        };
+        }
         self.depth -= 1;
-        Ok(value)
+        Ok(())
     }
 
     fn text(&mut self, word: Word, length: Length) -> Decoded<String> {
@@ -136,54 +181,62 @@ impl Decoder<'_> {
             }
         }
         // Single bytes come out as Latin-1. Portico counts a byte-order mark among the characters.
-        let text = String::from_utf16(units.strip_prefix(&[0xfeff]).unwrap_or(&units))
-            .map_err(|_| "it is not valid UTF-16")?;
-        Ok(if matches!(length, Length::Fixed(_)) { text.trim_end_matches('\0').into() } else { text })
+        let mark = units.strip_prefix(&[0xfeff]).filter(|_| matches!(length, Length::Counted { .. }));
+        Ok(String::from_utf16(mark.unwrap_or(&units)).map_err(|_| "it is not valid UTF-16")?)
     }
 
-    fn array(&mut self, element: usize, length: Length) -> Decoded {
+    fn array(&mut self, element: usize, length: Length, is_aligned: bool) -> Decoded {
         let count = match length {
             Length::Counted { .. } => Some(self.count("elements")?),
             Length::Fixed(size) => Some(size),
             _ => None,
         };
-        let mut items = Vec::new();
-        while count != Some(items.len()) {
-            if length != (Length::Lengthless { aligned: false }) {
+        self.put('[');
+        for index in 0..count.unwrap_or(usize::MAX) {
+            if is_aligned {
                 self.align(self.layouts[element].alignment);
             }
             if count.is_none() && self.left() == 0 {
                 break;
             }
-            items.push(
-                self.value(element, None).map_err(|error| error.within(format_args!("[{}]", items.len())))?,
-            );
+            self.begin_item();
+            self.value(element, None).map_err(|error| error.within(format_args!("[{index}]")))?;
         }
-        Ok(items.into())
+        self.put(']');
+        Ok(())
     }
 
-    fn field(&mut self, (name, layout): &(String, usize), object: &mut Map<String, Value>) -> Decoded<()> {
-        // RPR's spherical harmonic antenna has fields after a lengthless array, whose length follows from `Order`.
-        let order = object.get("Order").and_then(Value::as_u64).filter(|_| name == "Coefficients");
-        self.align(self.layouts[*layout].alignment);
-        let value =
-            self.value(*layout, order.map(|order| (order as usize).saturating_add(1).saturating_pow(2)));
-        let value = value.map_err(|error| error.within(format_args!(".{name}")))?;
-        if !matches!(self.layouts[*layout].shape, Shape::Padding(_)) {
-            object.insert(name.clone(), value);
+    fn field(&mut self, (name, layout): &(String, usize), known_count: Option<usize>) -> Decoded {
+        let Layout { shape, alignment, .. } = &self.layouts[*layout];
+        if let Shape::Padding(boundary) = shape {
+            self.align(*boundary);
+            return Ok(());
         }
+        self.align(*alignment);
+        self.begin_item();
+        self.put(format_args!("{}:", Value::from(name.as_str())));
+        self.value(*layout, known_count).map_err(|error| error.within(format_args!(".{name}")))
+    }
+
+    fn record(&mut self, record: &Layout, fields: &[(String, usize)]) -> Decoded {
+        let mut numbers = Vec::with_capacity(fields.len());
+        self.put('{');
+        for (position, field) in fields.iter().enumerate() {
+            let count = record.counts.get(&position).map(|count| {
+                let (counter, said) = (&fields[count.field].0, numbers[count.field]);
+                count.elements(said).ok_or_else(|| format!("its `{counter}` is {said}, which is no length"))
+            });
+            self.field(field, count.transpose()?)?;
+            numbers.push(self.last_word);
+        }
+        self.put('}');
         Ok(())
     }
 
     fn variant(&mut self, variant: &Variant) -> Decoded {
-        let (mut object, start, whole) = (Map::new(), self.at, self.bytes);
-        self.field(&variant.discriminant, &mut object)?;
-        self.at = start;
-        let discriminant = match &self.layouts[variant.discriminant.1].shape {
-            Shape::Enumeration(enumeration) => self.word(enumeration.word)?,
-            Shape::Integer(word) | Shape::Boolean(word) => self.word(*word)?,
-            _ => return Err("its discriminant is not an enumeration".into()),
-        };
+        self.put('{');
+        self.field(&variant.discriminant, None)?;
+        let (discriminant, whole) = (self.last_word, self.bytes);
         let mut length = None;
         if variant.framing != Framing::Plain {
             self.align(4);
@@ -198,12 +251,13 @@ impl Decoder<'_> {
                 .get(..self.at + length)
                 .ok_or_else(|| self.short(format_args!("{length} are announced")))?;
         }
-        alternative.map_or(Ok(()), |alternative| self.field(alternative, &mut object))?;
+        alternative.map_or(Ok(()), |alternative| self.field(alternative, None))?;
         // The length lets us pass over an alternative that our modules do not know.
         if length.is_some() {
             (self.at, self.bytes) = (self.bytes.len(), whole);
         }
-        Ok(object.into())
+        self.put('}');
+        Ok(())
     }
 }
 

@@ -1,8 +1,11 @@
+use std::collections::HashSet;
+
 use devsbridge_text::{excerpt, suggestion};
 use serde_json::{Map, Value};
 
 use super::layout::{Framing, Layout, Length, Shape, Variant, Word};
 use super::{Codec, EncodingError, MAX_VALUE_DEPTH};
+use crate::json::FLOAT_NAMES;
 
 type Encoded<T = ()> = Result<T, EncodingError>;
 
@@ -59,8 +62,12 @@ fn number_of(layout: &Layout, value: &Value) -> Encoded<(Word, i128)> {
         (Shape::Enumeration(enumeration), _) => {
             let number = match value {
                 Value::String(name) => enumeration.values.get(name).copied(),
-                Value::Bool(truth) => enumeration.values.get(if *truth { "True" } else { "False" }).copied(),
-                _ => whole_number(value).filter(|number| enumeration.names.contains_key(number)),
+                &Value::Bool(truth) => {
+                    let named = || enumeration.values.get(if truth { "True" } else { "False" }).copied();
+                    enumeration.truths.map(|truths| truths[usize::from(truth)]).or_else(named)
+                }
+                // Users add numbers of their own to the enumerations of a standard.
+                _ => whole_number(value),
             };
             let unknown = || {
                 let nearest = suggestion(value.as_str().unwrap_or_default(), enumeration.values.keys());
@@ -120,7 +127,7 @@ impl Encoder<'_> {
             Shape::Float(word) => {
                 let special = value
                     .as_str()
-                    .filter(|text| ["NaN", "inf", "-inf"].contains(text))
+                    .filter(|text| FLOAT_NAMES.contains(text))
                     .and_then(|text| text.parse().ok());
                 let real: f64 =
                     value.as_f64().or(special).ok_or_else(|| misfit(layout, "a number", value))?;
@@ -142,7 +149,7 @@ impl Encoder<'_> {
                 )?;
             }
             Shape::Padding(alignment) => self.align(*alignment),
-            Shape::Record(fields) => self.record(fields, object()?)?,
+            Shape::Record(fields) => self.record(layout, fields, object()?)?,
             Shape::Variant(variant) => self.variant(variant, object()?)?,
         }
         self.depth -= 1;
@@ -174,6 +181,8 @@ impl Encoder<'_> {
                 return Err("it holds a zero, which would end it early".into());
             }
             Length::NullTerminated => units.push(0),
+            // The decoder takes a first one for a byte-order mark.
+            Length::Counted { .. } if text.starts_with('\u{feff}') => units.insert(0, 0xfeff),
             _ => {}
         }
         self.count(units.len(), length)?;
@@ -200,9 +209,30 @@ impl Encoder<'_> {
         encoded.map_err(|error| error.within(format_args!(".{name}")))
     }
 
-    fn record(&mut self, fields: &[(String, usize)], object: &Map<String, Value>) -> Encoded {
+    fn record(
+        &mut self,
+        record: &Layout,
+        fields: &[(String, usize)],
+        object: &Map<String, Value>,
+    ) -> Encoded {
         no_strays(object, fields.iter())?;
-        fields.iter().try_for_each(|field| self.field(field, object))
+        for (position, field) in fields.iter().enumerate() {
+            self.field(field, object)?;
+            let Some(count) = record.counts.get(&position) else { continue };
+            let (name, counter) = (&field.0, &fields[count.field].0);
+            let length = match &object[name] {
+                Value::String(text) => text.encode_utf16().count(),
+                items => items.as_array().map_or(0, Vec::len),
+            };
+            if whole_number(&object[counter]).and_then(|said| count.elements(said)) != Some(length) {
+                let cause = format!(
+                    "it has {length} elements, which does not fit its `{counter}` of {}",
+                    object[counter]
+                );
+                return Err(EncodingError::from(cause).within(format_args!(".{name}")));
+            }
+        }
+        Ok(())
     }
 
     fn variant(&mut self, variant: &Variant, object: &Map<String, Value>) -> Encoded {
@@ -234,7 +264,8 @@ fn no_strays<'a>(
     fields: impl Iterator<Item = &'a (String, usize)> + Clone,
 ) -> Encoded {
     let names = fields.map(|(name, _)| name);
-    match object.keys().find(|key| !names.clone().any(|name| name == *key)) {
+    let known: HashSet<_> = names.clone().collect();
+    match object.keys().find(|key| !known.contains(key)) {
         Some(stray) => {
             Err(format!("it has no field `{}`; {}", excerpt(stray), suggestion(stray, names)).into())
         }

@@ -1,10 +1,11 @@
 //! Resolves a named type, and all that it uses, into shapes with alignments.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use devsbridge_text::suggestion;
 use indexmap::IndexMap;
 
+use super::counts::{self, Count};
 use crate::model::{Alternative, Definition, Enumerator, NumberKind, ObjectModel};
 
 const MAX_TYPE_DEPTH: usize = 200;
@@ -17,6 +18,8 @@ pub(super) struct Layout {
     pub name: String,
     pub shape: Shape,
     pub alignment: usize,
+    /// For a record, the fields that are lengthless arrays whose length an earlier field holds, by their positions.
+    pub counts: HashMap<usize, Count>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +52,16 @@ pub(super) enum Shape {
     Variant(Variant),
 }
 
+impl Shape {
+    pub fn is_lengthless(&self) -> bool {
+        matches!(self, Self::Array(_, Length::Lengthless { .. }) | Self::Text(_, Length::Lengthless { .. }))
+    }
+
+    pub fn is_truth(&self) -> bool {
+        matches!(self, Self::Enumeration(Enumeration { truths: Some(_), .. }))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Length {
     Counted {
@@ -70,8 +83,14 @@ impl Length {
 #[derive(Clone, Debug)]
 pub(super) struct Enumeration {
     pub word: Word,
+    /// Each name with the first of its values.
     pub values: IndexMap<String, i128>,
+    /// The values that a name leads back to. Any other is shown as a number, so that none is lost.
     pub names: HashMap<i128, String>,
+    /// The further values of a name, which enumerators share or which one has several of.
+    further: HashMap<String, Vec<i128>>,
+    /// The values of False and True, if those are its only enumerators.
+    pub truths: Option<[i128; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,7 +140,8 @@ struct Resolver<'a> {
 pub(super) fn resolve<'a>(model: &'a ObjectModel, name: &'a str) -> Result<Vec<Layout>, Unusable> {
     let mut resolver = Resolver { model, layouts: Vec::new(), positions: HashMap::new(), users: Vec::new() };
     resolver.layout(name)?;
-    let mut layouts = resolver.layouts;
+    let mut layouts = std::mem::take(&mut resolver.layouts);
+    counts::assign(&mut layouts).map_err(|(name, cause)| resolver.refusal(&name, cause))?;
     // A type can contain itself through an array or a variant, so alignments are raised until they settle.
     let mut settled = false;
     while !settled {
@@ -163,13 +183,21 @@ impl<'a> Resolver<'a> {
         }
         let position = self.layouts.len();
         self.positions.insert(name, position);
-        self.layouts.push(Layout { name: name.into(), shape: Shape::Record(Vec::new()), alignment: 1 });
+        self.layouts.push(Layout {
+            name: name.into(),
+            shape: Shape::Record(Vec::new()),
+            alignment: 1,
+            counts: HashMap::new(),
+        });
         self.layouts[position].shape = self.shape(name)?;
         Ok(position)
     }
 
     fn unusable(&self, cause: impl std::fmt::Display) -> Unusable {
-        let name = self.users.last().copied().unwrap_or_default();
+        self.refusal(self.users.last().copied().unwrap_or_default(), cause)
+    }
+
+    fn refusal(&self, name: &str, cause: impl std::fmt::Display) -> Unusable {
         let place =
             self.model.types.get(name).map(|datatype| format!(" at {}", datatype.place)).unwrap_or_default();
         (
@@ -196,6 +224,12 @@ impl<'a> Resolver<'a> {
                 format!("add the module that defines it; or {}", suggestion(name, self.model.type_names()));
             return Err((format!("{} `{name}`{user}", super::MISSING_TYPE), remedy));
         };
+        if let Some(clash) = self.model.clashes.get(name) {
+            return Err((
+                format!("{}: {}", clash.place, clash.cause),
+                clash.remedy.clone().unwrap_or_default(),
+            ));
+        }
         self.users.push(name);
         let shape = match definition {
             &Definition::Basic { bits, big_endian, number } => {
@@ -222,7 +256,9 @@ impl<'a> Resolver<'a> {
             {
                 let fields =
                     fields.iter().map(|(field, datatype)| Ok((field.clone(), self.layout(datatype)?)));
-                Shape::Record(fields.collect::<Result<_, Unusable>>()?)
+                let fields: Vec<_> = fields.collect::<Result<_, Unusable>>()?;
+                self.refuse_shared_names(fields.iter())?;
+                Shape::Record(fields)
             }
             Definition::Record { encoding, .. } => return Err(self.unknown_encoding(encoding)),
             Definition::Variant { discriminant, datatype, encoding, alternatives } => {
@@ -231,6 +267,18 @@ impl<'a> Resolver<'a> {
         };
         self.users.pop();
         Ok(shape)
+    }
+
+    /// A record is an object with a key for each field, so one of two fields of the same name would be lost.
+    fn refuse_shared_names<'f>(
+        &self,
+        fields: impl Iterator<Item = &'f (String, usize)>,
+    ) -> Result<(), Unusable> {
+        let mut names = HashSet::new();
+        let mut with_data =
+            fields.filter(|(_, layout)| !matches!(self.layouts[*layout].shape, Shape::Padding(_)));
+        let shared = with_data.find(|(name, _)| !names.insert(name));
+        shared.map_or(Ok(()), |(name, _)| Err(self.unusable(format!("has two fields named `{name}`"))))
     }
 
     fn unknown_encoding(&self, encoding: &str) -> Unusable {
@@ -248,8 +296,15 @@ impl<'a> Resolver<'a> {
         let (Shape::Integer(word) | Shape::Character(word)) = self.shape(representation)? else {
             return Err(self.unusable("is an enumeration of something other than integers"));
         };
-        let mut enumeration = Enumeration { word, values: IndexMap::new(), names: HashMap::new() };
-        for Enumerator { name, value, .. } in enumerators {
+        let mut enumeration = Enumeration {
+            word,
+            values: IndexMap::new(),
+            names: HashMap::new(),
+            further: HashMap::new(),
+            truths: None,
+        };
+        // An editor's blank row has no value, and stands for nothing.
+        for Enumerator { name, value, .. } in enumerators.iter().filter(|row| !row.value.is_empty()) {
             for text in value.split(',').map(str::trim) {
                 let hexadecimal = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
                 let number =
@@ -257,10 +312,19 @@ impl<'a> Resolver<'a> {
                 let number = number.map_err(|_| {
                     self.unusable(format!("gives `{name}` the value `{text}`, which is no integer"))
                 })?;
-                enumeration.values.entry(name.clone()).or_insert(number);
-                enumeration.names.entry(number).or_insert_with(|| name.clone());
+                if *enumeration.values.entry(name.clone()).or_insert(number) == number {
+                    enumeration.names.entry(number).or_insert_with(|| name.clone());
+                } else {
+                    enumeration.further.entry(name.clone()).or_default().push(number);
+                }
             }
         }
+        let value_of = |word: &str| {
+            let is_it = |name: &String| name.to_lowercase().trim_start_matches("hla") == word;
+            enumeration.values.iter().find(|(name, _)| is_it(name)).map(|(_, &number)| number)
+        };
+        enumeration.truths =
+            value_of("false").zip(value_of("true")).filter(|_| enumeration.values.len() == 2).map(Into::into);
         Ok(Shape::Enumeration(enumeration))
     }
 
@@ -313,10 +377,12 @@ impl<'a> Resolver<'a> {
             _ => return Err(self.unknown_encoding(encoding)),
         };
         let layout = self.layout(discriminant.1)?;
-        let values = match &self.layouts[layout].shape {
-            Shape::Enumeration(enumeration) => enumeration.values.clone(),
-            Shape::Boolean(_) => IndexMap::from([("HLAfalse".into(), 0), ("HLAtrue".into(), 1)]),
-            Shape::Integer(_) => IndexMap::new(),
+        let (values, further) = match &self.layouts[layout].shape {
+            Shape::Enumeration(enumeration) => (enumeration.values.clone(), enumeration.further.clone()),
+            Shape::Boolean(_) => {
+                (IndexMap::from([("HLAfalse".into(), 0), ("HLAtrue".into(), 1)]), HashMap::new())
+            }
+            Shape::Integer(_) => Default::default(),
             _ => return Err(self.unusable("has a discriminant that is not an enumeration")),
         };
         let discriminant = (discriminant.0.into(), layout);
@@ -332,12 +398,18 @@ impl<'a> Resolver<'a> {
             if let Some(datatype) = &row.datatype {
                 index = Some(variant.alternatives.len());
                 variant.alternatives.push((row.name.clone(), self.layout(datatype)?));
+                self.refuse_shared_names(
+                    variant.alternatives.last().into_iter().chain([&variant.discriminant]),
+                )?;
             }
             for item in row.enumerators.split(',').map(str::trim) {
                 let (first, last) = item.trim_matches(['[', ']']).split_once("..").unwrap_or((item, item));
                 match (values.get_index_of(first.trim()), values.get_index_of(last.trim())) {
                     (Some(first), Some(last)) => {
-                        variant.chosen.extend((first..=last).map(|at| (values[at], index)))
+                        for (name, number) in (first..=last).filter_map(|at| values.get_index(at)) {
+                            let numbers = further.get(name).into_iter().flatten().chain([number]);
+                            variant.chosen.extend(numbers.map(|&number| (number, index)));
+                        }
                     }
                     _ if item == "HLAother" => variant.otherwise = index,
                     // A name from a module that is absent can never be chosen.

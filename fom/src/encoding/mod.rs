@@ -1,5 +1,6 @@
 //! Converts between JSON and the HLA encodings. `docs/fom.md` gives the JSON form of each type.
 
+mod counts;
 mod decode;
 mod encode;
 mod layout;
@@ -10,6 +11,7 @@ use std::fmt;
 use serde_json::Value;
 
 use crate::model::ObjectModel;
+use crate::{Json, to_json};
 use layout::{Layout, Shape};
 
 /// How the cause begins where a type is not defined at all.
@@ -89,18 +91,28 @@ impl Codec {
         }
     }
 
-    /// The number that an enumerator or a boolean stands for.
-    pub(crate) fn as_number(&self, value: Value) -> Value {
-        match (&self.layouts[0].shape, &value) {
-            (Shape::Enumeration(names), Value::String(name)) => {
-                names.values.get(name).map_or(value, |&number| integer(number))
-            }
-            (_, &Value::Bool(truth)) => u8::from(truth).into(),
-            _ => value,
-        }
+    /// Whether it is an enumeration of False and True, as `RPRboolean` is.
+    pub fn is_truth(&self) -> bool {
+        self.layouts[0].shape.is_truth()
     }
-}
 
-fn integer(number: i128) -> Value {
-    u64::try_from(number).map_or_else(|_| Value::from(number as i64), Value::from)
+    /// Whether it is such an enumeration, or has one at any depth.
+    pub fn holds_truths(&self) -> bool {
+        self.layouts.iter().any(|layout| layout.shape.is_truth())
+    }
+
+    /// Whether it is an integer that may be too large for a signed one of 64 bits.
+    pub fn is_wide_and_unsigned(&self) -> bool {
+        matches!(self.layouts[0].shape, Shape::Integer(word) if word.bytes == 8 && !word.signed)
+    }
+
+    /// The number that an enumerator or a boolean stands for.
+    pub(crate) fn as_number(&self, value: &Json) -> Option<Json> {
+        let number = match (&self.layouts[0].shape, serde_json::from_str(value.get()).ok()?) {
+            (Shape::Enumeration(enumeration), Value::String(name)) => *enumeration.values.get(&name)?,
+            (_, Value::Bool(truth)) => truth.into(),
+            _ => return None,
+        };
+        Some(to_json(&serde_json::Number::from_i128(number)?.into()))
+    }
 }

@@ -41,11 +41,13 @@ impl Codec {
                 .collect::<Option<Value>>()?,
             Shape::Record(fields) => {
                 let mut object = record(&mut fields.iter())?;
-                // A spherical harmonic of order 0 has one coefficient.
-                if object.contains_key("Order")
-                    && object.get("Coefficients").is_some_and(|list| list == &serde_json::json!([]))
-                {
-                    object["Coefficients"] = serde_json::json!([0.0]);
+                // A count of zero can stand for some elements, as the order of a spherical harmonic does.
+                for (&position, count) in &self.layouts[layout].counts {
+                    if let Shape::Array(element, _) = self.layouts[fields[position].1].shape {
+                        let items =
+                            (0..count.elements(0)?).map(|_| self.sample_of(element, depth + 1, budget));
+                        object[&fields[position].0] = items.collect::<Option<Value>>()?;
+                    }
                 }
                 object.into()
             }

@@ -152,6 +152,16 @@ fn owned(node: Node, name: &'static str) -> String {
     fact(node, name).unwrap_or_default().into()
 }
 
+/// An enumerator's values with commas between them. It has an element for each, or one list of them.
+fn values(enumerator: Node) -> String {
+    match named(enumerator, "value").filter_map(content).collect::<Vec<_>>()[..] {
+        [] | [_] => {
+            fact(enumerator, "value").or_else(|| fact(enumerator, "values")).unwrap_or_default().into()
+        }
+        ref several => several.join(", "),
+    }
+}
+
 fn exchange(node: Node) -> Exchange {
     Exchange::new(fact(node, "sharing"), fact(node, "transportation"), fact(node, "order"))
 }
@@ -207,7 +217,7 @@ impl Reader<'_> {
             "enumeratedData" => {
                 let enumerators = named(node, "enumerator").map(|row| Enumerator {
                     name: text(row, "name").unwrap_or_default().into(),
-                    value: text(row, "value").or_else(|| text(row, "values")).unwrap_or_default().into(),
+                    value: values(row),
                     place: self.place(row),
                 });
                 Definition::Enumeration {

@@ -2,15 +2,16 @@
 
 use devsbridge_text::Fault;
 
-use super::{Binding, Payload, Row, Table, to_json};
-use crate::{Catalog, ClassId, ClassKind, Form, Slot};
+use super::send::fields;
+use super::{Binding, Payload, Row, Table};
+use crate::{Catalog, ClassId, ClassKind, Form, Slot, to_json};
 
 impl Table {
     pub fn publish(&mut self, catalog: &mut Catalog, binding: &Binding) -> Result<(), Fault> {
-        if binding.discovered.is_some() || binding.numeric {
+        if binding.discovered.is_some() || binding.numeric || binding.booleans {
             return Err(binding
                 .place
-                .fault("`discovered` and `numeric` belong under `subscribe`")
+                .fault("`discovered`, `numeric` and `booleans` belong under `subscribe`")
                 .remedy("remove them here"));
         }
         for row in rows(catalog, binding)? {
@@ -27,7 +28,7 @@ impl Table {
     pub fn subscribe(&mut self, catalog: &mut Catalog, binding: &Binding) -> Result<(), Fault> {
         for row in rows(catalog, binding)? {
             for class in catalog.family(row.class) {
-                self.by_class.entry(class).or_default().push(self.subscriptions.len());
+                self.by_class.entry(class).or_default().add(self.subscriptions.len(), &row);
             }
             self.subscriptions.push(row);
         }
@@ -48,7 +49,7 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
     let mut fixed = Vec::new();
     for (name, value) in &binding.fixed {
         let slot = catalog.slot(class, name, place)?;
-        let value = slot.conform(&to_json(value)).map_err(|cause| place.fault(cause))?;
+        let value = slot.conform(value).map_err(|cause| place.fault(cause))?;
         fixed.push((slot, value));
     }
     let row = |port: &str, payload| Row {
@@ -59,8 +60,9 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
         class_name: class_name.clone(),
         payload,
         fixed: fixed.clone(),
-        constant: binding.constant.as_ref().map(to_json),
+        constant: binding.constant.clone(),
         numeric: binding.numeric,
+        booleans: binding.booleans,
         instance: binding.instance.clone(),
     };
     let bare = |port, payload| Row { fixed: Vec::new(), constant: None, ..row(port, payload) };
@@ -78,12 +80,41 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
         rows.push(row);
     }
     rows.extend(binding.removed.iter().map(|port| bare(port, Payload::Removal)));
+    keys_without_effect(binding, &rows).for_each(|cause| place.fault(cause).remedy("remove it").warn());
     if rows.is_empty() {
         return Err(place
             .fault(format!("this entry maps `{class_name}` to no port"))
             .remedy("add `port = \"name\"`"));
     }
     Ok(rows)
+}
+
+fn keys_without_effect(binding: &Binding, rows: &[Row]) -> impl Iterator<Item = String> + use<> {
+    let has = |wanted: fn(&Slot) -> bool| rows.iter().flat_map(Row::slots).any(wanted);
+    let (has_port, shares) = (binding.port.is_some(), !binding.ports.is_empty());
+    let has_number = |slot: &Slot| matches!(slot.codec.form(), Form::Enumerator | Form::Boolean);
+    let cases = [
+        ("port_parameter", binding.port_parameter.is_some() && !shares, "without `ports`"),
+        (
+            "parameters",
+            binding.members.is_some() && (binding.member.is_some() || !has_port),
+            "beside `parameter`, or without `port`",
+        ),
+        ("parameter", binding.member.is_some() && !has_port && !shares, "without `port`"),
+        ("with", !binding.fixed.is_empty() && !has_port && !shares, "on `discovered` and `removed`"),
+        ("constant", binding.constant.is_some() && !has_port && !shares, "on `discovered` and `removed`"),
+        (
+            "numeric",
+            binding.numeric && !has(has_number),
+            "where no member is itself an enumeration or a boolean",
+        ),
+        (
+            "booleans",
+            binding.booleans && !has(|slot| slot.codec.holds_truths()),
+            "where no enumeration is of False and True",
+        ),
+    ];
+    cases.into_iter().filter(|case| case.1).map(|(key, _, place)| format!("`{key}` has no effect {place}"))
 }
 
 fn member_names(catalog: &Catalog, class: ClassId) -> Vec<String> {
@@ -99,7 +130,8 @@ fn plain_payload(catalog: &mut Catalog, class: ClassId, binding: &Binding) -> Re
     if let Some(constant) =
         binding.constant.as_ref().filter(|_| catalog.class(class).kind == ClassKind::Interaction)
     {
-        names.retain(|name| constant.get(name).is_some());
+        let given = fields(constant).unwrap_or_default();
+        names.retain(|name| given.contains_key(name));
     }
     names
         .iter()

@@ -3,28 +3,15 @@
 mod build;
 mod receive;
 mod send;
+mod sieve;
 
 use std::collections::{HashMap, HashSet};
 
 use devsbridge_text::Place;
-use serde_json::Value;
-use serde_json::value::RawValue;
+pub use sieve::Sieve;
 
-use crate::{ClassId, ClassKind, Port, Slot};
-
-/// A value as JSON text on one line. It is parsed only where a type or a mapping needs to look inside.
-pub type Json = Box<RawValue>;
-
-pub fn to_json(value: &Value) -> Json {
-    serde_json::value::to_raw_value(value).expect("a JSON value can be written")
-}
-
-/// Line ends can stand only between tokens, where a space does as well.
-pub fn one_line(value: &RawValue) -> Json {
-    let is_broken = value.get().bytes().any(|byte| byte == b'\n' || byte == b'\r');
-    let joined = is_broken.then(|| RawValue::from_string(value.get().replace(['\n', '\r'], " ")).ok());
-    joined.flatten().unwrap_or_else(|| value.to_owned())
-}
+use crate::json::same;
+use crate::{ClassId, ClassKind, Json, Port, Slot};
 
 /// A value that cannot be sent or received, with class, member and path.
 pub type TableError = String;
@@ -41,10 +28,11 @@ pub struct Binding {
     pub member: Option<String>,
     /// The members of a whole mapping, if not all of them.
     pub members: Option<Vec<String>>,
-    pub constant: Option<Value>,
+    pub constant: Option<Json>,
     /// Members that are set to a value when sent, or must have it when received.
-    pub fixed: Vec<(String, Value)>,
+    pub fixed: Vec<(String, Json)>,
     pub numeric: bool,
+    pub booleans: bool,
     pub instance: Option<String>,
     pub discovered: Option<String>,
     pub removed: Option<String>,
@@ -63,6 +51,7 @@ impl Binding {
             constant: None,
             fixed: Vec::new(),
             numeric: false,
+            booleans: false,
             instance: None,
             discovered: None,
             removed: None,
@@ -96,6 +85,7 @@ pub struct Row {
     fixed: Vec<(Slot, Json)>,
     constant: Option<Json>,
     numeric: bool,
+    booleans: bool,
     instance: Option<String>,
 }
 
@@ -109,7 +99,7 @@ pub struct Table {
     pub subscriptions: Vec<Row>,
     by_port: foldhash::HashMap<Port, Vec<usize>>,
     /// The rows of `subscriptions` that a message may match, for each subscribed class and each of its subclasses.
-    by_class: foldhash::HashMap<ClassId, Vec<usize>>,
+    by_class: foldhash::HashMap<ClassId, Sieve>,
     registered: HashMap<String, ClassId>,
     discovered: HashSet<String>,
 }
@@ -119,9 +109,24 @@ impl Table {
     pub fn received_classes(&self) -> impl Iterator<Item = ClassId> {
         self.by_class.keys().copied()
     }
+
+    /// The rows that publish a port.
+    pub fn rows_of(&self, port: &str) -> impl Iterator<Item = &Row> {
+        self.by_port.get(port).into_iter().flatten().map(|&index| &self.publications[index])
+    }
 }
 
 impl Row {
+    /// The one object that its port stands for, if there is one.
+    pub fn instance(&self) -> Option<&str> {
+        self.instance.as_deref()
+    }
+
+    /// Whether it tells of objects that come and go, whichever attributes they are updated with.
+    pub fn follows_objects(&self) -> bool {
+        matches!(self.payload, Payload::Discovery | Payload::Removal)
+    }
+
     /// The members that this row reads or writes.
     pub fn slots(&self) -> impl Iterator<Item = &Slot> {
         let carrying = match &self.payload {
@@ -146,6 +151,9 @@ impl Row {
             }
             _ if self.constant.is_some() => (Form::Any, "a constant"),
             Payload::Member(_) if self.numeric => (Form::Integer, "a number"),
+            Payload::Member(slot) if self.booleans && slot.codec.is_truth() => {
+                (Form::Boolean, slot.codec.name())
+            }
             Payload::Member(slot) => (slot.codec.form(), slot.codec.name()),
             Payload::Whole(slots) if !slots.is_empty() => (Form::Record, "an object of members"),
             _ => (Form::Any, "any value"),
@@ -158,7 +166,7 @@ impl Row {
             publication
                 .fixed
                 .iter()
-                .any(|(other, sent)| other.position == slot.position && !receive::same(sent, wanted))
+                .any(|(other, sent)| other.position == slot.position && !same(sent, wanted))
         };
         let carries = match (&self.payload, &publication.payload) {
             (Payload::Envelope(_, wanted), Payload::Envelope(_, sent)) => wanted == sent,

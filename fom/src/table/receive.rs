@@ -1,21 +1,15 @@
 //! From a message to inputs.
 
+use std::collections::HashMap;
+
 use devsbridge_text::excerpt;
+use serde_json::json;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 
 use super::send::fields;
-use super::{Json, Payload, Row, Table, TableError, to_json};
-use crate::{ClassKind, Form, Message, Port, Slot};
-
-/// Equal as values, so that 1 is 1.0.
-pub(super) fn same(a: &RawValue, b: &RawValue) -> bool {
-    let parsed = |text: &RawValue| serde_json::from_str::<Value>(text.get()).ok();
-    a.get() == b.get()
-        || parsed(a)
-            .zip(parsed(b))
-            .is_some_and(|(a, b)| a == b || a.as_f64().is_some() && a.as_f64() == b.as_f64())
-}
+use super::{Payload, Row, Table, TableError};
+use crate::json::{quoted, same};
+use crate::{ClassKind, Form, Json, Message, Port, Slot, to_json};
 
 fn raw(text: String, slot_name: &str) -> Result<Json, TableError> {
     let shown = excerpt(&text);
@@ -27,8 +21,9 @@ fn raw(text: String, slot_name: &str) -> Result<Json, TableError> {
 impl Table {
     /// Appends the inputs that a message becomes. One that becomes none has been filtered.
     pub fn receive(&mut self, message: &Message, inputs: &mut Vec<(Port, Json)>) -> Result<(), TableError> {
-        let rows =
-            self.by_class.get(&message.class).into_iter().flatten().map(|&index| &self.subscriptions[index]);
+        let numbers =
+            self.by_class.get(&message.class).map(|sieve| sieve.for_message(message)).unwrap_or_default();
+        let rows = numbers.iter().map(|&index| &self.subscriptions[index]);
         let rows = rows.filter(|row| row.instance.is_none() || row.instance == message.instance);
         // An object is discovered with its first update, which has a time stamp where a registration has none.
         let changes = message.instance.as_ref().is_some_and(|name| {
@@ -38,12 +33,11 @@ impl Table {
                 !self.discovered.contains(name) && self.discovered.insert(name.clone())
             }
         });
+        let name = || RawValue::from_string(quoted(message.instance.as_ref().filter(|_| changes)?)).ok();
         for row in rows {
             let value = match row.payload {
-                Payload::Discovery => {
-                    (changes && !message.removes).then(|| to_json(&json!(message.instance)))
-                }
-                Payload::Removal => (changes && message.removes).then(|| to_json(&json!(message.instance))),
+                Payload::Discovery => name().filter(|_| !message.removes),
+                Payload::Removal => name().filter(|_| message.removes),
                 _ if message.removes => None,
                 _ => row.input(message)?,
             };
@@ -66,10 +60,19 @@ impl Row {
         let value = self.constant.clone().unwrap_or(value);
         match (&message.instance, &self.instance) {
             (Some(name), None) => {
-                raw(format!(r#"{{"instance":{},"value":{value}}}"#, json!(name)), &self.class_name).map(Some)
+                raw(format!(r#"{{"instance":{},"value":{value}}}"#, quoted(name)), &self.class_name).map(Some)
             }
             _ => Ok(Some(value)),
         }
+    }
+
+    /// A member's value as this row's port wants its enumerations.
+    #[inline]
+    fn styled(&self, slot: &Slot, value: &Json) -> Json {
+        let number = self.numeric.then(|| slot.codec.as_number(value)).flatten();
+        number
+            .or_else(|| self.booleans.then(|| slot.codec.with_booleans(value))?)
+            .unwrap_or_else(|| value.clone())
     }
 
     fn value(&self, message: &Message) -> Result<Option<Json>, TableError> {
@@ -79,13 +82,8 @@ impl Row {
             }
             other => Ok(other.cloned()),
         };
-        let plain = |slot: &Slot| {
-            let value = message.member(slot.position)?;
-            let number = self.numeric.then(|| serde_json::from_str(value.get()).ok()).flatten();
-            Some(number.map_or_else(|| value.clone(), |value| to_json(&slot.codec.as_number(value))))
-        };
         match &self.payload {
-            Payload::Member(slot) => Ok(plain(slot)),
+            Payload::Member(slot) => Ok(message.member(slot.position).map(|value| self.styled(slot, value))),
             Payload::Quoted(slot) => unquoted(slot),
             Payload::Envelope(slot, tag) => {
                 let Some(envelope) = unquoted(slot)? else { return Ok(None) };
@@ -101,10 +99,12 @@ impl Row {
                 Ok(same(port, &to_json(&json!(tag))).then(|| value.to_owned()))
             }
             Payload::Whole(slots) => {
-                let fields: Vec<_> = slots
-                    .iter()
-                    .filter_map(|slot| Some(format!("{}:{}", json!(slot.name), plain(slot)?)))
-                    .collect();
+                let members: HashMap<_, _> =
+                    message.members.iter().map(|(position, value)| (position, value)).collect();
+                let field = |slot: &Slot| {
+                    Some(format!("{}:{}", json!(slot.name), self.styled(slot, members.get(&slot.position)?)))
+                };
+                let fields: Vec<_> = slots.iter().filter_map(field).collect();
                 if fields.is_empty() && self.kind == ClassKind::Object {
                     return Ok(None);
                 }

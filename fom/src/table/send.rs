@@ -1,13 +1,13 @@
 //! From an output to messages.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use devsbridge_text::{excerpt, suggestion};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::{Json, Payload, Row, Table, TableError, to_json};
-use crate::{ClassKind, Form, Message, Slot};
+use super::{Payload, Row, Table, TableError};
+use crate::{ClassKind, Form, Json, Message, Slot, to_json};
 
 pub(super) fn fields(value: &RawValue) -> Option<BTreeMap<String, &RawValue>> {
     serde_json::from_str(value.get()).ok()
@@ -44,7 +44,8 @@ impl Table {
 }
 
 impl Row {
-    fn message(&self, value: &RawValue) -> Result<Message, TableError> {
+    /// The message that an output on its port becomes.
+    pub fn message(&self, value: &RawValue) -> Result<Message, TableError> {
         let removes = matches!(self.payload, Payload::Removal);
         let (instance, value) = match (self.kind, &self.instance) {
             (ClassKind::Object, None) => {
@@ -99,7 +100,10 @@ impl Row {
             Payload::Whole(slots) if !slots.is_empty() => self.spread(slots, value)?,
             _ => Vec::new(),
         };
-        members.retain(|member| self.fixed.iter().all(|(slot, _)| slot.position != member.0));
+        if !self.fixed.is_empty() {
+            let fixed: BTreeSet<_> = self.fixed.iter().map(|(slot, _)| slot.position).collect();
+            members.retain(|member| !fixed.contains(&member.0));
+        }
         members.extend(self.fixed.iter().map(|(slot, value)| (slot.position, value.clone())));
         Ok(members)
     }
@@ -107,17 +111,16 @@ impl Row {
     /// Members that the value leaves out are not sent, as HLA allows.
     fn spread(&self, slots: &[Slot], value: &RawValue) -> Result<Vec<(usize, Json)>, TableError> {
         let word = self.kind.member_word();
-        let fields = fields(value).ok_or_else(|| {
+        let mut fields = fields(value).ok_or_else(|| {
             let shown = excerpt(value.get());
             format!("`{}` needs an object of {word}s and got {shown}; send one, or map the port to a single `{word}`", self.class_name)
         })?;
-        let member = |(name, value): (String, &RawValue)| match slots.iter().find(|slot| slot.name == name) {
-            Some(slot) => Ok((slot.position, slot.conform(value)?)),
-            None => {
-                let nearest = suggestion(&name, slots.iter().map(|slot| &slot.name));
-                Err(format!("`{}` has no {word} `{}`; {nearest}", self.class_name, excerpt(&name)))
-            }
-        };
-        fields.into_iter().map(member).collect()
+        let given: Vec<_> =
+            slots.iter().filter_map(|slot| Some((slot, fields.remove(&slot.name)?))).collect();
+        if let Some(stray) = fields.keys().next() {
+            let nearest = suggestion(stray, slots.iter().map(|slot| &slot.name));
+            return Err(format!("`{}` has no {word} `{}`; {nearest}", self.class_name, excerpt(stray)));
+        }
+        given.into_iter().map(|(slot, value)| Ok((slot.position, slot.conform(value)?))).collect()
     }
 }

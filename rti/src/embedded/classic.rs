@@ -132,7 +132,6 @@ impl Federation for Classic {
     }
 
     fn send(&mut self, _: Stamp, delivery: Delivery) -> Result<(), Error> {
-        self.routing.check_owner(&delivery)?;
         self.queue.push_back((Entry::Sent(delivery), self.chain));
         Ok(())
     }

@@ -2,10 +2,10 @@
 //!
 //! This is Dijkstra's search, which `petgraph` has too. Ours is as short as the call of that would be, and gives three
 //! things that it does not: the shortest cycle through the receiver, a direct link told apart from a relay of no delay,
-//! and a table that each grant reads by index.
+//! and a table that holds only the federates which can reach the receiver.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 
 use crate::{Stamp, Time};
 
@@ -36,20 +36,38 @@ impl Delay {
     }
 }
 
+/// The federates whose outputs can reach one receiver, in the order of the file, each with its delay.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Upstream(pub Vec<(usize, Delay)>);
+
+impl Upstream {
+    #[inline]
+    pub fn delay(&self, sender: usize) -> Delay {
+        // Where every federate can reach the receiver, each stands at its own place.
+        match self.0.get(sender) {
+            Some(&(federate, delay)) if federate == sender => delay,
+            _ => self
+                .0
+                .binary_search_by_key(&sender, |entry| entry.0)
+                .map_or(Delay::Unreachable, |place| self.0[place].1),
+        }
+    }
+}
+
 /// Shortest paths in the link graph, worked out on demand and kept until a lookahead changes.
 #[derive(Debug)]
 pub(super) struct Delays {
     senders: Vec<Vec<usize>>,
     lookaheads: Vec<f64>,
     /// For each receiver, the version of `lookaheads` that it was worked out for.
-    known: Vec<(u64, Vec<Delay>)>,
+    known: Vec<(u64, Upstream)>,
     version: u64,
 }
 
 impl Delays {
     pub fn new(senders: Vec<Vec<usize>>) -> Self {
         let count = senders.len();
-        Self { senders, lookaheads: vec![0.0; count], known: vec![(0, Vec::new()); count], version: 1 }
+        Self { senders, lookaheads: vec![0.0; count], known: vec![Default::default(); count], version: 1 }
     }
 
     pub fn set_lookahead(&mut self, federate: usize, lookahead: f64) {
@@ -59,22 +77,22 @@ impl Delays {
     }
 
     /// The delay from each federate. The receiver's own is that of the shortest cycle through it.
-    pub fn to(&mut self, receiver: usize) -> &[Delay] {
+    pub fn to(&mut self, receiver: usize) -> &Upstream {
         if self.known[receiver].0 != self.version {
             self.known[receiver] = (self.version, self.search(receiver));
         }
         &self.known[receiver].1
     }
 
-    fn search(&self, receiver: usize) -> Vec<Delay> {
-        let mut delays = vec![Delay::Unreachable; self.senders.len()];
+    fn search(&self, receiver: usize) -> Upstream {
+        let mut delays = BTreeMap::new();
         let mut nearest: BinaryHeap<_> =
             self.senders[receiver].iter().map(|&sender| Reverse((Delay::Direct, sender))).collect();
         while let Some(Reverse((delay, federate))) = nearest.pop() {
-            if delays[federate] != Delay::Unreachable {
+            if delays.contains_key(&federate) {
                 continue;
             }
-            delays[federate] = delay;
+            delays.insert(federate, delay);
             if let Some(further) =
                 delay.seconds().and_then(|seconds| Time::new(seconds + self.lookaheads[federate]))
             {
@@ -83,6 +101,6 @@ impl Delays {
                 );
             }
         }
-        delays
+        Upstream(delays.into_iter().collect())
     }
 }

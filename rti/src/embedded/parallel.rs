@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::delays::{Delay, Delays};
+use super::delays::Delays;
 use super::ranking::Ranking;
 use super::routing::Routing;
 use crate::{
@@ -12,8 +12,6 @@ use crate::{
 
 /// A grant is sought among this many of the earliest federates. The earliest of all always gets one in the end.
 const GRANT_CANDIDATES: usize = 8;
-/// A bound is taken from this many of the earliest senders. The rest are assumed to be linked directly.
-const BOUNDING_SENDERS: usize = 64;
 /// While more messages than this wait in bags, no grant is given until every federate has ended its turn.
 const CONGESTION_MESSAGES: usize = 16_384;
 
@@ -150,20 +148,33 @@ impl Embedded {
     }
 
     /// The first stamp at which an input could still arrive, other than in answer to the receiver's own outputs.
-    fn earliest_input(delays: &[Delay], outputs: &Ranking<Stamp>, receiver: usize) -> Stamp {
-        let mut earliest = Stamp::NEVER;
+    ///
+    /// The earliest senders mostly settle that. Where many of them cannot reach the receiver, those that can are fewer.
+    fn earliest_input(
+        delays: &mut Delays,
+        outputs: &Ranking<Stamp>,
+        federates: &[FederateState],
+        receiver: usize,
+    ) -> Stamp {
+        let (upstream, mut earliest) = (delays.to(receiver), Stamp::NEVER);
         for (seen, &(output, sender)) in outputs.iter().filter(|&&(_, sender)| sender != receiver).enumerate()
         {
-            if output >= earliest || seen == BOUNDING_SENDERS {
-                return earliest.min(output);
+            if output >= earliest {
+                break;
             }
-            earliest = earliest.min(delays[sender].arrival(output));
+            if seen == upstream.0.len() {
+                let others = upstream.0.iter().filter(|&&(sender, _)| sender != receiver);
+                let arrivals =
+                    others.map(|&(sender, delay)| delay.arrival(federates[sender].standing.promised_output));
+                return arrivals.min().unwrap_or(Stamp::NEVER);
+            }
+            earliest = earliest.min(upstream.delay(sender).arrival(output));
         }
         earliest
     }
 
     fn grant(&mut self, index: usize, at: Stamp, earliest_input: Stamp, limit: GrantLimit) -> Grant {
-        let shortest_cycle = self.delays.to(index)[index].seconds();
+        let shortest_cycle = self.delays.to(index).delay(index).seconds();
         let federate = &mut self.federates[index];
         federate.is_working = true;
         self.working += 1;
@@ -235,7 +246,6 @@ impl Federation for Embedded {
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
         let (FederateId(sender), class) = (delivery.sender, delivery.message.class);
-        self.routing.check_owner(&delivery)?;
         for position in 0.. {
             let Some(&receiver) = self.routing.receivers(class).get(position) else { break };
             // As in HLA, a federate does not receive what it sends.
@@ -270,7 +280,8 @@ impl Federation for Embedded {
         let mut candidates =
             self.by_work.iter().take(GRANT_CANDIDATES).take_while(|((at, _), _)| *at < limit.before);
         let safe = candidates.find_map(|&((at, awaits), index)| {
-            let earliest_input = Self::earliest_input(self.delays.to(index), &self.by_promised_output, index);
+            let earliest_input =
+                Self::earliest_input(&mut self.delays, &self.by_promised_output, &self.federates, index);
             let is_safe = earliest_input > at || (earliest_input == at && awaits == Awaits::Nothing);
             is_safe.then_some((index, at, earliest_input))
         });

@@ -227,6 +227,15 @@ impl Progress {
         self.open = at.next_step();
         let mut bag = self.inbox.remove(&at).unwrap_or_default();
         bag.sort_by_key(|(sequence, delivery)| (delivery.sender, *sequence));
+        // An RTI may deliver the reliable and the best-effort attributes of one update apart.
+        bag.dedup_by(|(sequence, part), (first_sequence, first)| {
+            let is_a_part = part.sender != FederateId::FOREIGN
+                && (*sequence, part.sender) == (*first_sequence, first.sender);
+            if is_a_part {
+                Arc::make_mut(&mut first.message).members.extend(part.message.members.iter().cloned());
+            }
+            is_a_part
+        });
         bag.into_iter().map(|(_, delivery)| delivery).collect()
     }
 }

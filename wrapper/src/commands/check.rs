@@ -2,7 +2,9 @@ use std::fmt::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::error::{Error, quote};
+use devsbridge_text::warn_of;
+
+use crate::error::{Error, quoted};
 use crate::host::terminal;
 use crate::host::{self, Options};
 use crate::plan::{FederatePlan, Plan};
@@ -22,7 +24,7 @@ impl Check {
             return Err(missing.into());
         }
         ask_for_ports(&mut plan, |federate| federate.launch.is_adapter)?;
-        plan.loose_ends().iter().for_each(|fault| log::warn!("{}", quote(fault)));
+        warn_of(plan.loose_ends().iter().map(quoted));
         terminal::print(format!("{}{}: no faults found\n", tables(&plan), self.file.display()))
     }
 }
@@ -47,7 +49,11 @@ pub fn ask_for_ports(plan: &mut Plan, chosen: impl Fn(&FederatePlan) -> bool) ->
 }
 
 fn tables(plan: &Plan) -> String {
-    let mut text = String::new();
+    let (mut text, mut entrances) = (String::new(), vec![Vec::new(); plan.federates.len()]);
+    for (entrance, targets) in &plan.entrances {
+        let federates = targets.iter().filter_map(|(federate, port)| Some(((*federate)?, port)));
+        federates.for_each(|(federate, port)| entrances[federate].push((port, entrance)));
+    }
     for (index, federate) in plan.federates.iter().enumerate() {
         let row = |verb: &str, port: &str, arrow: &str, other: String| {
             vec![verb.into(), port.into(), arrow.into(), other]
@@ -59,10 +65,7 @@ fn tables(plan: &Plan) -> String {
             .iter()
             .map(|r| row("subscribes", &r.port, "<-", r.describe()))
             .collect();
-        for (entrance, targets) in &plan.entrances {
-            let targets = targets.iter().filter(|(target, _)| *target == Some(index));
-            rows.extend(targets.map(|(_, port)| row("reads", port, "<-", own(entrance))));
-        }
+        rows.extend(entrances[index].iter().map(|(port, entrance)| row("reads", port, "<-", own(entrance))));
         rows.extend(
             federate.table.publications.iter().map(|r| row("publishes", &r.port, "->", r.describe())),
         );

@@ -10,7 +10,7 @@ use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
-use crate::plan::{LoadFault, SetupFlags, read_events};
+use crate::plan::{LoadReport, SetupFlags, read_events};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Engine {
@@ -46,12 +46,8 @@ impl Engine {
         match self {
             Self::Bundled { model, seed, setup, only_load: true, .. } => {
                 let (mut results, _prints) = (terminal::standard_output()?, ModelPrints::to_standard_error());
-                if let Err(fault) =
-                    ModelFile::read(&model).and_then(|file| setup.setup().load(&file, seed, None))
-                {
-                    let _ =
-                        results.write_all(&serde_json::to_vec(&LoadFault::from(fault)).unwrap_or_default());
-                }
+                let report = LoadReport::of(&model, &setup.setup(), seed);
+                let _ = results.write_all(&serde_json::to_vec(&report).unwrap_or_default());
                 // Static destructors of the model could print after that answer.
                 std::process::exit(0)
             }

@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use devsbridge_rti::{Granule, Stamp, Step, Time};
+use devsbridge_rti::{FederateId, Granule, Stamp, Step, Time};
 
 use crate::error::Error;
 use crate::federate::{Record, Sequencer};
@@ -39,6 +39,8 @@ impl Merge {
         let mut sequencer = Sequencer::new(&mut plan, Step(u32::MAX));
         let mut heads =
             traces.iter_mut().map(|trace| trace.next().transpose()).collect::<Result<Vec<_>, _>>()?;
+        let ids: HashMap<_, _> =
+            plan.federates.iter().map(|federate| federate.name.clone()).zip((0..).map(FederateId)).collect();
         let mut ports = HashMap::new();
         while let Some((at, host)) = heads
             .iter()
@@ -49,7 +51,7 @@ impl Merge {
             let Some(event) = std::mem::replace(&mut heads[host], traces[host].next().transpose()?) else {
                 continue;
             };
-            let id = plan.find(&event.federate).map_err(|_| {
+            let id = *ids.get(&event.federate).ok_or_else(|| {
                 Error::usage(
                     format!("{} has no federate `{}`", self.file.display(), event.federate),
                     OF_ANOTHER_FILE,
@@ -60,7 +62,7 @@ impl Merge {
                 .entry((id, event.port))
                 .or_insert_with_key(|(_, port)| sequencer.add_port(id, &plan.federates[id.0], port));
             sequencer.release(at, &mut results);
-            sequencer.push(Record { at, exact, port, value: event.value });
+            sequencer.push(Record { at, exact, port, value: event.value, claims: Vec::new() });
             if results.is_batch_full() {
                 results.flush()?;
             }
@@ -68,7 +70,8 @@ impl Merge {
         sequencer.release(Stamp::beyond(plan.until), &mut results);
         results.flush()?;
         summary.count(sequencer.totals());
-        results.write_summary(&summary)?;
+        results.replace_the_old()?;
+        results.finish(&summary)?;
         terminal::print(summary.text())
     }
 
@@ -93,7 +96,13 @@ impl Merge {
     fn merged_summary(&self, plan: &Plan) -> Result<Summary, Error> {
         let mut merged = Summary::of(plan);
         for folder in &self.folders {
-            let summary = Summary::read(folder)?;
+            let mut summary = Summary::of_results(folder)?;
+            if summary.is_rebuilt {
+                summary.granule = plan.granule_on_an_rti().map(Granule::seconds);
+                for federate in &mut summary.federates {
+                    federate.place = plan.find(&federate.name).map_or(0, |id| id.0);
+                }
+            }
             let is_known = |name: &str| merged.federates.iter().any(|known| known.name == name);
             if summary.federates.iter().any(|federate| is_known(&federate.name))
                 || folder.canonicalize().ok() == self.out.canonicalize().ok()
@@ -103,7 +112,14 @@ impl Merge {
                     "name each host's folder once, and another for --out",
                 ));
             }
-            (merged.failure, merged.until) = (merged.failure.or(summary.failure), summary.until);
+            (merged.failure, merged.until) = (
+                merged.failure.or(summary.failure),
+                summary
+                    .until
+                    .into_iter()
+                    .chain(merged.until.filter(|_| folder != &self.folders[0]))
+                    .reduce(f64::min),
+            );
             (merged.granule, merged.wall_seconds) =
                 (summary.granule, merged.wall_seconds.max(summary.wall_seconds));
             (merged.shifted, merged.largest_shift) =

@@ -21,7 +21,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::error::Error;
 use crate::host::terminal;
 use crate::report;
-use crate::results::REPORT;
+use crate::results::{Draft, REPORT};
 
 const FEDERATION_FILE: &str = "federation.toml";
 
@@ -149,7 +149,7 @@ impl Arguments {
     }
 }
 
-/// Writes a set of files into a folder: all of them, or none if one exists already and `force` is not set.
+/// Writes a set of files into a folder: all of them, or none if one cannot be written or exists without `force`.
 pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> Result<(), Error> {
     let differs = |(name, content): &&(String, Vec<u8>)| {
         folder.join(name).exists() && std::fs::read(folder.join(name)).ok().as_ref() != Some(content)
@@ -160,13 +160,13 @@ pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> R
     {
         return Err(Error::would_overwrite(&folder.join(name)));
     }
-    for (name, content) in files {
+    let draft = |(name, content): &(String, Vec<u8>)| {
         let path = folder.join(name);
-        let written = std::fs::create_dir_all(path.parent().unwrap_or(folder))
-            .and_then(|()| std::fs::write(&path, content));
-        written.map_err(|error| Error::cannot_write(&path, &error))?;
-    }
-    Ok(())
+        std::fs::create_dir_all(path.parent().unwrap_or(folder))
+            .map_err(|error| Error::cannot_write(&path, &error))?;
+        Draft::holding(&path, content)
+    };
+    files.iter().map(draft).collect::<Result<Vec<_>, _>>()?.into_iter().try_for_each(Draft::publish)
 }
 
 fn owned(files: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {

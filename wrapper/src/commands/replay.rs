@@ -1,7 +1,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use devsbridge_fom::canonical;
 use devsbridge_rti::{Granule, Step, Time};
+use devsbridge_text::Source;
+use serde_json::value::RawValue;
 
 use super::run::parse_seconds;
 use super::scratch_folder;
@@ -12,7 +15,7 @@ use crate::host::{self, Options};
 use crate::plan::{Plan, parse_time};
 use crate::results::summary::Summary;
 use crate::results::trace::{self, TraceEvent};
-use crate::results::{LIVE, Results, SUMMARY};
+use crate::results::{LIVE, RECEIVED, Results, read_lines, received};
 
 #[derive(Debug, clap::Args)]
 pub struct Replay {
@@ -41,26 +44,28 @@ impl Replay {
         let mut plan = Plan::load(&self.file)?;
         let me = plan.find(&self.name)?;
         let last = trace::events(&self.results)?.try_fold(None, |_, event| event.map(Some))?;
-        // A run that was killed has no summary.
-        let summary =
-            self.results.join(SUMMARY).exists().then(|| Summary::read(&self.results)).transpose()?;
-        let ended = summary
-            .as_ref()
-            .map_or(Some(last.as_ref().map_or(0.0, |last| last.time)), |summary| summary.until);
-        plan.until = self.until.or(ended.and_then(Time::new)).unwrap_or(plan.until);
-        plan.granule =
-            summary.as_ref().map_or(plan.granule, |summary| summary.granule.and_then(Granule::new));
-        let was_live = summary.as_ref().is_none_or(|summary| summary.live);
-        let live = Some(self.results.join(LIVE)).filter(|path| was_live && path.exists());
-        self.events.iter().chain(&live).try_for_each(|events| plan.feed(events))?;
-        if summary.as_ref().is_some_and(|summary| summary.federates.iter().all(|ran| ran.name != self.name)) {
+        let summary = Summary::of_results(&self.results)?;
+        plan.until = self.until.or(summary.until.and_then(Time::new)).unwrap_or(plan.until);
+        match summary.is_rebuilt {
+            false => plan.granule = summary.granule.and_then(Granule::new),
+            true if self.results.join(RECEIVED).exists() => plan.granule = plan.granule_on_an_rti(),
+            true => {}
+        }
+        self.events.iter().try_for_each(|events| plan.feed(events))?;
+        let (live, scratch) = (self.results.join(LIVE), scratch_folder()?);
+        if summary.live && live.exists() {
+            let whole_lines: String =
+                read_lines(&live)?.map(|line| Ok(line? + "\n")).collect::<Result<_, Error>>()?;
+            plan.feed_from(&Source::new(&live, &whole_lines))?;
+        }
+        if !summary.is_rebuilt && summary.federates.iter().all(|ran| ran.name != self.name) {
             return Err(Error::usage(
                 format!("the results in {} are not those of `{}`", self.results.display(), self.name),
                 "give the folder of the host that ran it, or the merged one",
             ));
         }
 
-        let (scratch, until) = (scratch_folder()?, plan.until.seconds());
+        let until = plan.until.seconds();
         let out = self.out.as_deref().unwrap_or(scratch.path());
         let options = Options {
             timeout: self.timeout,
@@ -73,19 +78,26 @@ impl Replay {
             return Err(error);
         }
         // The trace of a run that failed may stop in the middle of its last step.
-        let is_whole = summary.is_some_and(|summary| summary.failure.is_none());
+        let inputs_end = received::end_if_cut(&self.results)?;
+        let is_whole = summary.failure.is_none() && inputs_end.is_none();
         let cut = last.map_or((0.0, Step::FIRST), |last| (last.time, last.step));
+        let cut = inputs_end.filter(|&end| end < cut).unwrap_or(cut);
         let is_compared = |event: &TraceEvent| {
             event.federate == self.name && event.time <= until && (is_whole || (event.time, event.step) < cut)
         };
-        let outputs =
-            |folder: &Path| {
-                let events = trace::events(folder)?.filter(|event| event.as_ref().map_or(true, is_compared));
-                Ok::<_, Error>(events.map(|event| {
-                    event.map(|event| TraceEvent { time: event.exact_time(), ..event }.to_string())
-                }))
-            };
+        let outputs = |folder: &Path| {
+            let events = trace::events(folder)?.filter(|event| event.as_ref().map_or(true, is_compared));
+            Ok::<_, Error>(events.map(|event| {
+                event.map(|event| {
+                    let value = RawValue::from_string(canonical(&event.value)).unwrap_or(event.value.clone());
+                    TraceEvent { time: event.exact_time(), value, ..event }.to_string()
+                })
+            }))
+        };
         let count = compare(("recorded", outputs(&self.results)?), ("replayed", outputs(out)?))?;
+        if count == 0 {
+            log::warn!("no output was compared, since the results hold none of `{}`", self.name);
+        }
         terminal::print(format!("identical: `{}` gives its {count} recorded outputs again\n", self.name))
     }
 }

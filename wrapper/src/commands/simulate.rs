@@ -16,7 +16,7 @@ pub struct Simulate {
     /// The model (.ma)
     #[arg(short, long, default_value = "model.ma", value_parser = super::cdpp_file())]
     model: PathBuf,
-    /// Events for the model's inputs (.ev)
+    /// Events for the model's inputs (.ev or .csv)
     #[arg(short, long, value_parser = super::cdpp_file())]
     events: Option<PathBuf>,
     /// Write the outputs here [default: standard output]

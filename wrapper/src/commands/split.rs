@@ -5,7 +5,7 @@ use devsbridge_engine::cdpp::ModelFile;
 use devsbridge_engine::setup::{self, Setup};
 use devsbridge_engine::split::{self, Group, Terminal};
 use devsbridge_fom::{Derivation, Edition, LinkClasses};
-use devsbridge_text::{Fault, Place, Source};
+use devsbridge_text::{Fault, Place, Source, warn_of};
 
 use super::standalone::Script;
 use super::{FEDERATION_FILE, write_files};
@@ -23,7 +23,7 @@ pub struct Division {
     /// The model (.ma)
     #[arg(value_parser = super::cdpp_file())]
     pub model: PathBuf,
-    /// Events for the model's inputs (.ev)
+    /// Events for the model's inputs (.ev or .csv)
     #[arg(long, value_parser = super::cdpp_file())]
     pub events: Option<PathBuf>,
     /// Keep top-level components in one federate; may be repeated
@@ -77,6 +77,12 @@ impl Split {
         let divided = self.division.divide()?;
         if let (Some(Err(fault)), Some(_)) = (&divided.setup, &divided.sources) {
             log::warn!("the parts will not run until this is mended:\n  {fault}");
+        }
+        // A model's own C++ atomics must not run here, so what they leave unread shows when the parts are run.
+        if let Some(Ok(setup @ Setup { compiled: None, .. })) = &divided.setup
+            && setup.load(&divided.model, 0, None).is_ok()
+        {
+            warn_of(setup.unread(&divided.model));
         }
         let (split, files) = (&divided.split, self.division.files(&divided, &divided.split, &self.out)?);
         let original = self.division.model.canonicalize().ok();

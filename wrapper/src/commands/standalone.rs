@@ -8,7 +8,7 @@ use devsbridge_engine::setup::{Kernel, Setup, Ties, in_single_precision};
 use devsbridge_engine::{ModelError, Observer};
 use devsbridge_rti::{Stamp, Step, Time};
 use devsbridge_shim::{Event, Simulator};
-use devsbridge_text::Place;
+use devsbridge_text::{Place, warn_of};
 
 use crate::error::Error;
 use crate::plan::read_events;
@@ -70,7 +70,9 @@ impl Standalone {
         if setup.compiled.is_some() {
             script.events.iter_mut().for_each(|event| event.value = in_single_precision(&event.value));
         }
-        Ok(Self { kernel: setup.load(file, seed, observer)?, script, taken: 0..0, now: None, max_steps })
+        let kernel = setup.load(file, seed, observer)?;
+        warn_of(setup.unread(file));
+        Ok(Self { kernel, script, taken: 0..0, now: None, max_steps })
     }
 
     /// The time and the scripted events of the latest step.
@@ -84,6 +86,19 @@ impl Standalone {
         &mut self,
         until: Time,
         mut emit: impl FnMut(Stamp, Event) -> Result<(), Error>,
+    ) -> Result<bool, Error> {
+        let has_stepped = self.take_step(until, &mut emit)?;
+        match self.now {
+            Some((time, step)) if step > self.max_steps => Err(self.endless_loop(time)),
+            _ => Ok(has_stepped),
+        }
+    }
+
+    #[inline]
+    fn take_step(
+        &mut self,
+        until: Time,
+        emit: &mut impl FnMut(Stamp, Event) -> Result<(), Error>,
     ) -> Result<bool, Error> {
         let next = match &self.kernel {
             Kernel::Parallel(engine) => engine.next_event(),
@@ -99,9 +114,7 @@ impl Standalone {
         self.taken.end += coming.iter().take(most_inputs).take_while(|&&scripted| scripted == time).count();
         let step = self.now.filter(|&(last, _)| last == time).map_or(0, |(_, step)| step + 1);
         self.now = Some((time, step));
-        if step >= self.max_steps {
-            self.watch_for_a_loop(time, step)?;
-        }
+        let mut emit = |at, event| if step > self.max_steps { Ok(()) } else { emit(at, event) };
         let at = Stamp { time: Time::new(time).unwrap_or_default(), step: Step(step) };
         let failed = |error: ModelError| Error::Failed(format!("the model failed at {at}: {error}"));
         let inputs = &self.script.events[self.taken.clone()];
@@ -122,15 +135,21 @@ impl Standalone {
         Ok(true)
     }
 
-    #[cold]
-    fn watch_for_a_loop(&mut self, time: f64, step: u32) -> Result<(), Error> {
-        let (ports, imminent) = match &mut self.kernel {
+    /// The ports that have sent since the first call, and in classic order the atomic whose turn it is.
+    fn watch_ports(&mut self) -> (Vec<String>, Option<String>) {
+        match &mut self.kernel {
             Kernel::Parallel(engine) => (engine.watch_ports(), None),
-            Kernel::Classic(engine) => (engine.watch_ports(), engine.imminent()),
-        };
-        if step - self.max_steps <= LOOP_STEPS {
-            return Ok(());
+            Kernel::Classic(engine) => (engine.watch_ports(), engine.imminent().map(Into::into)),
         }
+    }
+
+    /// The verdict is that of a federation. The steps after it only find the ports of the loop.
+    #[cold]
+    fn endless_loop(&mut self, time: f64) -> Error {
+        self.watch_ports();
+        let now = Time::new(time).unwrap_or_default();
+        let _ = (0..LOOP_STEPS).all(|_| self.take_step(now, &mut |_, _| Ok(())).unwrap_or(false));
+        let (ports, imminent) = self.watch_ports();
         let (steps, ports) = (self.max_steps, ports.join("`, `"));
         let culprits = match imminent.filter(|_| ports.is_empty()) {
             Some(atomic) => {
@@ -138,9 +157,9 @@ impl Standalone {
             }
             None => format!("The ports in the loop: `{ports}`"),
         };
-        Err(Error::Failed(format!(
+        Error::Failed(format!(
             "a zero-delay loop at time {time} did not end within {steps} steps. {culprits}\n  help: give the loop a delay, or raise --max-steps"
-        )))
+        ))
     }
 }
 

@@ -65,7 +65,11 @@ impl Verify {
             for event in trace::events(&whole)? {
                 let TraceEvent { time, port, value, .. } = event?;
                 if divided.split.tapped_port(&port).is_none() {
-                    record.output(time, &port, &serde_json::from_str(value.get()).unwrap_or_default())?;
+                    record.output(
+                        time,
+                        &port,
+                        &devsbridge_shim::floats::read(value.get()).unwrap_or_default(),
+                    )?;
                 }
             }
         }
@@ -100,6 +104,11 @@ impl Verify {
             ("whole", crate::results::read_lines(&whole.join(OUTPUT))?),
             ("split", crate::results::read_lines(&parts.join(OUTPUT))?),
         )?;
+        if events == 0 && lines == 0 {
+            log::warn!(
+                "no event was compared, so this shows nothing\n  help: give --events, or a later --until"
+            );
+        }
         let parts = divided.split.parts.len();
         Ok(format!(
             "identical: whole and in {parts} federates, the model gives the same {events} events and {lines} output lines\n"

@@ -1,7 +1,7 @@
-use devsbridge_rti::{FederateId, Federation, GrantLimit, Stamp, Step, Time};
+use devsbridge_rti::{FederateId, Federation, GrantLimit, Stamp, Step};
 
+use super::failure::Failure;
 use super::sequencer::{Records, Sequencer};
-use super::session::EngineError;
 use super::status::{Finished, Status};
 use super::wrapper::{Context, Federate, FederateError};
 use crate::error::Error;
@@ -21,15 +21,6 @@ pub enum Incoming<'a> {
     End,
 }
 
-/// What ended a run early.
-#[derive(Debug)]
-pub struct Failure {
-    pub at: Stamp,
-    pub error: Error,
-    /// The federate whose engine is to blame.
-    engine: Option<usize>,
-}
-
 /// One run of a federation, as a state machine.
 ///
 /// The host repeats three verbs. [`Self::handle`] passes an engine's line to its wrapper federate, which turns it into a
@@ -42,6 +33,8 @@ pub struct Failure {
 pub struct Coordinator {
     /// The federates that run in this process, in the order of the federation file.
     pub(super) federates: Vec<Federate>,
+    /// The names of all the federates in that file, wherever they run.
+    pub(super) names: Vec<String>,
     pub(super) context: Context,
     /// The federates that have lines for their engines.
     with_lines: Vec<usize>,
@@ -59,13 +52,20 @@ impl Coordinator {
     pub fn new(plan: &mut Plan, federation: Box<dyn Federation>, only: Option<FederateId>) -> Self {
         let (granule, ties, max_steps) = (plan.granule, plan.ties, Step(plan.max_steps));
         let sequencer = Sequencer::new(plan, max_steps);
+        let names = plan.federates.iter().map(|federate| federate.name.clone()).collect();
         let numbered = plan.federates.drain(..).zip((0..).map(FederateId));
         let federates: Vec<_> = numbered
             .filter(|&(_, id)| only.is_none_or(|only| only == id))
-            .map(|(plan, id)| Federate::new(id, plan, granule, ties))
+            .map(|(plan, id)| Federate::new(id, plan, granule, ties, max_steps))
             .collect();
         Self {
-            context: Context { federation, sequencer, max_steps },
+            names,
+            context: Context {
+                federation,
+                sequencer,
+                max_steps,
+                owners_elsewhere: only.map(|_| Default::default()),
+            },
             with_lines: Vec::new(),
             starting: federates.len(),
             awaited: federates.len(),
@@ -101,12 +101,15 @@ impl Coordinator {
     pub fn grant(&mut self, limit: Stamp, records: &mut impl Records) {
         if self.has_ended {
             let settled = self.context.federation.settled().min((self.end, FederateId(0)));
-            return self.context.sequencer.finish(settled, records);
+            self.context.sequencer.finish(settled, records);
+            return self.look_for_a_trespass();
         }
         while self.starting == 0 {
-            let (Context { federation, sequencer, .. }, before) = (&mut self.context, limit.min(self.end));
-            sequencer.release(federation.settled().0.min(before), records);
-            match federation.poll(GrantLimit { before, is_congested: sequencer.is_congested() }) {
+            let settled = self.context.federation.settled().0;
+            self.context.sequencer.release(settled.min(limit).min(self.end), records);
+            self.look_for_a_trespass();
+            let (before, is_congested) = (limit.min(self.end), self.context.sequencer.is_congested());
+            match self.context.federation.poll(GrantLimit { before, is_congested }) {
                 Ok(Some((id, grant))) => {
                     let index = id.0 - self.federates[0].id.0;
                     self.drive(index, |federate, context| {
@@ -130,8 +133,10 @@ impl Coordinator {
 
     /// Leaves the federation. `last_words` gives what an engine printed last, to follow the error of one that failed.
     pub fn finish(mut self, last_words: impl FnOnce(usize) -> String) -> Finished {
-        if let Some(Failure { error: Error::Failed(message), engine: Some(index), .. }) = &mut self.failure {
-            message.push_str(&last_words(*index));
+        if let Some(Failure { error: Error::Failed(message), federate, is_of_the_engine: true, .. }) =
+            &mut self.failure
+        {
+            message.push_str(&last_words(federate.0 - self.federates[0].id.0));
         }
         self.context
             .federation
@@ -167,51 +172,16 @@ impl Coordinator {
         }
     }
 
-    #[cold]
-    fn fail(&mut self, index: usize, error: FederateError) {
-        let failure = match error {
-            FederateError::Engine(error) => self.engine_failure(index, error),
-            FederateError::Ports(faults) => Failure { at: Stamp::START, error: faults.into(), engine: None },
-            FederateError::EndlessLoop(at) => {
-                Failure { at, error: self.endless_loop(index, at.time), engine: None }
-            }
-        };
-        if self.failure.as_ref().is_none_or(|first| failure.at < first.at) {
-            self.end = self.end.min(failure.at.next_step().max(self.context.federation.settled().0));
-            self.failure = Some(failure);
+    #[inline]
+    fn look_for_a_trespass(&mut self) {
+        if let Some(trespass) = self.context.sequencer.trespass.take() {
+            self.blame_for(trespass);
         }
-    }
-
-    fn engine_failure(&self, index: usize, EngineError { cause, time }: EngineError) -> Failure {
-        let Federate { session, plan, .. } = &self.federates[index];
-        let granted = session.granted();
-        let (at, when) = match time {
-            Some(time) if time > granted.time => (Stamp::beyond(time), format!("at time {time}")),
-            _ if !session.has_started() => (Stamp::START, "while starting, at time 0".into()),
-            None if session.is_running_ahead() => (granted, format!("at or after {granted}")),
-            _ => (granted, format!("at {granted}")),
-        };
-        let error = Error::Failed(format!("federate `{}` failed {when}: {cause}", plan.name));
-        Failure { at, error, engine: Some(index) }
-    }
-
-    fn endless_loop(&self, index: usize, time: Time) -> Error {
-        let (ports, name) = (self.context.sequencer.ports_in_loop(), &self.federates[index].plan.name);
-        let culprits = match &ports[..] {
-            [] => {
-                format!("The loop is inside `{name}`; for a .ma file, `devsbridge simulate` names its ports")
-            }
-            ports => format!("The ports in the loop: `{}`", ports.join("`, `")),
-        };
-        let steps = self.context.max_steps;
-        Error::Failed(format!(
-            "a zero-delay loop at time {time} did not end within {steps} steps. {culprits}\n  help: give the loop a delay, or raise `max_steps`"
-        ))
     }
 
     fn abort(&mut self, error: Error) {
         self.federates.iter_mut().for_each(|federate| federate.has_failed = true);
         self.awaited = 0;
-        self.failure.get_or_insert(Failure { at: Stamp::START, error, engine: None });
+        self.failure.get_or_insert(Failure::of_the_run(error, FederateId(0)));
     }
 }

@@ -1,9 +1,17 @@
 //! The way of an input: from a grant, through the interaction-port table, into an order for the engine.
 
-use devsbridge_rti::{Ahead, Delivery, Stamp, Time, Work};
+use devsbridge_rti::{Ahead, Delivery, FederateId, Stamp, Time, Work};
 
+use super::owners::{Claim, Owners};
 use super::session::Task;
-use super::wrapper::{Context, Federate, Outcome};
+use super::wrapper::{Context, Federate, FederateError, Outcome};
+
+/// No host sees the outputs of all, so each looks at the updates that it receives.
+fn admit(owners: &mut Owners, at: Stamp, deliveries: &[Delivery]) -> Outcome {
+    let ours = deliveries.iter().filter(|delivery| delivery.sender != FederateId::FOREIGN);
+    ours.filter_map(|delivery| Some((delivery.sender, Claim::of(&delivery.message)?)))
+        .try_for_each(|(sender, claim)| owners.admit(at, sender, claim).map_err(FederateError::Trespass))
+}
 
 impl Federate {
     /// With parallel ties, makes the transition at `at`. The bag has the scripted inputs first, and then the deliveries.
@@ -22,6 +30,7 @@ impl Federate {
         while self.next_scripted() <= at {
             exact = exact.max(self.take_scripted());
         }
+        context.owners_elsewhere.iter_mut().try_for_each(|owners| admit(owners, at, &deliveries))?;
         for delivery in &deliveries {
             exact = exact.max(self.take_delivery(delivery, at)?);
         }
@@ -30,7 +39,7 @@ impl Federate {
         }
         if !self.bag.is_empty() {
             self.inputs += self.bag.len() as u64;
-            self.promise.take_input(at);
+            self.end_quiet(at);
         }
         let ahead = ahead.map(|ahead| Ahead { before: ahead.before.min(self.next_scripted()), ..ahead });
         self.session.advance(at, exact, &mut self.bag, ahead);
@@ -86,7 +95,7 @@ impl Federate {
     /// If the input at `place` in the bag is a packet of crossings, puts the inputs that it stands for in its stead.
     fn unpack(&mut self, place: usize) -> Result<(), String> {
         let Some((name, packet)) = self.bag.get(place) else { return Ok(()) };
-        let Some((unpacker, source)) = self.unpackers.get_mut(&**name).zip(self.plan.packed.get_mut(&**name))
+        let Some((unpacker, source)) = self.unpackers.get_mut(&**name).zip(self.plan.packed.get(&**name))
         else {
             return Ok(());
         };
@@ -94,7 +103,9 @@ impl Federate {
             serde_json::from_str::<Vec<u8>>(packet.get()).ok().and_then(|packet| unpacker.unpack(&packet));
         self.bag.truncate(place);
         for value in values.ok_or("a packet of crossings is damaged; do all hosts have the same file?")? {
-            source.table.send(&source.port, &value, &mut self.messages)?;
+            for row in &source.rows {
+                self.messages.push(row.message(&value)?);
+            }
         }
         self.messages.drain(..).try_for_each(|message| self.plan.table.receive(&message, &mut self.bag))
     }

@@ -4,8 +4,10 @@
 //! behind it is private, so a test can drive any interleaving of a whole run from a seed.
 
 mod coordinator;
+mod failure;
 mod inputs;
 mod outputs;
+mod owners;
 mod quantizer;
 mod sequencer;
 mod session;
@@ -15,4 +17,4 @@ mod wrapper;
 pub use coordinator::{Coordinator, Incoming};
 pub use quantizer::Traffic;
 pub use sequencer::{OutputPort, Record, Records, Sequencer, Totals};
-pub use status::{Finished, Status};
+pub use status::{Finished, FinishedFederate, Status};

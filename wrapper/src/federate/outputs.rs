@@ -6,14 +6,21 @@ use devsbridge_fom::to_json;
 use devsbridge_rti::{Delivery, Federation, Stamp, Time};
 use devsbridge_text::{excerpt, suggestion};
 
+use super::owners::Claim;
 use super::sequencer::{Record, Sequencer};
-use super::session::Output;
+use super::session::{EngineError, Output, When};
 use super::wrapper::{Context, Federate, FederateError, Outcome};
 use crate::plan::{Ties, packet_port};
 
+/// An output has its stamp, so it is known when the engine gave a wrong one.
+#[cold]
+fn refused(cause: String) -> FederateError {
+    FederateError::Engine(EngineError { cause, when: When::Granted })
+}
+
 #[cold]
 fn unsendable(port: &str, cause: String) -> FederateError {
-    format!("its output on port `{port}` cannot be sent: {cause}").into()
+    refused(format!("its output on port `{port}` cannot be sent: {cause}"))
 }
 
 #[cold]
@@ -21,7 +28,9 @@ fn broken_promise(port: &str, promised: Time) -> FederateError {
     // A lookahead is shaved a little before it is used, which the message should not show.
     const SHOWN_PER_SECOND: f64 = 1e6;
     let promised = (promised.seconds() * SHOWN_PER_SECOND).round() / SHOWN_PER_SECOND;
-    format!("its output on port `{port}` breaks its promise of lookahead: none was to come before time {promised}; lower its `lookahead`").into()
+    refused(format!(
+        "its output on port `{port}` breaks its promise of lookahead: none was to come before time {promised}; lower its `lookahead` or `quiet_until`"
+    ))
 }
 
 impl Federate {
@@ -33,7 +42,7 @@ impl Federate {
         if port == self.ports.len() {
             self.add_port(port, &mut context.sequencer)?;
         }
-        let (port, promised) = (self.ports[port], self.promise.earliest_output(Stamp::NEVER));
+        let (port, promised) = (self.ports[port], self.quiet);
         if at.step > context.max_steps {
             return Err(FederateError::EndlessLoop(at));
         }
@@ -52,14 +61,25 @@ impl Federate {
             (value, is_packed) = (crossing, quantizer.packer.is_some());
         }
         self.plan.table.send(name, &value, &mut self.messages).map_err(|cause| unsendable(name, cause))?;
+        let claims: Vec<_> = self.messages.iter().filter_map(Claim::of).collect();
+        claims.iter().filter(|claim| claim.removes).for_each(|claim| self.forget(&claim.instance));
         if is_packed {
             // The table has only checked this value. It travels in the port's next packet.
             self.messages.clear();
             self.open_packet = Some((port, at, exact));
         }
         self.send_messages(name, at, exact, &mut *context.federation)?;
-        context.sequencer.push(Record { at, exact, port, value });
+        context.sequencer.push(Record { at, exact, port, value, claims });
         Ok(())
+    }
+
+    /// An object that is created again under this name starts anew, so its first update is always sent.
+    #[cold]
+    fn forget(&mut self, instance: &str) {
+        for (port, quantizer) in &mut self.quantizers {
+            quantizer
+                .forget(instance, self.plan.table.rows_of(port).any(|row| row.instance() == Some(instance)));
+        }
     }
 
     /// Packets go before anything else is sent, so that bags keep the order of the outputs.
@@ -102,9 +122,9 @@ impl Federate {
         let name = self.session.port_name(port);
         if let Some(known) = self.plan.ports.outputs.as_ref().filter(|known| !known.contains(name)) {
             let (shown, nearest) = (excerpt(name), suggestion(name, known));
-            return Err(
-                format!("it gave an output on `{shown}`, which is not among its ports; {nearest}").into()
-            );
+            return Err(refused(format!(
+                "it gave an output on `{shown}`, which is not among its ports; {nearest}"
+            )));
         }
         self.ports.push(sequencer.add_port(self.id, &self.plan, name));
         Ok(())

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 use devsbridge_fom::{Json, Port};
 use devsbridge_rti::{FederateId, Grant, Granule, Stamp, Step, Time};
 
+use super::owners::{Claim, Owners, Trespass};
 use crate::plan::{Exit, FederatePlan, Plan, Scripted, Ties};
 
 /// While the outputs that wait take more bytes than this, federates that are ahead are held back.
@@ -31,7 +32,8 @@ pub struct OutputPort {
     pub(super) sent: u64,
     id: FederateId,
     exit: Exit,
-    may_be_in_loop: bool,
+    /// The latest time at which it gave an output in one of the last steps before the limit.
+    looped_at: Option<Time>,
 }
 
 /// One output of a federate.
@@ -43,6 +45,8 @@ pub struct Record {
     /// The number that [`Sequencer::add_port`] gave.
     pub port: usize,
     pub value: Json,
+    /// The objects that it updates or removes.
+    pub claims: Vec<Claim>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -88,7 +92,8 @@ struct Instant {
 /// Puts outputs into their final order, which does not depend on which federate was ahead.
 ///
 /// An output waits until the federation says that no earlier one can come. A whole step is then released at once: to the
-/// trace in the order of the federates, and to the federation's own ports in the order that the ties call for.
+/// trace in the order of the federates, and to the federation's own ports in the order that the ties call for. Who owns
+/// an object is decided here too, since only this order is the same in every run.
 #[derive(Debug, Default)]
 pub struct Sequencer {
     granule: Option<Granule>,
@@ -103,6 +108,10 @@ pub struct Sequencer {
     /// The step that is being released. It is kept so that a hop does not allocate it.
     step: Vec<Record>,
     instant: Instant,
+    owners: Owners,
+    /// The first update of another federate's object. Nothing is released from there on.
+    pub(super) trespass: Option<Trespass>,
+    has_stopped: bool,
     totals: Totals,
 }
 
@@ -121,13 +130,13 @@ impl Sequencer {
     pub fn add_port(&mut self, id: FederateId, federate: &FederatePlan, name: &str) -> usize {
         let exit = federate.exits.get(name).cloned().unwrap_or_default();
         let federate = federate.name.clone();
-        self.ports.push(OutputPort { federate, name: name.into(), sent: 0, id, exit, may_be_in_loop: false });
+        self.ports.push(OutputPort { federate, name: name.into(), sent: 0, id, exit, looped_at: None });
         self.ports.len() - 1
     }
 
     pub fn push(&mut self, record: Record) {
         if record.at.step >= self.first_step_of_loop {
-            self.ports[record.port].may_be_in_loop = true;
+            self.ports[record.port].looped_at = Some(record.at.time);
         }
         (self.waiting_bytes, self.arrivals) =
             (self.waiting_bytes + RECORD_BYTES + record.value.get().len(), self.arrivals + 1);
@@ -161,8 +170,8 @@ impl Sequencer {
         self.waiting_bytes > CONGESTION_BYTES
     }
 
-    pub(super) fn ports_in_loop(&self) -> Vec<String> {
-        let mut ports: Vec<_> = self.ports.iter().filter(|port| port.may_be_in_loop).collect();
+    pub(super) fn ports_in_loop(&self, time: Time) -> Vec<String> {
+        let mut ports: Vec<_> = self.ports.iter().filter(|port| port.looped_at == Some(time)).collect();
         ports.sort_by_key(|port| (port.id, &port.name));
         ports.iter().map(|port| format!("{}.{}", port.federate, port.name)).collect()
     }
@@ -182,7 +191,8 @@ impl Sequencer {
     fn release_passing(&mut self, before: Stamp, records: &mut impl Records) {
         let granule = self.granule;
         let stamp = |time| Stamp::at(granule.map_or(time, |granule| granule.snap(time))).next_step();
-        while self.passing.front().is_some_and(|event| stamp(event.time) < before)
+        while !self.has_stopped
+            && self.passing.front().is_some_and(|event| stamp(event.time) < before)
             && let Some(event) = self.passing.pop_front()
         {
             records.federation_output(event.time, &event.port, &event.value);
@@ -195,7 +205,10 @@ impl Sequencer {
             && let Some(Waiting(record, _)) = self.waiting.pop()
         {
             self.waiting_bytes -= RECORD_BYTES + record.value.get().len();
-            self.step.extend((self.ports[record.port].id <= last).then_some(record));
+            self.step.extend((self.ports[record.port].id <= last && !self.has_stopped).then_some(record));
+        }
+        if self.step.iter().any(|record| !record.claims.is_empty()) {
+            self.admit_claims();
         }
         let time = self.granule.map_or(at.time, |granule| self.shown_time(granule, at.time));
         let Self { step, ports, totals, .. } = self;
@@ -214,6 +227,24 @@ impl Sequencer {
             release_exits(step, ports, time, records);
         }
         step.clear();
+    }
+
+    /// Cuts the step short at the first update of another federate's object.
+    fn admit_claims(&mut self) {
+        let Self { step, ports, owners, .. } = self;
+        if self.ties == Ties::Parallel {
+            step.sort_by_key(|record| ports[record.port].id);
+        }
+        let first_trespass =
+            step.iter_mut().enumerate().find_map(|(place, Record { at, port, claims, .. })| {
+                let admitted =
+                    claims.drain(..).try_for_each(|claim| owners.admit(*at, ports[*port].id, claim));
+                Some(place).zip(admitted.err())
+            });
+        if let Some((place, trespass)) = first_trespass {
+            step.truncate(place);
+            (self.trespass, self.has_stopped) = (Some(trespass), true);
+        }
     }
 
     /// An instant is shown under the time of its first output, unless only rounding noise parts that from the multiple

@@ -2,8 +2,10 @@
 
 use devsbridge_fom::Port;
 use devsbridge_rti::{FederateId, Shifts, Stamp};
+use devsbridge_text::{Fault, suggestion};
 
-use super::coordinator::{Coordinator, Failure};
+use super::coordinator::Coordinator;
+use super::failure::Failure;
 use super::wrapper::Federate;
 use super::{Totals, Traffic};
 use crate::plan::FederatePlan;
@@ -37,9 +39,24 @@ impl<'a> Status<'a> {
         }
     }
 
+    /// After a guard's verdict, the first federate that could still fail sooner, and would then be the one to blame.
+    pub fn behind_the_failure(self) -> Option<&'a str> {
+        let failure = self.0.failure.as_ref().filter(|failure| failure.is_repeatable)?;
+        let is_behind = |federate: &&Federate| {
+            let coming =
+                if federate.is_awaited() { federate.session.granted() } else { federate.requested() };
+            !federate.has_failed && (coming, federate.id) < (failure.at, failure.federate)
+        };
+        self.0.federates.iter().find(is_behind).map(|federate| federate.plan.name.as_str())
+    }
+
     /// Whether the run is waiting for this engine.
     pub fn awaits(self, index: usize) -> bool {
         self.0.federates[index].is_awaited()
+    }
+
+    pub fn awaits_any(self) -> bool {
+        self.0.awaited > 0
     }
 
     /// Whether it is waiting for that engine and for no other.
@@ -92,6 +109,21 @@ pub struct FinishedFederate {
     pub sent: Vec<(Port, u64)>,
     /// Each quantized port, with what the engine gave on it and what was sent of that.
     pub quantized: Vec<(String, Traffic, Traffic)>,
+    /// Each field of a `quantum` that no value had, with its port and the near name.
+    absent_fields: Vec<(String, String, String)>,
+}
+
+impl FinishedFederate {
+    /// What the run has shown the federation file to say in vain.
+    pub fn doubts(&self) -> impl Iterator<Item = Fault> {
+        let sent: Vec<_> = self.sent.iter().map(|(port, _)| &**port).collect();
+        let absent = self.absent_fields.iter().map(|(port, field, nearest)| {
+            let cause =
+                format!("no value on `{}.{port}` had the field `{field}` of its `quantum`", self.plan.name);
+            self.plan.place.fault(cause).remedy(nearest)
+        });
+        self.plan.silent_ports(&sent).chain(absent)
+    }
 }
 
 impl Finished {
@@ -106,6 +138,14 @@ impl Finished {
                 .iter()
                 .map(|&number| context.sequencer.port(number))
                 .map(|port| (port.name.clone(), port.sent))
+                .collect(),
+            absent_fields: federate
+                .quantizers
+                .iter()
+                .flat_map(|(port, quantizer)| {
+                    let absent = quantizer.absent_fields();
+                    absent.map(|(field, seen)| (port.clone(), field.clone(), suggestion(field, seen)))
+                })
                 .collect(),
             quantized: federate
                 .quantizers

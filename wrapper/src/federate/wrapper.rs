@@ -4,9 +4,11 @@ use devsbridge_fom::Message;
 use devsbridge_rti::{Delivery, FederateId, Federation, Grant, Granule, Promise, Request, Stamp, Step, Time};
 use devsbridge_text::Fault;
 
+use super::owners::{Owners, Trespass};
 use super::quantizer::{Quantizer, Unpacker};
 use super::sequencer::Sequencer;
 use super::session::{EngineError, Input, Report, Session};
+use crate::error::MOST_FAULTS;
 use crate::plan::{FederatePlan, Ports, Scripted, Ties, unknown_ports};
 
 /// Why a federate cannot go on.
@@ -17,6 +19,7 @@ pub enum FederateError {
     Ports(Vec<Fault>),
     /// It came to this stamp, which is past the limit of zero-delay steps.
     EndlessLoop(Stamp),
+    Trespass(Trespass),
 }
 
 impl<Cause: Into<EngineError>> From<Cause> for FederateError {
@@ -32,6 +35,8 @@ pub struct Context {
     pub federation: Box<dyn Federation>,
     pub sequencer: Sequencer,
     pub max_steps: Step,
+    /// Where other federates run elsewhere, the owners of objects as far as what arrives here shows them.
+    pub owners_elsewhere: Option<Owners>,
 }
 
 /// A wrapper federate, which stands between one engine's session and the federation.
@@ -45,7 +50,10 @@ pub struct Federate {
     pub session: Session,
     pub ties: Ties,
     pub has_failed: bool,
+    /// What the federation may rely on.
     pub promise: Promise,
+    /// By all that the engine has said, it gives no output before this unless another input comes.
+    pub quiet: Stamp,
     granule: Option<Granule>,
     /// The sequencer's number for each output port, in the order in which the engine first used them.
     pub ports: Vec<usize>,
@@ -71,17 +79,24 @@ fn refused(error: devsbridge_rti::Error) -> FederateError {
 }
 
 impl Federate {
-    pub fn new(id: FederateId, plan: FederatePlan, granule: Option<Granule>, ties: Ties) -> Self {
+    pub fn new(
+        id: FederateId,
+        plan: FederatePlan,
+        granule: Option<Granule>,
+        ties: Ties,
+        max_steps: Step,
+    ) -> Self {
         let quantizers = plan
             .quanta
             .iter()
             .map(|(port, rule)| (port.clone(), Quantizer::new(rule.clone(), plan.has_late_receivers)));
         Self {
             id,
-            session: Session::new(granule, ties),
+            session: Session::new(granule, ties, max_steps),
             ties,
             has_failed: false,
             promise: Promise::default(),
+            quiet: Stamp::START,
             granule,
             ports: Vec::new(),
             quantizers: quantizers.collect(),
@@ -151,12 +166,14 @@ impl Federate {
     /// Acts on what the session has learnt from the engine, in order.
     fn handle_reports(&mut self, context: &mut Context) -> Outcome {
         while let Some(report) = self.session.poll_report() {
-            if !matches!(report, Report::Output(_)) {
+            if !matches!(report, Report::Output(_) | Report::Quiet(_)) {
                 self.send_packets(context)?;
             }
             match report {
                 Report::Hello(ports) => self.learn_ports(*ports)?,
                 Report::Output(output) => self.output(output, context)?,
+                Report::Quiet(_) if self.ties == Ties::Classic => {}
+                Report::Quiet(until) => self.quiet = self.quiet.max(Stamp::at(until)),
                 Report::Collected => match self.deferred.take() {
                     Some((at, bag)) => self.advance(at, bag, None, context)?,
                     None => context.federation.collected(self.id).map_err(refused)?,
@@ -170,7 +187,8 @@ impl Federate {
 
     #[cold]
     fn learn_ports(&mut self, ports: Ports) -> Outcome {
-        let (name, faults) = (&self.plan.name, unknown_ports(&self.plan.name, &ports, &self.plan.uses));
+        let name = &self.plan.name;
+        let faults: Vec<_> = unknown_ports(name, &ports, &self.plan.uses).take(MOST_FAULTS).collect();
         let is_offered =
             |cells: &&String| ports.outputs.as_ref().is_some_and(|outputs| outputs.contains(*cells));
         if let Some(cells) = self.plan.launch.cells.iter().find(|cells| !is_offered(cells)) {
@@ -215,16 +233,26 @@ impl Federate {
             .map_err(refused)
     }
 
+    /// Others may rely only on a lookahead that holds for every input to come. The one in an engine's request speaks of
+    /// the next input alone, and a second could follow that at once.
     fn renew_promise(&mut self) {
-        let (promised_lookahead, quiet_until) = self.session.promises();
+        let lasting = if self.plan.has_lasting_promises { self.session.lookahead() } else { 0.0 };
+        let lookahead = self.lookahead_with(lasting);
+        self.quiet = self.quiet.max(self.session.next());
+        let quiet = self.quiet.min(self.next_scripted().after(lookahead));
+        self.promise = Promise { quiet, lookahead, ..self.promise };
+    }
+
+    /// Notes that the engine is given the bag at `at`, which it may answer once its lookahead has passed.
+    pub fn end_quiet(&mut self, at: Stamp) {
+        self.promise.take_input(at);
+        let of_the_next_input = if self.bag.len() == 1 { self.session.lookahead() } else { 0.0 };
+        self.quiet = self.quiet.min(at.after(self.lookahead_with(of_the_next_input)));
+    }
+
+    fn lookahead_with(&self, promised: f64) -> f64 {
         // Rounding can bring an input and its answer up to a granule closer.
         let rounding = self.granule.map_or(0.0, Granule::seconds);
-        let lookahead = (self.plan.lookahead.max(promised_lookahead) - rounding).max(0.0);
-        let own_output = self.session.next().max(Stamp::at(quiet_until));
-        self.promise = Promise {
-            quiet: own_output.min(self.next_scripted().after(lookahead)),
-            lookahead,
-            ..self.promise
-        };
+        (self.plan.lookahead.max(promised) - rounding).max(0.0)
     }
 }

@@ -1,16 +1,17 @@
 use std::fmt::Write;
 
-use devsbridge_fom::{ClassKind, Form};
+use devsbridge_fom::{ClassKind, Form, Slot};
 
-use super::{Mapping, Starter, comment, first_value, literal, ports};
+use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
 use crate::plan::Direction;
 
 fn string(text: &str) -> String {
     literal(text, |c| c.to_string().bytes().map(|byte| format!("\\{byte:03o}")).collect())
 }
 
-fn type_of(form: Form) -> &'static str {
-    match form {
+fn type_of(slot: &Slot) -> &'static str {
+    match form_of(slot) {
+        Form::Integer if slot.codec.is_wide_and_unsigned() => "unsigned long long",
         Form::Integer => "long long",
         Form::Real => "double",
         Form::Boolean => "bool",
@@ -32,7 +33,7 @@ pub(super) fn starter(stem: &str, mappings: &[Mapping]) -> Starter {
             let _ = writeln!(
                 types,
                 "    std::optional<{}> {field};  // {}",
-                type_of(slot.codec.form()),
+                type_of(slot),
                 comment(slot.codec.name())
             );
             let _ = writeln!(visits, "        visit({}, {field});", string(&slot.name));

@@ -1,10 +1,12 @@
 //! Matches an existing model's ports to classes by name.
 
+use std::collections::{HashMap, HashSet};
+
 use devsbridge_fom::{Catalog, ClassId, ClassKind, Form};
 use devsbridge_text::{Fault, Place};
 
 use super::toml_text::quoted;
-use super::{Mapping, user_classes};
+use super::{Mapping, user_classes, warn_of_left_out};
 use crate::plan::{Direction, FederatePlan};
 
 /// Letters and digits alone, in lower case.
@@ -27,7 +29,7 @@ pub fn match_ports(
     [subscribe, publish]: [&[String]; 2],
     place: &Place,
 ) -> Result<(Vec<Mapping>, Vec<String>), Fault> {
-    let (mut mappings, mut unmatched) = (Vec::new(), Vec::new());
+    let (mut mappings, mut unmatched, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
     for (direction, names) in [(Direction::Input, subscribe), (Direction::Output, publish)] {
         let named = names
             .iter()
@@ -38,20 +40,22 @@ pub fn match_ports(
         } else {
             named.clone()
         };
-        let mut used = Vec::new();
+        let (mut used, mut index) = (HashSet::new(), Index::of(catalog, candidates));
         for port in direction.of(&federate.ports).into_iter().flatten() {
             let is_numeric = direction.of(&federate.numeric).is_some_and(|ports| ports.contains(port));
-            let matched = match &classes_named(catalog, &candidates, port)[..] {
+            let matched = match &index.classes_named(catalog, port)[..] {
                 [] => Err("no class has its name".into()),
                 [(class, member)] => {
-                    used.push(*class);
-                    let mapping = Mapping::new(catalog, *class, direction, false, place)?;
-                    shape(
-                        Mapping { port: port.clone(), ..mapping },
-                        member.as_deref(),
-                        is_numeric,
-                        &federate.name,
-                    )
+                    used.insert(*class);
+                    let mapping = Mapping::new(
+                        catalog,
+                        (*class, member.as_deref()),
+                        direction,
+                        false,
+                        place,
+                        &mut left_out,
+                    )?;
+                    shape(Mapping { port: port.clone(), ..mapping }, is_numeric, &federate.name)
                 }
                 _ => Err("several classes have its name; choose with --subscribe or --publish".into()),
             };
@@ -62,7 +66,7 @@ pub fn match_ports(
                 }
             }
         }
-        let unused = named.iter().filter(|class| !used.contains(class));
+        let unused = named.iter().filter(|class| !used.contains(*class));
         unmatched.extend(unused.map(|&class| {
             super::comment(&format!(
                 "the class {}: no {} port has its name",
@@ -71,38 +75,59 @@ pub fn match_ports(
             ))
         }));
     }
+    warn_of_left_out(left_out);
     Ok((mappings, unmatched))
 }
 
-/// Classes called like a port, or else the members that it names as `class_member`.
-fn classes_named(catalog: &Catalog, candidates: &[ClassId], port: &str) -> Vec<(ClassId, Option<String>)> {
-    let called = |spelling: String| {
-        let mut found = Vec::new();
-        for &class in candidates {
-            let Some(rest) = spelling.strip_prefix(&plain(catalog.class(class).leaf())) else { continue };
-            let member =
-                catalog.data_members(class).into_iter().find(|(_, member)| plain(&member.name) == rest);
-            found.extend(
-                (rest.is_empty() || member.is_some())
-                    .then(|| (class, member.map(|(_, member)| member.name.clone()))),
-            );
-        }
-        if found.iter().any(|(_, member)| member.is_none()) {
-            found.retain(|(_, member)| member.is_none());
-        }
-        Some(found).filter(|found| !found.is_empty())
-    };
-    spellings(port).into_iter().find_map(called).unwrap_or_default()
+/// Classes, and the members of those that have been looked into, by their plain names.
+struct Index {
+    classes: HashMap<String, Vec<ClassId>>,
+    members: HashMap<ClassId, HashMap<String, String>>,
+}
+
+impl Index {
+    fn of(catalog: &Catalog, candidates: Vec<ClassId>) -> Self {
+        let mut classes = HashMap::<_, Vec<_>>::new();
+        candidates
+            .into_iter()
+            .for_each(|class| classes.entry(plain(catalog.class(class).leaf())).or_default().push(class));
+        Self { classes, members: HashMap::new() }
+    }
+
+    /// Classes called like a port, or else the members that it names as `class_member`.
+    fn classes_named(&mut self, catalog: &Catalog, port: &str) -> Vec<(ClassId, Option<String>)> {
+        let called = |spelling: String| {
+            if let Some(classes) = self.classes.get(&spelling) {
+                return Some(classes.iter().map(|&class| (class, None)).collect());
+            }
+            let mut found = Vec::new();
+            for (start, rest) in spelling.char_indices().map(|(at, _)| spelling.split_at(at)) {
+                for &class in self.classes.get(start).into_iter().flatten() {
+                    let names = || {
+                        catalog
+                            .data_members(class)
+                            .into_iter()
+                            .rev()
+                            .map(|(_, member)| (plain(&member.name), member.name.clone()))
+                            .collect()
+                    };
+                    found.extend(
+                        self.members
+                            .entry(class)
+                            .or_insert_with(names)
+                            .get(rest)
+                            .map(|name| (class, Some(name.clone()))),
+                    );
+                }
+            }
+            Some(found).filter(|found| !found.is_empty())
+        };
+        spellings(port).into_iter().find_map(called).unwrap_or_default()
+    }
 }
 
 /// A model that was not written for the FOM most likely has bare values, so a lone member is mapped as one.
-fn shape(
-    mut mapping: Mapping,
-    member: Option<&str>,
-    is_numeric: bool,
-    federate: &str,
-) -> Result<Mapping, String> {
-    mapping.members.retain(|slot| member.is_none_or(|name| slot.name == name));
+fn shape(mut mapping: Mapping, is_numeric: bool, federate: &str) -> Result<Mapping, String> {
     let (is_object, is_input) = (mapping.kind == ClassKind::Object, mapping.is_input());
     match &mapping.members[..] {
         [only]

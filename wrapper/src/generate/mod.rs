@@ -9,8 +9,8 @@ pub mod toml_text;
 use std::collections::HashSet;
 use std::fmt::Write;
 
-use devsbridge_fom::{Catalog, ClassId, ClassKind, Slot};
-use devsbridge_text::{Fault, Place};
+use devsbridge_fom::{Catalog, ClassId, ClassKind, Form, Slot};
+use devsbridge_text::{Fault, Place, warn_of};
 pub use matching::match_ports;
 use serde_json::Value;
 
@@ -57,7 +57,7 @@ pub fn choose(
     place: &Place,
 ) -> Result<Vec<Mapping>, Fault> {
     let follows_marks = subscribe.is_empty() && publish.is_empty();
-    let mut mappings = Vec::new();
+    let (mut mappings, mut left_out) = (Vec::new(), Vec::new());
     for (direction, names) in [(Direction::Input, subscribe), (Direction::Output, publish)] {
         let mut classes = names
             .iter()
@@ -70,7 +70,8 @@ pub fn choose(
         }
         let (mut seen, mut taken) = (HashSet::new(), HashSet::new());
         for class in classes.into_iter().filter(|&class| seen.insert(class)) {
-            let mut mapping = Mapping::new(catalog, class, direction, follows_marks, place)?;
+            let mut mapping =
+                Mapping::new(catalog, (class, None), direction, follows_marks, place, &mut left_out)?;
             mapping.identifier = unique(&mut taken, mapping.identifier);
             mapping.port.clone_from(&mapping.identifier);
             if mapping.kind == ClassKind::Interaction || !mapping.members.is_empty() {
@@ -82,7 +83,15 @@ pub fn choose(
             }
         }
     }
+    if mappings.is_empty() && !left_out.is_empty() {
+        return Err(left_out.swap_remove(0));
+    }
+    warn_of_left_out(left_out);
     Ok(mappings)
+}
+
+fn warn_of_left_out(members: Vec<Fault>) {
+    warn_of(members.into_iter().map(|fault| fault.place.fault(format!("{}; it is left out", fault.cause))));
 }
 
 /// All but the roots and the RTI's own management classes.
@@ -105,14 +114,16 @@ fn is_marked(exchange: &devsbridge_fom::Exchange, direction: Direction) -> bool 
 
 impl Mapping {
     /// `is_guess` holds where the user did not name the class, so that a missing type only leaves its member out.
+    /// The mapping is of all the members of the class, or of `only` one.
     fn new(
         catalog: &mut Catalog,
-        id: ClassId,
+        (id, only): (ClassId, Option<&str>),
         direction: Direction,
         is_guess: bool,
         place: &Place,
+        left_out: &mut Vec<Fault>,
     ) -> Result<Self, Fault> {
-        let all = catalog.data_members(id);
+        let all = if only.is_some() { Vec::new() } else { catalog.data_members(id) };
         let is_shared = |member: &devsbridge_fom::Member| {
             !is_guess || member.exchange.sharing.is_none() || is_marked(&member.exchange, direction)
         };
@@ -121,6 +132,7 @@ impl Mapping {
             .iter()
             .filter(|(_, member)| is_shared(member))
             .map(|(_, member)| member.name.clone())
+            .chain(only.map(Into::into))
             .collect();
         for name in names {
             match catalog.slot(id, &name, place) {
@@ -128,7 +140,7 @@ impl Mapping {
                 Err(fault) if !is_guess && fault.cause.contains(devsbridge_fom::MISSING_TYPE) => {
                     return Err(fault);
                 }
-                Err(fault) => log::warn!("{}; it is left out", fault.cause),
+                Err(fault) => left_out.push(fault),
             }
         }
         let class = catalog.class(id);
@@ -175,13 +187,24 @@ impl Mapping {
 
     /// The plainest members that the class accepts.
     fn sample(&self) -> Value {
-        self.members.iter().filter_map(|slot| Some((slot.name.clone(), slot.codec.sample()?))).collect()
+        self.members
+            .iter()
+            .filter_map(|slot| {
+                let sample = slot.codec.sample()?;
+                Some((slot.name.clone(), if slot.codec.is_truth() { false.into() } else { sample }))
+            })
+            .collect()
     }
 
     fn entry(&self) -> String {
         let mut keys =
             vec![format!("port = {}", quoted(&self.port)), format!("class = {}", quoted(&self.class))];
         keys.extend(self.keys.iter().cloned());
+        let has_truths = self.is_input() && self.members.iter().any(|slot| slot.codec.holds_truths());
+        keys.extend(
+            (has_truths && self.keys.iter().all(|key| !key.starts_with("numeric")))
+                .then(|| "booleans = true".into()),
+        );
         if self.is_partial && self.keys.iter().all(|key| !key.starts_with(self.kind.member_word())) {
             keys.push(format!(
                 "{}s = {}",
@@ -241,14 +264,21 @@ fn ports(mappings: &[Mapping], direction: Direction) -> String {
     names.join(", ")
 }
 
+/// The kind of value that a starter sees, whose subscriptions ask for booleans.
+fn form_of(slot: &Slot) -> Form {
+    if slot.codec.is_truth() { Form::Boolean } else { slot.codec.form() }
+}
+
 fn identifier(name: &str) -> String {
     let plain = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
     if plain.starts_with(|c: char| c.is_ascii_alphabetic()) { plain } else { format!("x{plain}") }
 }
 
 fn unique(taken: &mut HashSet<String>, mut name: String) -> String {
+    // Names in other scripts all come out alike, so a second clash is settled by a number.
+    let stem = name.len();
     while !taken.insert(name.to_lowercase().replace('_', "u")) {
-        name.push('2');
+        name += &if name.len() == stem { "2".into() } else { taken.len().to_string() };
     }
     name
 }

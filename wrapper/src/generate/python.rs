@@ -1,9 +1,9 @@
 use std::fmt::Write;
 
-use devsbridge_fom::{ClassKind, Form};
+use devsbridge_fom::{ClassKind, Form, Slot};
 use serde_json::Value;
 
-use super::{Mapping, Starter, comment, first_value, literal, ports};
+use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
 use crate::plan::Direction;
 
 fn string(text: &str) -> String {
@@ -30,13 +30,15 @@ fn expression(value: &Value) -> String {
     }
 }
 
-fn type_of(form: Form) -> &'static str {
-    match form {
+fn type_of(slot: &Slot) -> &'static str {
+    match form_of(slot) {
         Form::Any => "object",
         Form::Integer => "int",
         Form::Real => "float",
         Form::Boolean => "bool",
-        Form::Enumerator | Form::Text => "str",
+        Form::Text => "str",
+        // An enumerator that the FOM does not list arrives as a number.
+        Form::Enumerator => "\"str | int\"",
         Form::Array => "list[object]",
         Form::Record => "dict[str, object]",
     }
@@ -52,7 +54,7 @@ pub(super) fn starter(stem: &str, mappings: &[Mapping]) -> Starter {
                 types,
                 "    {}: {},  # {}",
                 string(&slot.name),
-                type_of(slot.codec.form()),
+                type_of(slot),
                 comment(&format!("a {}", slot.codec.name()))
             );
         }

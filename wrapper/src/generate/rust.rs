@@ -1,8 +1,8 @@
 use std::fmt::Write;
 
-use devsbridge_fom::{ClassKind, Form};
+use devsbridge_fom::{ClassKind, Form, Slot};
 
-use super::{Mapping, Starter, comment, first_value, literal, ports};
+use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
 use crate::plan::Direction;
 
 const JSON_DEPENDENCIES: &str = r#"serde = { version = "1", features = ["derive"] }
@@ -12,10 +12,10 @@ fn string(text: &str) -> String {
     literal(text, |c| c.escape_unicode().to_string())
 }
 
-fn type_of(form: Form) -> &'static str {
-    match form {
+fn type_of(slot: &Slot) -> &'static str {
+    match form_of(slot) {
         Form::Integer => "i128",
-        Form::Real => "f64",
+        Form::Real => "Real",
         Form::Boolean => "bool",
         Form::Text => "String",
         Form::Array => "Vec<Value>",
@@ -42,7 +42,7 @@ pub(super) fn starter(stem: &str, mappings: &[Mapping]) -> Starter {
             let _ = writeln!(
                 types,
                 "    pub {field}: Option<{}>, // {}",
-                type_of(slot.codec.form()),
+                type_of(slot),
                 comment(slot.codec.name())
             );
         }
@@ -74,6 +74,25 @@ use serde::{{Deserialize, Serialize}};
 pub struct Update<T> {{
     pub instance: String,
     pub value: T,
+}}
+
+/// A float that may be infinite or NaN, which a plain `f64` loses on its way through JSON.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Value", into = "Value")]
+pub struct Real(pub f64);
+
+impl TryFrom<Value> for Real {{
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {{
+        devsbridge_shim::as_float(&value).map(Self).ok_or_else(|| format!("{{value}} is not a number"))
+    }}
+}}
+
+impl From<Real> for Value {{
+    fn from(real: Real) -> Self {{
+        devsbridge_shim::float(real.0)
+    }}
 }}
 {types}
 #[derive(Default)]
@@ -137,7 +156,7 @@ fn main() -> Result<(), ModelError> {{
             format!("{stem}/shim/Cargo.toml"),
             manifest(
                 "devsbridge-shim",
-                "nix = { version = \"0.30\", features = [\"time\"] }\nthiserror = \"2\"",
+                "castaway = \"0.2\"\nnix = { version = \"0.30\", features = [\"time\"] }\nthiserror = \"2\"",
             ),
         ),
     ];

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
+use super::catch_up::CatchUp;
 use super::{Host, broken, terminal};
 use crate::error::Error;
 
 /// How often results are flushed, progress is shown and silent engines are looked at.
 pub const TICK: Duration = Duration::from_millis(100);
-/// After a failure, how long the other federates get to catch up with it.
-const CATCH_UP: Duration = Duration::from_secs(2);
 
 impl Host<'_> {
     pub(super) fn run(&mut self) -> Result<(), Error> {
@@ -42,9 +41,10 @@ impl Host<'_> {
 
     fn is_over(&self) -> bool {
         let status = self.coordinator.status();
-        let has_given_up = self.give_up.is_some_and(|give_up| self.now > give_up);
-        (status.is_over() && !self.awaits_live_input())
-            || has_given_up
+        // An outside RTI may still have a grant on its way for a federate that would fail sooner.
+        let awaits_the_rti = self.options.backend.is_some() && status.behind_the_failure().is_some();
+        (status.is_over() && !self.awaits_live_input() && !awaits_the_rti)
+            || self.catch_up.as_ref().is_some_and(|catch_up| catch_up.is_given_up)
             || (self.options.only_greet && status.has_started())
     }
 
@@ -56,7 +56,7 @@ impl Host<'_> {
     /// All that depends on the wall clock. A hop does none of it.
     fn attend(&mut self) -> Result<(), Error> {
         if self.coordinator.status().has_failed() {
-            self.give_up.get_or_insert(self.now + CATCH_UP);
+            self.catch_up.get_or_insert(CatchUp::new(self.now)).look(self.coordinator.status(), self.now);
         }
         if let Some(real_time) = self.real_time.as_mut().filter(|_| self.coordinator.status().has_started()) {
             self.limit = real_time.follow(self.now, &mut self.coordinator, self.plan, &mut self.results);

@@ -13,7 +13,14 @@ const PERIOD_MICROSECONDS: libc::suseconds_t = 10_000;
 
 static HAS_BEATEN: AtomicBool = AtomicBool::new(false);
 
-pub struct Heartbeat(());
+/// With fewer reads than this in a period, turns are long. A poll then costs nothing that counts, and it reads the
+/// clock, by which each engine's time is measured and busy engines are moved apart.
+const READS_WHILE_HOPPING: u32 = 100;
+
+pub struct Heartbeat {
+    reads: u32,
+    is_hopping: bool,
+}
 
 extern "C" fn beat(_: libc::c_int) {
     HAS_BEATEN.store(true, Ordering::Relaxed);
@@ -35,13 +42,18 @@ impl Heartbeat {
         unsafe { sigaction(Signal::SIGALRM, &action) }?;
         SigSet::from(Signal::SIGALRM).thread_unblock()?;
         set_period(PERIOD_MICROSECONDS)?;
-        Ok(Self(()))
+        Ok(Self { reads: 0, is_hopping: false })
     }
 
-    /// Whether it has beaten since the last call.
+    /// Counts a read, and says whether it may block. The first after a beat may not, nor may any while turns are long.
     #[inline]
-    pub fn has_beaten(&self) -> bool {
-        HAS_BEATEN.load(Ordering::Relaxed) && HAS_BEATEN.swap(false, Ordering::Relaxed)
+    pub fn lets_a_read_block(&mut self) -> bool {
+        self.reads += 1;
+        if HAS_BEATEN.load(Ordering::Relaxed) && HAS_BEATEN.swap(false, Ordering::Relaxed) {
+            self.is_hopping = std::mem::take(&mut self.reads) >= READS_WHILE_HOPPING;
+            return false;
+        }
+        self.is_hopping
     }
 }
 

@@ -15,6 +15,8 @@ pub struct LogFile {
     file: Option<File>,
     written: usize,
     error_tail: Vec<u8>,
+    /// Why the file takes no more, until the host has ended the run for it.
+    pub failure: Option<std::io::Error>,
 }
 
 impl LogFile {
@@ -30,6 +32,10 @@ impl LogFile {
         let Some(file) = &mut self.file else { return };
         self.written += bytes.len();
         if self.written > MAX_LOG_BYTES {
+            log::warn!(
+                "an engine's log has come to its limit of {} MB, and the rest is dropped",
+                MAX_LOG_BYTES >> 20
+            );
             let _ = writeln!(
                 file,
                 "\n[devsbridge: the log ends here, at its limit of {} MB]",
@@ -37,8 +43,7 @@ impl LogFile {
             );
             self.file = None;
         } else if let Err(error) = file.write_all(bytes) {
-            log::warn!("an engine's log is cut short: {error}");
-            self.file = None;
+            (self.file, self.failure) = (None, Some(error));
         }
     }
 

@@ -3,6 +3,7 @@
 //! `event_loop.rs` is the loop, and `reading.rs` its wait. The other files stand beside it, each with one job.
 
 mod alarm;
+mod catch_up;
 mod engine;
 mod event_loop;
 mod federation;
@@ -23,7 +24,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alarm::Alarm;
+use catch_up::CatchUp;
 use devsbridge_rti::{Backend, FederateId, Stamp};
+use devsbridge_text::warn_of;
 use engine::Engine;
 use heartbeat::Heartbeat;
 use mio::{Events, Interest, Poll, Token, Waker};
@@ -37,7 +40,7 @@ use workspace::Workspace;
 pub use workspace::janitor;
 
 use crate::error::Error;
-use crate::federate::{Coordinator, Incoming};
+use crate::federate::{Coordinator, FinishedFederate, Incoming};
 use crate::plan::{Launch, Plan};
 use crate::results::Results;
 use crate::results::summary::Summary;
@@ -96,8 +99,7 @@ struct Host<'a> {
     /// The wall clock at the latest poll.
     now: Instant,
     next_tick: Instant,
-    /// After a failure, when the other federates' time to catch up with it ends.
-    give_up: Option<Instant>,
+    catch_up: Option<CatchUp>,
     alarm: Alarm,
     heartbeat: Option<Heartbeat>,
     real_time: Option<RealTime>,
@@ -169,7 +171,10 @@ pub fn execute(
     summary.complete(&run, engine_times.chain(std::iter::repeat(Duration::ZERO)));
     (summary.wall_seconds, summary.live) = (started.elapsed().as_secs_f64(), options.is_live);
     summary.lateness = host.real_time.map(|real_time| real_time.lateness);
-    let written = host.results.write_summary(&summary);
+    let written = host.results.finish(&summary);
+    if run.failure.is_none() {
+        warn_of(run.federates.iter().flat_map(FinishedFederate::doubts));
+    }
     host.plan.federates.extend(run.federates.into_iter().map(|federate| federate.plan));
     Ok(Outcome { summary, error: run.failure.map(|failure| failure.error).or(written.err()) })
 }
@@ -202,7 +207,7 @@ impl<'a> Host<'a> {
             has_printed_lately: false,
             now,
             next_tick: now + event_loop::TICK,
-            give_up: None,
+            catch_up: None,
             heartbeat: None,
             real_time: None,
             placement: Placement::new(now),

@@ -4,6 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::engine::Stream;
+use super::heartbeat::Heartbeat;
 use super::{Host, SIGNALS, WAKE, broken};
 use crate::error::Error;
 use crate::federate::Incoming;
@@ -18,7 +19,7 @@ impl Host<'_> {
     /// poll, which saves a fifth of the system calls. The heartbeat ends that read, and sends the next one the long way.
     #[inline]
     pub(super) fn read(&mut self) -> Result<bool, Error> {
-        let may_block = self.heartbeat.as_ref().is_some_and(|heartbeat| !heartbeat.has_beaten())
+        let may_block = self.heartbeat.as_mut().is_some_and(Heartbeat::lets_a_read_block)
             && !self.has_printed_lately
             && self.readable.is_empty()
             && self.coordinator.status().awaits_only(self.last_asked)
@@ -80,6 +81,10 @@ impl Host<'_> {
         });
         if count > 0 && matches!(stream, Stream::Output | Stream::Error) {
             self.last_print = Some(self.now);
+            if let Some(error) = engine.log.failure.take() {
+                let log = format!("the log of `{}`", engine.name);
+                coordinator.handle(Incoming::Abort(Error::cannot_write(log.as_ref(), &error)));
+            }
         }
         if !coordinator.status().awaits(index) {
             engine.note_answer(self.now);

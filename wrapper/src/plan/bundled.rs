@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 
 use devsbridge_engine::cdpp::ModelFile;
 use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Progress, Setup};
-use devsbridge_text::{Fault, Place};
+use devsbridge_text::{Fault, Place, warn_of};
 use indicatif::ProgressBar;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -98,18 +98,19 @@ impl SetupFlags {
     }
 }
 
-/// A fault, as an engine that only tries to load its model reports it.
+/// What an engine that only tries to load its model reports: the fault that stops it, or else its warnings.
 #[derive(Serialize, Deserialize)]
-pub struct LoadFault {
-    file: PathBuf,
-    line: usize,
-    cause: String,
-    remedy: Option<String>,
-}
+pub struct LoadReport(Result<Vec<LoadFault>, LoadFault>);
 
-impl From<Fault> for LoadFault {
-    fn from(Fault { place, cause, remedy }: Fault) -> Self {
-        Self { file: place.file.to_path_buf(), line: place.line, cause, remedy }
+/// The file, the line, the cause and the remedy.
+type LoadFault = (PathBuf, usize, String, Option<String>);
+
+impl LoadReport {
+    pub fn of(model: &Path, setup: &Setup, seed: u64) -> Self {
+        let plain = |Fault { place, cause, remedy }| (place.file.to_path_buf(), place.line, cause, remedy);
+        let loaded = ModelFile::read(model)
+            .and_then(|file| setup.load(&file, seed, None).map(|_| setup.unread(&file)));
+        Self(loaded.map(|warnings| warnings.into_iter().map(plain).collect()).map_err(plain))
     }
 }
 
@@ -120,7 +121,8 @@ impl Reader<'_> {
         model: &Path,
         entry: &FederateEntry,
     ) -> Result<(), Fault> {
-        let (file, seed) = (ModelFile::read(model)?, self.file.seed.unwrap_or(0));
+        let (file, seed) =
+            (ModelFile::read(model)?, self.file.seed.as_ref().map_or(0, |seed| *seed.get_ref()));
         let sources =
             entry.sources.as_ref().map(|name| self.folder().join(name.get_ref().replace('\\', "/")));
         if let Some((name, Err(fault))) =
@@ -144,6 +146,7 @@ impl Reader<'_> {
         if let Kernel::Parallel(engine) = setup.load(&file, seed, None)? {
             federate.numeric = engine.numeric_ports().into();
         }
+        warn_of(setup.unread(&file));
         Ok(())
     }
 }
@@ -156,11 +159,13 @@ fn try_loading(launch: &Launch, model: &Path) -> Result<(), Fault> {
         command.args(&launch.arguments).arg("--only-load").current_dir(&scratch).stdin(Stdio::null()).output()
     });
     // Whatever else keeps the engine from starting is reported when the run starts it.
-    match output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok()) {
-        None => Ok(()),
-        Some(LoadFault { file, line, cause, remedy }) => {
-            let file = if file == absolute(model) { model } else { &file };
-            Err(Fault { place: Place { file: file.into(), line }, cause, remedy })
-        }
-    }
+    let Some(LoadReport(report)) = output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok())
+    else {
+        return Ok(());
+    };
+    let fault = |(file, line, cause, remedy): LoadFault| {
+        let file = if file == absolute(model) { model } else { &file };
+        Fault { place: Place { file: file.into(), line }, cause, remedy }
+    };
+    report.map(|warnings| warn_of(warnings.into_iter().map(fault))).map_err(fault)
 }

@@ -48,6 +48,8 @@ impl Reader<'_> {
             script: Default::default(),
             exits: Default::default(),
             lookahead: 0.0,
+            has_lasting_promises: false,
+            spellings: Default::default(),
             is_late: entry.late,
             is_optimistic: entry.optimistic.as_ref().is_some_and(|flag| *flag.get_ref()),
             is_classic_inside: false,
@@ -129,6 +131,7 @@ impl Reader<'_> {
                         .fault(format!("`{name}` cannot be optimistic in classic order or with C++ atomics"));
                     return Err(fault.remedy("remove `optimistic`"));
                 }
+                federate.has_lasting_promises = true;
                 federate.launch.arguments.extend(computed.map(|word| format!("--lookahead={word}").into()));
             }
             (Some("script"), None) => {

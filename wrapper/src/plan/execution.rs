@@ -44,10 +44,15 @@ impl Reader<'_> {
 }
 
 impl Plan {
-    /// On an outside RTI a granule always applies, so this sets one.
-    pub fn execution(&mut self, local: Vec<FederateId>) -> Result<Execution, Fault> {
+    /// On an outside RTI a granule always applies.
+    pub fn granule_on_an_rti(&self) -> Option<Granule> {
         let least = DEFAULT_GRANULE.max(UNITS_IN_GRANULE * self.rti.integer_unit.unwrap_or(0.0));
-        self.granule = self.granule.or(Granule::new(least));
+        self.granule.or(Granule::new(least))
+    }
+
+    /// This also sets that granule.
+    pub fn execution(&mut self, local: Vec<FederateId>) -> Result<Execution, Fault> {
+        self.granule = self.granule_on_an_rti();
         Ok(Execution {
             name: self.name.clone(),
             settings: self.rti.clone(),

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
-use devsbridge_fom::Binding;
+use devsbridge_fom::{Binding, Json};
 use devsbridge_rti::Time;
 use devsbridge_text::{Fault, Place, Source};
 use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde_json::Value;
+use toml::value::Datetime;
 
 /// A value with its place in the file. In the schema it is the bare value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
@@ -34,7 +35,7 @@ pub type Text = Spanned<String>;
 
 /// Any value is taken for a time here, so that [`time_at`] can say what is wrong with it.
 #[derive(Debug, Deserialize)]
-pub struct TimeValue(pub Value);
+pub struct TimeValue(pub toml::Value);
 
 impl JsonSchema for TimeValue {
     fn schema_name() -> Cow<'static, str> {
@@ -60,10 +61,10 @@ pub struct FederationFile {
     /// The most zero-delay steps at one time.
     pub max_steps: Option<u32>,
     /// The seed of the bundled engine.
-    pub seed: Option<u64>,
+    pub seed: Option<Spanned<u64>>,
     /// The Python interpreter.
     pub python: Option<Text>,
-    /// A CD++ event file for the federation's inputs.
+    /// A CD++ event file, or CSV, for the federation's inputs.
     pub events: Option<Text>,
     /// The federation's input ports.
     #[serde(default)]
@@ -75,7 +76,7 @@ pub struct FederationFile {
     #[serde(default)]
     pub links: Vec<Text>,
     /// The classes that links make.
-    pub link_classes: Option<LinkClasses>,
+    pub link_classes: Option<Spanned<LinkClasses>>,
     /// FOM files.
     #[serde(default)]
     pub fom: Vec<Text>,
@@ -145,7 +146,7 @@ pub struct FederateEntry {
     pub python: Option<Text>,
     /// file.py:Name with encode and decode.
     pub codec: Option<Text>,
-    /// A CD++ event file.
+    /// A CD++ event file, or CSV.
     pub events: Option<Text>,
     /// Seconds, "least" or "phase".
     pub lookahead: Option<Spanned<TimeValue>>,
@@ -187,13 +188,18 @@ pub struct BindingEntry {
     #[serde(alias = "attributes")]
     parameters: Option<Vec<String>>,
     /// The port's value, whatever the message carries.
-    constant: Option<Value>,
+    #[schemars(with = "Option<Value>")]
+    constant: Option<toml::Value>,
     /// Members that are set when sent, and required when received.
     #[serde(default, alias = "where")]
-    with: IndexMap<String, Value>,
+    #[schemars(with = "IndexMap<String, Value>")]
+    with: IndexMap<String, toml::Value>,
     /// Enumerations and booleans travel as numbers.
     #[serde(default)]
     numeric: bool,
+    /// Enumerations of False and True arrive as booleans, at any depth.
+    #[serde(default)]
+    booleans: bool,
     /// The one object instance that the port stands for.
     instance: Option<String>,
     /// The port for the names of new instances.
@@ -287,14 +293,36 @@ impl BindingEntry {
             port_parameter: self.port_parameter.clone(),
             member: self.parameter.clone(),
             members: self.parameters.clone(),
-            constant: self.constant.clone(),
-            fixed: self.with.clone().into_iter().collect(),
+            constant: self.constant.as_ref().map(|constant| json_of(&value_of(constant))),
+            fixed: self.with.iter().map(|(name, value)| (name.clone(), json_of(&value_of(value)))).collect(),
             numeric: self.numeric,
+            booleans: self.booleans,
             instance: self.instance.clone(),
             discovered: self.discovered.as_deref().map(&spell),
             removed: self.removed.as_deref().map(&spell),
         }
     }
+}
+
+/// TOML has infinity, NaN and dates, which serde would turn into null and a private record.
+fn value_of(value: &toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.as_str().into(),
+        &toml::Value::Integer(whole) => whole.into(),
+        &toml::Value::Float(real) => devsbridge_shim::float(real),
+        &toml::Value::Boolean(truth) => truth.into(),
+        toml::Value::Datetime(moment) => moment.to_string().into(),
+        toml::Value::Array(items) => items.iter().map(value_of).collect(),
+        toml::Value::Table(fields) => {
+            fields.iter().map(|(name, field)| (name.clone(), value_of(field))).collect()
+        }
+    }
+}
+
+/// The text of a value, as the pipes have it.
+pub fn json_of(value: &Value) -> Json {
+    serde_json::value::RawValue::from_string(devsbridge_shim::floats::write(value))
+        .expect("that text is JSON")
 }
 
 /// Seconds, or CD++'s `h:m:s:ms`.
@@ -311,10 +339,14 @@ pub fn parse_time(text: &str) -> Result<Time, String> {
 
 pub fn time_at(source: &Source, value: &Spanned<TimeValue>) -> Result<Time, Fault> {
     let text = match &value.get_ref().0 {
-        Value::String(text) => text,
-        // The text as written, because JSON values have no `inf`.
-        Value::Null => &source.text()[value.span()],
-        other => &other.to_string(),
+        toml::Value::String(text) => text,
+        // With no quotes, TOML takes h:m:s for a time of day.
+        toml::Value::Datetime(Datetime { date: None, time: Some(time), .. }) => {
+            &format!("{}:{}:{}:0:{}", time.hour, time.minute, time.second, f64::from(time.nanosecond) / 1e6)
+        }
+        toml::Value::Integer(whole) => &whole.to_string(),
+        toml::Value::Float(real) => &real.to_string(),
+        _ => source.text().get(value.span()).unwrap_or_default(),
     };
     parse_time(text).map_err(|cause| source.place(value.span().start).fault(cause))
 }

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use devsbridge_engine::cdpp::Names;
-use devsbridge_fom::{ClassId, Form, Row};
-use devsbridge_text::Fault;
+use devsbridge_fom::{ClassId, Form, Row, Sieve};
+use devsbridge_text::{Fault, near_name};
 
 use super::{Direction, FederatePlan, Plan, PortUse, Ports};
 
@@ -23,12 +23,13 @@ impl Direction {
 }
 
 /// The lines that name a port which the engine does not have.
-pub fn unknown_ports(federate: &str, ports: &Ports, uses: &[PortUse]) -> Vec<Fault> {
-    let mut faults: Vec<Fault> = Vec::new();
-    for PortUse { port, direction, place } in uses {
-        let Some(known) = direction.of(ports).filter(|known| !known.contains(port)) else { continue };
+pub fn unknown_ports(federate: &str, ports: &Ports, uses: &[PortUse]) -> impl Iterator<Item = Fault> {
+    let mut seen = HashSet::new();
+    uses.iter().filter_map(move |PortUse { port, direction, place }| {
+        let known =
+            direction.of(ports).filter(|known| !known.contains(port) && seen.insert((port, place.line)))?;
         let fault = place.fault(format!("`{federate}` has no {} port `{port}`", direction.word()));
-        faults.push(match direction.opposite().of(ports).is_some_and(|others| others.contains(port)) {
+        Some(match direction.opposite().of(ports).is_some_and(|others| others.contains(port)) {
             true => fault.remedy(format!(
                 "`{port}` is an {}; a link names the sender first",
                 direction.opposite().word()
@@ -38,10 +39,31 @@ pub fn unknown_ports(federate: &str, ports: &Ports, uses: &[PortUse]) -> Vec<Fau
                 direction.word()
             )),
             false => fault.suggest(port, known),
-        });
+        })
+    })
+}
+
+impl FederatePlan {
+    /// After a run in which it sent on the ports `sent`: those that the file reads in vain, while others went unread.
+    pub fn silent_ports<'a>(&'a self, sent: &[&'a str]) -> impl Iterator<Item = Fault> + use<'a> {
+        let is_read = |port: &str| {
+            self.table.rows_of(port).next().is_some()
+                || self.exits.get(port).is_some_and(|exit| !exit.ports.is_empty())
+        };
+        let unread: Vec<_> = sent.iter().copied().filter(|port| !is_read(port)).collect();
+        let mut named: HashSet<_> = sent.iter().copied().collect();
+        let read =
+            self.uses.iter().filter(move |used| used.direction == Direction::Output && is_read(&used.port));
+        read.filter_map(move |PortUse { port, place, .. }| {
+            let (name, first) = (&self.name, unread.first().filter(|_| named.insert(port))?);
+            let others =
+                if unread.len() > 1 { format!(" and {} more", unread.len() - 1) } else { String::new() };
+            let fault = place.fault(format!(
+                "`{name}.{port}` never sent, while `{name}.{first}`{others} did, which nothing reads"
+            ));
+            Some(Fault { remedy: near_name(port, &unread), ..fault })
+        })
     }
-    faults.dedup();
-    faults
 }
 
 /// Ports that carry only numbers and are mapped to something else.
@@ -81,12 +103,13 @@ type End<'a> = (usize, &'a str);
 impl Plan {
     /// Each output port with each input port that it reaches.
     pub fn connections(&self) -> Vec<(End<'_>, End<'_>)> {
-        let mut subscribers: HashMap<ClassId, Vec<(usize, &Row)>> = HashMap::new();
+        let (mut rows, mut subscribers) = (Vec::<(usize, &Row)>::new(), HashMap::<ClassId, Sieve>::new());
         for (receiver, federate) in self.federates.iter().enumerate() {
             for row in &federate.table.subscriptions {
                 for class in self.catalog.family(row.class) {
-                    subscribers.entry(class).or_default().push((receiver, row));
+                    subscribers.entry(class).or_default().add(rows.len(), row);
                 }
+                rows.push((receiver, row));
             }
         }
         let mut connections = Vec::new();
@@ -96,7 +119,10 @@ impl Plan {
                     (receiver != sender || federate.loopback.contains(&publication.class))
                         && row.may_take_from(publication)
                 };
-                let taking = subscribers.get(&publication.class).into_iter().flatten().filter(takes);
+                let sifted =
+                    subscribers.get(&publication.class).map(|sieve| sieve.for_publication(publication));
+                let sifted = sifted.unwrap_or_default();
+                let taking = sifted.iter().map(|&number| &rows[number]).filter(takes);
                 connections.extend(
                     taking.map(|&(receiver, row)| ((sender, &*publication.port), (receiver, &*row.port))),
                 );

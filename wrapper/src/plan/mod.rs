@@ -4,33 +4,36 @@ mod bundled;
 mod engines;
 mod execution;
 mod file;
+mod idle_keys;
 mod lint;
 mod quanta;
 mod scripts;
 mod wiring;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use bundled::{AtomicsAndOrder, LoadFault, SetupFlags, Ties};
+pub use bundled::{AtomicsAndOrder, LoadReport, SetupFlags, Ties};
 use devsbridge_engine::cdpp::Names;
 use devsbridge_engine::setup::Compiler;
 use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Port, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
 use file::{FederationFile, time_at};
-pub use file::{parse_time, schema};
+pub use file::{json_of, parse_time, schema};
 use indexmap::IndexMap;
 pub use lint::unknown_ports;
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
 
-use crate::error::Error;
+use crate::error::{Error, MOST_FAULTS};
 
 pub const DEFAULT_MAX_STEPS: u32 = 100_000;
+const MAX_FEDERATES: usize = 10_000;
+const MAX_LINKS: usize = 200_000;
 
 #[derive(Debug)]
 pub struct Plan {
@@ -123,6 +126,8 @@ pub struct FederatePlan {
     pub ports: Ports,
     /// Ports that are known to carry nothing but numbers.
     pub numeric: Ports,
+    /// The ports that are known before the run, by their names in lower case.
+    spellings: OnceCell<HashMap<String, String>>,
     pub uses: Vec<PortUse>,
     pub table: Table,
     /// Classes of links that lead from this federate back to itself, which no RTI would deliver.
@@ -130,6 +135,8 @@ pub struct FederatePlan {
     pub script: VecDeque<Scripted>,
     pub exits: HashMap<String, Exit>,
     pub lookahead: f64,
+    /// Whether the lookahead in its requests holds for every input to come, as that which the bundled engine works out.
+    pub has_lasting_promises: bool,
     pub is_late: bool,
     pub is_optimistic: bool,
     /// Whether it is the bundled engine in classic order, and whether that runs a model's own C++ atomics.
@@ -145,6 +152,14 @@ impl Plan {
     pub fn load(path: &Path) -> Result<Self, Vec<Fault>> {
         let source = Source::read(path).map_err(|fault| vec![fault])?;
         let file = FederationFile::parse(&source).map_err(|fault| vec![fault])?;
+        for (count, limit, what) in
+            [(file.federates.len(), MAX_FEDERATES, "federates"), (file.links.len(), MAX_LINKS, "links")]
+        {
+            if count > limit {
+                let fault = source.line(0).fault(format!("it has {count} {what}, and the limit is {limit}"));
+                return Err(vec![fault.remedy("keep more components in each federate")]);
+            }
+        }
         let mut reader =
             Reader { source: &source, file: &file, compiler: bundled::compiler().into(), faults: Vec::new() };
         let plan = reader.plan();
@@ -185,9 +200,16 @@ impl FederatePlan {
     pub fn spell(&self, port: &str) -> String {
         let known = || self.ports.inputs.iter().chain(&self.ports.outputs);
         let (exact, lower) = (|port: &str| known().find_map(|names| names.get(port)), port.to_lowercase());
+        let in_lower_case = || {
+            let mut names = HashMap::new();
+            known()
+                .flatten()
+                .for_each(|name| _ = names.entry(name.to_lowercase()).or_insert_with(|| name.clone()));
+            names
+        };
         let found = exact(port)
             .or_else(|| exact(&lower))
-            .or_else(|| known().flatten().find(|name| name.to_lowercase() == lower));
+            .or_else(|| self.spellings.get_or_init(in_lower_case).get(&lower));
         found.map_or(port, String::as_str).into()
     }
 
@@ -211,6 +233,10 @@ impl Reader<'_> {
 
     fn folder(&self) -> &Path {
         self.source.path().parent().unwrap_or(Path::new(""))
+    }
+
+    fn has_faults_enough(&self) -> bool {
+        self.faults.len() >= MOST_FAULTS
     }
 
     fn keep<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
@@ -246,7 +272,11 @@ impl Reader<'_> {
                 .remedy("leave it out for exact times");
             self.keep(time_at(source, value).and_then(|time| Granule::new(time.seconds()).ok_or(zero)))
         });
-        let federates = file.federates.iter().map(|(name, entry)| self.federate(name, entry)).collect();
+        let federates = file
+            .federates
+            .iter()
+            .map(|(name, entry)| (!self.has_faults_enough()).then(|| self.federate(name, entry)));
+        let federates = federates.collect::<Option<_>>()?;
         let model = self.object_model();
         let stem = source.path().file_stem().unwrap_or_default().to_string_lossy();
         let mut plan = Plan {
@@ -275,20 +305,25 @@ impl Reader<'_> {
                 .filter(|used| federate.launch.is_adapter && used.direction == Direction::Output);
             let flags: Vec<_> = read.map(|used| format!("--read={}", used.port).into()).collect();
             federate.launch.arguments.extend(flags);
-            self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses));
+            let room = MOST_FAULTS.saturating_sub(self.faults.len());
+            self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses).take(room));
             self.faults.extend(lint::type_mismatches(federate));
         }
         // Several federates may use the same sources, and one fault in those is shown once.
         self.faults.dedup();
+        if self.faults.is_empty() {
+            self.warn_of_idle_keys(&plan);
+        }
         Some(plan)
     }
 
     fn object_model(&self) -> Result<ObjectModel, Fault> {
         let paths = self.file.fom.iter().map(|name| self.named_file(name.get_ref(), &self.place(name)));
         let mut model = ObjectModel::load(&paths.collect::<Result<Vec<_>, _>>()?)?;
-        for (member, datatype) in &self.file.types {
-            model.assign_type(member, datatype.get_ref(), &self.place(datatype))?;
-        }
+        let types = self.file.types.iter();
+        model.assign_types(
+            types.map(|(member, datatype)| (&**member, &**datatype.get_ref(), self.place(datatype))),
+        )?;
         Ok(model)
     }
 }

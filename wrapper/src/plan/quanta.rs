@@ -1,10 +1,10 @@
 //! The `quantum` key, and the classes in which compact crossings travel.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use devsbridge_engine::Grid;
-use devsbridge_fom::{Binding, Derivation, Table};
+use devsbridge_fom::{Binding, Derivation, Row};
 use devsbridge_text::Fault;
 
 use super::file::QuantumEntry;
@@ -25,9 +25,8 @@ pub struct Rule {
 #[derive(Debug)]
 pub struct PackedSource {
     pub rule: Rule,
-    pub port: String,
-    /// The sender's table.
-    pub table: Table,
+    /// The rows of the sender's table that publish the port.
+    pub rows: Vec<Row>,
 }
 
 /// The name under which a port's packets pass through the tables. No engine sees it.
@@ -81,16 +80,25 @@ impl Reader<'_> {
 }
 
 impl Plan {
-    /// Sends a compact port's packets to whoever would have received its messages.
-    pub(super) fn route(&mut self, Packed { sender, port, binding }: Packed) -> Result<(), Fault> {
-        let connections = self.connections();
-        let receivers: BTreeSet<usize> = connections
-            .into_iter()
-            .filter(|(from, _)| *from == (sender, &port))
-            .map(|(_, to)| to.0)
-            .collect();
-        let (table, rule) =
-            (self.federates[sender].table.clone(), self.federates[sender].quanta[&port].clone());
+    /// Sends each compact port's packets to whoever would have received its messages.
+    pub(super) fn route(&mut self, packed: Vec<Packed>) -> Result<(), Fault> {
+        let mut receivers = HashMap::<_, BTreeSet<_>>::new();
+        for ((sender, port), to) in if packed.is_empty() { Vec::new() } else { self.connections() } {
+            receivers.entry((sender, port.to_string())).or_default().insert(to.0);
+        }
+        packed.into_iter().try_for_each(|packed| {
+            let receivers = receivers.remove(&(packed.sender, packed.port.clone()));
+            self.route_to(receivers.unwrap_or_default(), packed)
+        })
+    }
+
+    fn route_to(
+        &mut self,
+        receivers: BTreeSet<usize>,
+        Packed { sender, port, binding }: Packed,
+    ) -> Result<(), Fault> {
+        let rows: Vec<_> = self.federates[sender].table.rows_of(&port).cloned().collect();
+        let rule = self.federates[sender].quanta[&port].clone();
         self.federates[sender].table.publish(Arc::make_mut(&mut self.catalog), &binding)?;
         self.federates[sender].has_late_receivers |=
             receivers.iter().any(|&receiver| self.federates[receiver].is_late);
@@ -100,7 +108,7 @@ impl Plan {
             federate.loopback.extend(
                 federate.table.subscriptions.last().map(|row| row.class).filter(|_| receiver == sender),
             );
-            let source = PackedSource { rule: rule.clone(), port: port.clone(), table: table.clone() };
+            let source = PackedSource { rule: rule.clone(), rows: rows.clone() };
             federate.packed.insert(binding.port.clone().unwrap_or_default(), source);
         }
         Ok(())

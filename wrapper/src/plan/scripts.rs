@@ -2,21 +2,26 @@
 //!
 //! Every wrapper feeds itself, so the federation's own ports need no federate, on any back end.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use devsbridge_engine::cdpp::{self, ScriptedEvent};
 use devsbridge_engine::setup::in_single_precision;
-use devsbridge_fom::{Port, to_json};
+use devsbridge_fom::Port;
 use devsbridge_rti::Time;
-use devsbridge_text::{Fault, Source};
+use devsbridge_text::{Fault, Place, Source, warn_of};
 use indexmap::IndexMap;
 
-use super::file::Text;
+use super::file::{Text, json_of};
 use super::{Direction, Plan, Reader, Scripted};
 
 /// The events of a file, and their ports. Each port keeps the spelling of its first event.
 pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault> {
-    let mut events = cdpp::read_events(&Source::read(path)?)?;
+    events_in(&Source::read(path)?)
+}
+
+fn events_in(source: &Source) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault> {
+    let mut events = cdpp::read_events(source)?;
     let mut ports = IndexMap::new();
     for event in &mut events {
         event.port.clone_from(ports.entry(event.port.to_lowercase()).or_insert_with(|| event.port.clone()));
@@ -27,7 +32,7 @@ pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fau
 /// `is_for_sources` holds where the event goes to a model's own C++ atomics, which get it as CD++ would read it.
 fn scripted(event: &ScriptedEvent, number: usize, port: Port, is_for_sources: bool) -> Scripted {
     let value =
-        if is_for_sources { to_json(&in_single_precision(&event.value)) } else { to_json(&event.value) };
+        if is_for_sources { json_of(&in_single_precision(&event.value)) } else { json_of(&event.value) };
     Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), number, port, value }
 }
 
@@ -39,7 +44,7 @@ impl Plan {
             || entrances.iter().find(|(name, _)| name.to_lowercase() == lower).map(|(_, targets)| targets);
         let targets = entrances.get(port).or_else(|| entrances.get(&lower)).or_else(in_any_case);
         targets.map(Vec::as_slice).ok_or_else(|| {
-            let fault = devsbridge_text::Place { file: file.into(), line: event.line }
+            let fault = Place { file: file.into(), line: event.line }
                 .fault(format!("the federation has no input port `{port}`"));
             match entrances.is_empty() {
                 true => fault.remedy(format!("add a link such as \"{port} -> federate.port\"")),
@@ -64,13 +69,38 @@ impl Plan {
 
     /// Adds the events of a file to the federation's own inputs.
     pub fn feed(&mut self, path: &Path) -> Result<(), Fault> {
-        for event in read_events(path)?.0 {
-            for (federate, input) in self.inputs_of(&event, path)? {
+        self.feed_from(&Source::read(path)?)
+    }
+
+    pub fn feed_from(&mut self, source: &Source) -> Result<(), Fault> {
+        let (path, events, mut entrances) = (source.path(), events_in(source)?.0, HashMap::new());
+        self.entrances
+            .keys()
+            .for_each(|name| _ = entrances.entry(name.to_lowercase()).or_insert_with(|| name.clone()));
+        let mut dead_ends = IndexMap::new();
+        for mut event in events {
+            let lower = event.port.to_lowercase();
+            // Spelling the port here spares a search among all the entrances for each event.
+            if let Some(name) = entrances
+                .get(&lower)
+                .filter(|_| !self.entrances.contains_key(&event.port) && !self.entrances.contains_key(&lower))
+            {
+                event.port.clone_from(name);
+            }
+            let inputs = self.inputs_of(&event, path)?;
+            if inputs.is_empty() {
+                dead_ends.entry(event.port).or_insert(event.line);
+            }
+            for (federate, input) in inputs {
                 federate
                     .map_or(&mut self.passing, |index| &mut self.federates[index].script)
                     .push_back(input);
             }
         }
+        warn_of(dead_ends.into_iter().map(|(port, line)| {
+            Place { file: path.into(), line }
+                .fault(format!("the events for `{port}` have no effect, since no link leads from it"))
+        }));
         self.sort_scripts();
         Ok(())
     }
@@ -115,7 +145,7 @@ impl Reader<'_> {
                 federate.uses_port(
                     &port,
                     Direction::Input,
-                    &devsbridge_text::Place { file: path.as_path().into(), line: event.line },
+                    &Place { file: path.as_path().into(), line: event.line },
                 );
                 port.into()
             });

@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use devsbridge_engine::cdpp::Names;
 use devsbridge_fom::{Binding, Catalog, Derivation, LinkClasses, ObjectModel};
-use devsbridge_text::{Fault, Place};
+use devsbridge_text::{Fault, Place, warn_of};
 
 use super::file::{self, Text};
 use super::{Direction, Plan, Reader, Ties};
@@ -24,10 +25,11 @@ struct Connection {
 impl Reader<'_> {
     pub(super) fn wire(&mut self, plan: &mut Plan, mut model: ObjectModel) {
         plan.entrances = self.file.inputs.iter().map(|port| (port.clone(), Vec::new())).collect();
-        let mut derivation = Derivation::new(match self.file.link_classes {
-            Some(file::LinkClasses::PerFederate) => LinkClasses::PerFederate,
-            _ => LinkClasses::PerPort,
-        });
+        let mut derivation =
+            Derivation::new(match self.file.link_classes.as_ref().map(|design| design.get_ref()) {
+                Some(file::LinkClasses::PerFederate) => LinkClasses::PerFederate,
+                _ => LinkClasses::PerPort,
+            });
         let connections = self.links(plan, &mut derivation);
         let packed = self.quanta(plan, &mut derivation);
         let merged = derivation.merge_into(&mut model);
@@ -68,10 +70,13 @@ impl Reader<'_> {
                 federate.exits.entry(name).or_default().rank = rank;
             }
         }
-        self.faults.extend(packed.into_iter().filter_map(|packed| plan.route(packed).err()));
+        self.faults.extend(plan.route(packed).err());
     }
 
     fn bind(&mut self, plan: &mut Plan, federate: usize, direction: Direction, binding: &Binding) {
+        if self.has_faults_enough() {
+            return;
+        }
         let federate = &mut plan.federates[federate];
         let ports = binding.ports.iter().map(|(port, _)| port);
         for port in ports.chain(&binding.port).chain(&binding.discovered).chain(&binding.removed) {
@@ -92,15 +97,23 @@ impl Reader<'_> {
         if plan.ties == Ties::Classic {
             links.reverse();
         }
+        let own_ports = [&self.file.inputs, &self.file.outputs].map(|ports| ports.iter().cloned().collect());
+        let mut warnings = Vec::new();
         for link in links {
-            let (place, ends) = (self.place(link), self.ends(plan, link));
+            if self.has_faults_enough() {
+                break;
+            }
+            let (place, ends) = (self.place(link), self.ends(plan, link, &own_ports));
             let Some((from, to)) = self.keep(ends) else { continue };
             if !seen.insert((from.clone(), to.clone())) {
-                place
-                    .fault("this link is repeated, so each value arrives twice")
-                    .remedy("remove it unless that is meant")
-                    .warn();
+                let fault = place.fault("this link is repeated, so each value arrives twice");
+                warnings.push(fault.remedy("remove it unless that is meant"));
             }
+            let bare = [&from, &to]
+                .into_iter()
+                .zip(&own_ports)
+                .filter(|(end, listed)| end.0.is_none() && listed.is_empty());
+            warnings.extend(bare.filter_map(|(end, _)| self.misspelt_end(&end.1, &place)));
             match (from, to) {
                 ((None, port), (receiver, input)) => {
                     receiver.iter().for_each(|&receiver| {
@@ -123,16 +136,16 @@ impl Reader<'_> {
                 }
             }
         }
+        warn_of(warnings);
         connections
     }
 
-    fn ends(&self, plan: &Plan, link: &Text) -> Result<(End, End), Fault> {
+    fn ends(&self, plan: &Plan, link: &Text, [inputs, outputs]: &[Names; 2]) -> Result<(End, End), Fault> {
         let place = self.place(link);
         match link.get_ref().split("->").map(str::trim).collect::<Vec<_>>()[..] {
-            [from, to] if [from, to].iter().all(|end| !end.is_empty() && !end.ends_with('.')) => Ok((
-                self.end(plan, from, &self.file.inputs, &place)?,
-                self.end(plan, to, &self.file.outputs, &place)?,
-            )),
+            [from, to] if [from, to].iter().all(|end| !end.is_empty() && !end.ends_with('.')) => {
+                Ok((self.end(plan, from, inputs, &place)?, self.end(plan, to, outputs, &place)?))
+            }
             _ => Err(place
                 .fault(format!("`{}` is not a link", link.get_ref()))
                 .remedy("write \"federate.port -> federate.port\"")),
@@ -140,12 +153,16 @@ impl Reader<'_> {
     }
 
     /// `own` lists the federation's ports on this side, if the file does.
-    fn end(&self, plan: &Plan, text: &str, own: &[String], place: &Place) -> Result<End, Fault> {
+    fn end(&self, plan: &Plan, text: &str, own: &Names, place: &Place) -> Result<End, Fault> {
         let names = self.file.federates.keys().map(|name| name.get_ref());
         match text.split_once('.') {
-            _ if own.iter().any(|port| port == text) => Ok((None, text.into())),
+            _ if own.contains(text) => Ok((None, text.into())),
             None if !own.is_empty() => {
-                Err(place.fault(format!("the federation has no port `{text}`")).suggest(text, own))
+                let fault = place.fault(format!("the federation has no port `{text}`")).suggest(text, own);
+                Err(Fault {
+                    remedy: self.misspelt_end(text, place).map_or(fault.remedy.clone(), |meant| meant.remedy),
+                    ..fault
+                })
             }
             None if text.contains(char::is_whitespace) => {
                 Err(place.fault(format!("`{text}` is not a port")).remedy("write federate.port"))

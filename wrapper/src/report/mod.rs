@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::error::Error;
 use crate::results::summary::Summary;
-use crate::results::{REPORT, SUMMARY, replace, trace};
+use crate::results::{REPORT, replace, trace};
 
 /// JSON that cannot end the script element that holds it.
 fn write_inert(page: &mut dyn Write, value: &Value) -> io::Result<()> {
@@ -25,13 +25,7 @@ fn readable(json: &str) -> String {
 /// The page holds the events as one flat list of time, step, port and value. A value is a number or its JSON text.
 pub fn write_page(results: &Path) -> Result<(), Error> {
     let (path, events) = (results.join(REPORT), trace::events(results)?);
-    let summary = match results.join(SUMMARY).exists() {
-        true => Summary::read(results)?,
-        false => Summary {
-            failure: Some("The run left no summary: it was killed, or is under way.".into()),
-            ..Summary::default()
-        },
-    };
+    let summary = Summary::of_results(results)?;
     let unwritable = |error| Error::cannot_write(&path, &error);
     replace(&path, |page| {
         let opening = r#"<script id="run" type="application/json">{"events":["#;

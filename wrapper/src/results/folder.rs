@@ -1,7 +1,7 @@
 //! The folder of a run's results, as it is written.
 
 use std::fs::{File, OpenOptions};
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,8 +10,9 @@ use devsbridge_fom::{Catalog, Json};
 use devsbridge_rti::{Grant, Stamp, Time};
 
 use super::lines::LineFile;
+use super::staging::{Lock, Stage};
 use super::summary::Summary;
-use super::{LIVE, OUTPUT, RECEIVED, REPORT, SUMMARY, TRACE, received, trace};
+use super::{Draft, LIVE, OUTPUT, RECEIVED, SUMMARY, TRACE, received, trace};
 use crate::error::Error;
 use crate::federate::{OutputPort, Record, Records};
 
@@ -22,6 +23,10 @@ const BATCH_BYTES: usize = 64 << 10;
 pub struct Results {
     folder: Option<PathBuf>,
     force: bool,
+    /// Set while earlier results are still in place.
+    stage: Option<Stage>,
+    /// Whether a federate has been granted anything. Only then has the run really started.
+    has_started: bool,
     trace: Option<LineFile>,
     trace_writer: trace::Writer,
     output: Option<LineFile>,
@@ -31,6 +36,8 @@ pub struct Results {
     catalog: Option<Arc<Catalog>>,
     /// The lines for standard output, if the federation's outputs are shown there.
     screen: Option<Vec<u8>>,
+    /// This is last, so that it is released last.
+    _lock: Option<Lock>,
 }
 
 impl Results {
@@ -44,21 +51,25 @@ impl Results {
         let mut results =
             Self { folder: folder.map(Into::into), force, screen: prints.then(Vec::new), ..Self::default() };
         let Some(folder) = folder else { return Ok(results) };
-        let names = [TRACE, OUTPUT, SUMMARY, RECEIVED]
-            .map(String::from)
-            .into_iter()
-            .chain(federates.iter().map(|name| format!("{name}.log")));
-        if let Some(taken) = names.map(|name| folder.join(name)).find(|path| !force && path.is_file()) {
-            return Err(Error::would_overwrite(&taken));
-        }
-        std::fs::create_dir_all(folder).map_err(|error| {
+        let unusable = |error| {
             Error::usage(
                 format!("cannot make the folder {}: {error}", folder.display()),
                 "choose another --out",
             )
-        })?;
-        for stale in [SUMMARY, REPORT, RECEIVED].into_iter().filter(|_| force) {
-            let _ = std::fs::remove_file(folder.join(stale));
+        };
+        std::fs::create_dir_all(folder).map_err(unusable)?;
+        results._lock = Some(Lock::take(folder)?);
+        let names = [TRACE, OUTPUT, SUMMARY, RECEIVED]
+            .map(String::from)
+            .into_iter()
+            .chain(federates.iter().map(|name| format!("{name}.log")));
+        match names.map(|name| folder.join(name)).find(|path| path.is_file()) {
+            Some(taken) if !force => return Err(Error::would_overwrite(&taken)),
+            Some(_) => {
+                results.stage =
+                    Some(Stage::within(folder).map_err(|error| Error::cannot_write(folder, &error))?)
+            }
+            None => {}
         }
         (results.trace, results.output) = (results.line_file(TRACE)?, results.line_file(OUTPUT)?);
         Ok(results)
@@ -93,8 +104,11 @@ impl Results {
     pub fn create(&self, name: &str) -> Result<Option<File>, Error> {
         let Some(path) = self.folder.as_ref().map(|folder| folder.join(name)) else { return Ok(None) };
         // A pipe or a device that the user has put there holds no results.
-        let may_exist = self.force || (path.exists() && !path.is_file());
-        match OpenOptions::new().write(true).create(true).truncate(true).create_new(!may_exist).open(&path) {
+        let is_special = path.exists() && !path.is_file();
+        let staged = self.stage.as_ref().filter(|_| !is_special).map(|stage| stage.path().join(name));
+        let mut options = OpenOptions::new();
+        options.write(true).create(true).truncate(true).create_new(!self.force && !is_special);
+        match options.open(staged.as_ref().unwrap_or(&path)) {
             Ok(file) => Ok(Some(file)),
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Err(Error::would_overwrite(&path)),
             Err(error) => Err(Error::cannot_write(&path, &error)),
@@ -114,7 +128,7 @@ impl Results {
 
     /// A file that fails takes nothing more, so that it has no gap.
     pub fn flush(&mut self) -> Result<(), Error> {
-        let mut outcome = Ok(());
+        let mut outcome = if self.has_started { self.replace_the_old() } else { Ok(()) };
         // Inputs go first, so that a kill leaves no output without them.
         for file in [&mut self.live, &mut self.received, &mut self.trace, &mut self.output] {
             if let Some(Err(error)) = file.as_mut().map(LineFile::flush) {
@@ -128,10 +142,23 @@ impl Results {
         self.screen.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
-    pub fn write_summary(&self, summary: &Summary) -> Result<(), Error> {
-        let (Some(mut file), Some(folder)) = (self.create(SUMMARY)?, &self.folder) else { return Ok(()) };
-        file.write_all(summary.json().as_bytes())
-            .map_err(|error| Error::cannot_write(&folder.join(SUMMARY), &error))
+    /// From here on the files that are being written are the folder's results.
+    pub fn replace_the_old(&mut self) -> Result<(), Error> {
+        let Some((stage, folder)) = self.stage.take().zip(self.folder.as_ref()) else { return Ok(()) };
+        stage.replace_the_old(folder).map_err(|error| Error::cannot_write(folder, &error))
+    }
+
+    /// A run that has failed before it started leaves earlier results as they are.
+    pub fn finish(&mut self, summary: &Summary) -> Result<(), Error> {
+        if self.has_started || summary.failure.is_none() {
+            self.replace_the_old()?;
+        }
+        let Some(folder) = &self.folder else { return Ok(()) };
+        if self.stage.take().is_some() {
+            log::warn!("the run did not start, so the earlier results in {} are kept", folder.display());
+            return Ok(());
+        }
+        Draft::holding(&folder.join(SUMMARY), summary.json().as_bytes())?.publish()
     }
 }
 
@@ -155,6 +182,7 @@ impl Records for Results {
 
     #[inline]
     fn granted(&mut self, federate: &str, grant: &Grant) {
+        self.has_started = true;
         if let (Some(file), Some(catalog)) = (&mut self.received, &self.catalog) {
             received::write(&mut file.pending, catalog, federate, grant);
         }

@@ -1,11 +1,12 @@
-//! Files of results that are whole at any moment: those that grow a line at a time, and those that are replaced.
+//! Files of results that grow a line at a time.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use devsbridge_text::Place;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
 use crate::error::Error;
 
@@ -39,17 +40,39 @@ impl LineFile {
     }
 }
 
+/// Whether a file ends in the middle of a line, as a kill, a crash of the machine or a full disk can leave it.
+pub fn is_cut(path: &Path) -> bool {
+    let mut last = [b'\n'];
+    let read = |file: File| file.read_exact_at(&mut last, file.metadata()?.len().saturating_sub(1));
+    File::open(path).and_then(read).is_ok() && !b"\r\n".contains(&last[0])
+}
+
+/// A last line with no end is left out, with a warning, unless it is a whole JSON object.
 pub fn read_lines(path: &Path) -> Result<impl Iterator<Item = Result<String, Error>> + use<>, Error> {
-    let place = Place::whole(path);
-    let unreadable = move |error| {
+    let (place, whole) = (Place::whole(path), Place::whole(path));
+    let unreadable = move |error: std::io::Error| {
         Error::from(
             place
                 .fault(format!("cannot read this file: {error}"))
                 .remedy("give the folder that `run --out` wrote"),
         )
     };
-    let file = File::open(path).map_err(&unreadable)?;
-    Ok(BufReader::new(file).lines().map(move |line| line.map_err(&unreadable)))
+    let mut file = BufReader::new(File::open(path).map_err(&unreadable)?);
+    Ok((1..).map_while(move |line| {
+        let mut bytes = Vec::new();
+        if let Err(error) = file.read_until(b'\n', &mut bytes) {
+            return Some(Err(unreadable(error)));
+        }
+        let is_whole = || bytes.ends_with(b"}") && serde_json::from_slice::<IgnoredAny>(&bytes).is_ok();
+        if !bytes.ends_with(b"\n") && !is_whole() {
+            let cut = Place { line, ..whole.clone() }
+                .fault("the file is cut short in this line, which is left out");
+            (!bytes.trim_ascii().is_empty()).then(|| cut.warn());
+            return None;
+        }
+        bytes.truncate(bytes.trim_ascii_end().len());
+        Some(String::from_utf8(bytes).map_err(|error| unreadable(std::io::Error::other(error))))
+    }))
 }
 
 /// A file with one JSON object on each line.
@@ -69,16 +92,4 @@ pub(super) fn read_records<T: DeserializeOwned>(
             }
         }
     }))
-}
-
-/// Fills a file beside `path` and then gives it that name, so that a failure leaves no half of one.
-pub fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Result<(), Error> {
-    let unwritable = |error| Error::cannot_write(path, &error);
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref());
-    let mode = std::os::unix::fs::PermissionsExt::from_mode(0o666);
-    let mut file =
-        BufWriter::new(tempfile::Builder::new().permissions(mode).tempfile_in(folder).map_err(unwritable)?);
-    fill(&mut file)?;
-    let file = file.into_inner().map_err(|error| unwritable(error.into_error()))?;
-    file.persist(path).map(drop).map_err(|error| unwritable(error.error))
 }

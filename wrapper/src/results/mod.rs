@@ -4,11 +4,14 @@ pub mod csv;
 mod folder;
 mod lines;
 pub mod received;
+mod staging;
 pub mod summary;
 pub mod trace;
+mod whole;
 
 pub use folder::Results;
-pub use lines::{read_lines, replace};
+pub use lines::{is_cut, read_lines};
+pub use whole::{Draft, replace};
 
 pub const TRACE: &str = "trace.jsonl";
 /// This and [`LIVE`] are in CD++'s formats, whose writers and readers the bundled engine has.

@@ -10,7 +10,7 @@ use devsbridge_text::{Fault, Place, excerpt};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::lines::read_records;
+use super::lines::{is_cut, read_records};
 use super::{OF_ANOTHER_FILE, RECEIVED};
 use crate::error::Error;
 
@@ -68,6 +68,16 @@ pub fn read(
         let delivery = message.map(|named| named.delivery(&catalog, &place)).transpose()?;
         Ok((Stamp { time: time_at(time, &place)?, step }, delivery))
     }))
+}
+
+/// The time and step of the last whole line, if the file is there and is cut short. Later inputs may be lost.
+pub fn end_if_cut(results: &Path) -> Result<Option<(f64, Step)>, Error> {
+    let path = results.join(RECEIVED);
+    if !is_cut(&path) {
+        return Ok(None);
+    }
+    read_records::<Line>(&path)?
+        .try_fold(Some((0.0, Step::FIRST)), |_, line| line.map(|(line, _)| Some((line.time, line.step))))
 }
 
 fn time_at(seconds: f64, place: &Place) -> Result<Time, Fault> {

@@ -5,10 +5,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use devsbridge_rti::Time;
-use devsbridge_text::{Source, table};
+use devsbridge_text::{Place, Source, table};
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::SUMMARY;
+use super::{SUMMARY, trace};
 use crate::error::Error;
 use crate::federate::{Finished, Totals, Traffic};
 use crate::plan::Plan;
@@ -38,6 +39,9 @@ pub struct Summary {
     pub lateness: Option<Lateness>,
     pub federates: Vec<FederateSummary>,
     pub links: Vec<Link>,
+    /// Whether it was made from the trace alone, so that it knows neither the granule nor the federates that never sent.
+    #[serde(skip)]
+    pub is_rebuilt: bool,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -122,10 +126,60 @@ impl Summary {
         }
     }
 
-    pub fn read(results: &Path) -> Result<Self, Error> {
-        let source = Source::read(&results.join(SUMMARY))?;
-        let summary: Self = serde_json::from_str(source.text())
-            .map_err(|error| source.line(error.line()).fault(format!("this is not a summary: {error}")))?;
+    /// The summary of the results in a folder, as far as they go. Where a run was killed, or its files are cut short, this
+    /// warns, takes what it can from the trace, and gives that as the run's failure.
+    pub fn of_results(results: &Path) -> Result<Self, Error> {
+        let (mut events, mut last_time, mut ports) =
+            (0, 0.0, IndexMap::<String, IndexMap<String, u64>>::new());
+        for event in trace::events(results)? {
+            let event = event?;
+            (events, last_time) = (events + 1, event.time);
+            *ports.entry(event.federate).or_default().entry(event.port).or_default() += 1;
+        }
+        let sender = |(name, ports): (String, IndexMap<String, u64>)| {
+            let ports = ports.into_iter().map(|(name, sent)| PortSummary { name, sent }).collect();
+            FederateSummary { name, ports, ..FederateSummary::default() }
+        };
+        let (known, cause) = match Self::read(results)? {
+            Some(summary) if summary.events <= events => return Ok(summary),
+            Some(summary) => {
+                let cause =
+                    format!("the trace is cut short: it has {events} of the run's {} events", summary.events);
+                (summary, cause)
+            }
+            None => (
+                Self {
+                    format: FORMAT,
+                    live: true,
+                    is_rebuilt: true,
+                    federates: ports.into_iter().map(sender).collect(),
+                    ..Self::default()
+                },
+                "the run left no whole summary: it was killed, its disk was full, or it is under way".into(),
+            ),
+        };
+        Place::whole(results)
+            .fault(&cause)
+            .remedy(format!("the results are used up to time {last_time}"))
+            .warn();
+        let failure =
+            Some(known.failure.as_ref().map_or(cause.clone(), |failure| format!("{failure}\n{cause}")));
+        Ok(Self { failure, events, last_time, until: Some(last_time), ..known })
+    }
+
+    /// `None` where it is missing or cut short. A crash of the machine can leave zeros in place of a file's end.
+    fn read(results: &Path) -> Result<Option<Self>, Error> {
+        let path = results.join(SUMMARY);
+        let source = match Source::read(&path) {
+            Err(_) if !path.exists() || super::is_cut(&path) => return Ok(None),
+            source => source?,
+        };
+        let summary: Self = match serde_json::from_str(source.text()) {
+            Err(error) if error.is_eof() => return Ok(None),
+            parsed => parsed.map_err(|error| {
+                source.line(error.line()).fault(format!("this is not a summary: {error}"))
+            })?,
+        };
         if summary.format > FORMAT {
             return Err(source
                 .line(0)
@@ -133,7 +187,7 @@ impl Summary {
                 .remedy("upgrade devsbridge")
                 .into());
         }
-        Ok(summary)
+        Ok(Some(summary))
     }
 
     pub(super) fn json(&self) -> String {

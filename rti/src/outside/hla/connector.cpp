@@ -177,13 +177,25 @@ private:
         rti_->registerFederationSynchronizationPoint(wide(words[1]), VariableLengthData(), members);
     }
 
+    // An RTI's own exception may not say which member it lacks.
+    template <typename Find>
+    static auto member(const std::wstring& name, Find find) -> decltype(find()) {
+        try {
+            return find();
+        } catch (const NameNotFound&) {
+            throw std::runtime_error("the RTI cannot carry the member `" + narrow(name) + "`");
+        }
+    }
+
     // publish or subscribe, "interaction" or "object", our key for the class, its name, members
     void declare(const Words& words) {
         const bool publishes = words[0] == "publish";
         if (words[1] == "interaction") {
             const InteractionClassHandle type = interactions_[words[2]] = rti_->getInteractionClassHandle(wide(words[3]));
             interaction_keys_[type] = words[2];
-            for (const std::wstring& name : rest(words, 4)) parameter_names_[type][rti_->getParameterHandle(type, name)] = narrow(name);
+            for (const std::wstring& name : rest(words, 4)) {
+                parameter_names_[type][member(name, [&] { return rti_->getParameterHandle(type, name); })] = narrow(name);
+            }
             if (!publishes) return rti_->subscribeInteractionClass(type);
             rti_->publishInteractionClass(type);
             return rti_->changeInteractionOrderType(type, TIMESTAMP);
@@ -192,7 +204,7 @@ private:
         object_keys_[type] = words[2];
         AttributeHandleSet attributes;
         for (const std::wstring& name : rest(words, 4)) {
-            attribute_names_[type][*attributes.insert(rti_->getAttributeHandle(type, name)).first] = narrow(name);
+            attribute_names_[type][*attributes.insert(member(name, [&] { return rti_->getAttributeHandle(type, name); })).first] = narrow(name);
         }
         if (!publishes) return rti_->subscribeObjectClassAttributes(type, attributes);
         attributes.insert(rti_->getAttributeHandle(type, L"HLAprivilegeToDeleteObject"));

@@ -1,13 +1,12 @@
 //! Interactions and objects, in their FOM encodings. The user-supplied tag carries order and exact time.
 
 use std::collections::HashMap;
-use std::time::Instant;
 
-use devsbridge_fom::{ClassId, ClassKind, Message, Slot};
-use devsbridge_text::excerpt;
+use devsbridge_fom::{ClassId, ClassKind, Message, Row, Slot};
 
 use super::connector::Callback;
 use super::membership::Notice;
+use super::objects::NamingTag;
 use super::{Arrival, Hla, Tag, Units};
 use crate::Error;
 
@@ -29,8 +28,17 @@ impl Hla {
             let kind = if class.kind == ClassKind::Object { "object" } else { "interaction" };
             let name = [class.kind.root(), class.path()].join(".").trim_end_matches('.').to_string();
             let mut words = vec![verb.into(), kind.into(), id.0.to_string(), name.clone()];
+            if let Some(slot) = slots.first().filter(|_| class.path().is_empty() && self.shared.is_openrti) {
+                return Err(Error(format!(
+                    "OpenRTI cannot carry `{}`, since it lets no FOM add to a root class; map a class below the root",
+                    slot.full_name
+                )));
+            }
             // An object is discovered only through an attribute, even where no port takes its value.
-            if slots.is_empty() && class.kind == ClassKind::Object {
+            let follows = |row: &Row| verb == "subscribe" && row.class == id && row.follows_objects();
+            let needs_all =
+                || slots.is_empty() || execution.federates[self.me.0].subscriptions.iter().any(follows);
+            if class.kind == ClassKind::Object && needs_all() {
                 words.extend(
                     execution.catalog.data_members(id).into_iter().map(|(_, member)| member.name.clone()),
                 );
@@ -58,14 +66,16 @@ impl Hla {
     }
 
     pub(super) fn transmit(&mut self, time: Units, tag: Tag, message: &Message) -> Result<(), Error> {
-        let (key, tag) = (message.class.0.to_string(), serde_json::json!(tag).to_string());
-        let instance = message.instance.as_deref().unwrap_or_default();
+        let registered =
+            message.instance.as_ref().map(|instance| self.object_of(message, instance, tag)).transpose()?;
+        let own_name = message.instance.clone().filter(|_| message.instance != registered);
+        let (key, tag) = (
+            message.class.0.to_string(),
+            serde_json::json!(NamingTag { tag, instance: own_name }).to_string(),
+        );
+        let instance = registered.as_deref().unwrap_or_default();
         if message.removes {
-            self.objects.remove(instance);
             return self.timed(&["delete", instance, &tag], Some(time)).map(drop);
-        }
-        if message.instance.is_some() && self.objects.insert(instance.into()) {
-            self.register(&key, instance)?;
         }
         for (place, other) in self.shared.execution.federates.iter().enumerate() {
             let is_for_it =
@@ -113,22 +123,6 @@ impl Hla {
         bare.collect()
     }
 
-    fn register(&mut self, key: &str, instance: &str) -> Result<(), Error> {
-        self.call(&["reserve", instance])?;
-        let deadline = Instant::now() + self.shared.execution.settings.join_timeout;
-        self.wait(
-            Some(deadline),
-            |link| Ok(link.facts.contains("reserved") || link.facts.contains("taken")),
-        )?;
-        if !self.facts.remove("reserved") {
-            return Err(Error(format!(
-                "the RTI will not reserve the name `{}`; give each object a name of its own",
-                excerpt(instance)
-            )));
-        }
-        self.call(&["register", key, instance]).map(drop)
-    }
-
     /// The callback's words are its kind, the class's key, the instance and the tag, then names and values.
     pub(super) fn arrive(&mut self, callback: &Callback) -> Result<(), Error> {
         let class = callback.text(1).parse().map(ClassId).ok();
@@ -149,13 +143,11 @@ impl Hla {
         if kind == "removal" && time.is_none() && self.shared.execution.settings.wait_for.is_empty() {
             return Ok(());
         }
-        let message = Message {
-            class,
-            instance: (kind != "interaction").then(|| callback.text(2)),
-            removes: kind == "removal",
-            members,
-        };
-        let tag: Option<Tag> = serde_json::from_slice(&callback.words[3]).ok();
+        let naming: Option<NamingTag> = serde_json::from_slice(&callback.words[3]).ok();
+        let (tag, own_name) = naming.map_or((None, None), |naming| (Some(naming.tag), naming.instance));
+        let instance = (kind != "interaction").then(|| own_name.unwrap_or_else(|| callback.text(2)));
+        let message = Message { class, instance, removes: kind == "removal", members };
+        message.instance.iter().filter(|_| message.removes).for_each(|instance| self.note_removal(instance));
         if let Some(tally) = tag.and_then(|tag| self.tallies.get_mut(tag.place)) {
             tally.received += u64::from(kind == "interaction");
         }

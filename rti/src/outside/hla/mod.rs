@@ -5,9 +5,10 @@ mod connector;
 mod exchange;
 mod latecomers;
 mod membership;
+mod objects;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use connector::{Api, Callback, Connector, Moment};
@@ -35,6 +36,8 @@ struct Shared {
     creation_modules: Vec<Vec<String>>,
     /// Our own classes, for a federation that someone else has created.
     own_module: String,
+    /// The names of objects that have been removed, where foreign federates take part.
+    removed: Mutex<HashSet<String>>,
     _folder: tempfile::TempDir,
 }
 
@@ -57,7 +60,8 @@ struct Hla {
     knocking: BTreeSet<String>,
     arrivals: Vec<Arrival>,
     read: HashMap<ClassId, Vec<Slot>>,
-    objects: HashSet<String>,
+    /// The objects that this federate has registered, each with its name on the RTI.
+    objects: HashMap<String, String>,
     /// A tally for each of our federates, at its place in the federation file.
     tallies: Vec<Tally>,
 }
@@ -96,6 +100,7 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
     let folder = tempfile::tempdir_in(place).map_err(|error| unwritable(&error))?;
     let write = |model: &ObjectModel, name: &str| {
         let (mut model, path) = (model.clone(), folder.path().join(name));
+        model.lower_root_members();
         model.read(&Source::new("devsbridge".as_ref(), NOTICE_FOM)).map_err(|fault| unwritable(&fault))?;
         std::fs::write(&path, devsbridge_fom::write(&model, &execution.name, Edition::Xml2010))
             .map_err(|error| unwritable(&error))?;
@@ -123,6 +128,7 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
         stop: stop.clone(),
         creation_modules,
         own_module,
+        removed: Mutex::default(),
         _folder: folder,
     });
     let link = |&me: &FederateId| -> Box<dyn Link> {

@@ -1,11 +1,12 @@
 //! Quantizers: an output is sent only when one of its numbers has crossed a multiple of the quantum.
 
+mod image;
 mod packets;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use devsbridge_fom::{Json, to_json};
-use devsbridge_text::excerpt;
+use devsbridge_fom::Json;
+use image::{Image, order_like};
 pub use packets::{Packer, Unpacker};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -14,16 +15,8 @@ use crate::plan::Rule;
 
 /// What a number counts for in the figures of the summary.
 const NUMBER_BYTES: u64 = 8;
-/// Past this, a double cannot tell one level from the next.
-const MOST_LEVELS: f64 = 9e15;
-
-/// A value taken apart.
-#[derive(Clone, Debug, Default, PartialEq)]
-struct Image {
-    levels: Vec<i64>,
-    /// The value with zero for each quantized number.
-    frame: Value,
-}
+/// Names of fields are gathered up to this many, to find the near one for a field that never occurs.
+const MOST_NAMES: usize = 1000;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Traffic {
@@ -36,55 +29,26 @@ pub struct Quantizer {
     /// The place in `images` for each object that values have named. Values that name none share one.
     streams: HashMap<Option<String>, usize>,
     images: Vec<Image>,
+    /// The places of streams that have ended, which new ones take.
+    vacant: Vec<usize>,
+    /// The rule's `fields` that no value has had so far, and the names that values have had.
+    absent_fields: Vec<String>,
+    seen_fields: BTreeSet<String>,
     pub packer: Option<Packer>,
     pub offered: Traffic,
     pub sent: Traffic,
 }
 
-impl Rule {
-    /// Calls `visit` with each quantized number, in the order in which they are written.
-    fn each_number(&self, value: &mut Value, is_chosen: bool, visit: &mut impl FnMut(&mut Value)) {
-        match value {
-            Value::Number(_) if is_chosen || self.fields.is_empty() => visit(value),
-            Value::Array(items) => items.iter_mut().for_each(|item| self.each_number(item, is_chosen, visit)),
-            Value::Object(fields) => fields.iter_mut().for_each(|(name, field)| {
-                self.each_number(field, is_chosen || self.fields.contains(name), visit)
-            }),
-            _ => {}
-        }
-    }
-
-    fn take_apart(&self, mut frame: Value) -> Result<Image, String> {
-        let mut levels = Vec::new();
-        self.each_number(&mut frame, false, &mut |number| {
-            levels.push(self.grid.level(std::mem::replace(number, 0.into()).as_f64().unwrap_or_default()))
-        });
-        if levels.is_empty() || levels.iter().any(|level| level.abs() > MOST_LEVELS) {
-            return Err(format!(
-                "{} has no number to quantize, or one that is too large for the quantum; change the port's `quantum`",
-                excerpt(&frame.to_string())
-            ));
-        }
-        Ok(Image { levels: levels.into_iter().map(|level| level as i64).collect(), frame })
-    }
-
-    fn put_together(&self, image: &Image) -> Json {
-        let (mut value, mut levels) = (image.frame.clone(), image.levels.iter());
-        self.each_number(&mut value, false, &mut |number| {
-            *number = self.grid.value(levels.next().map_or(0.0, |&level| level as f64)).into()
-        });
-        to_json(&value)
-    }
-}
-
 impl Quantizer {
     pub fn new(rule: Rule, has_late_receivers: bool) -> Self {
-        let packer = rule.is_compact.then(|| Packer::new(has_late_receivers));
         Self {
+            packer: rule.is_compact.then(|| Packer::new(has_late_receivers)),
+            absent_fields: rule.fields.clone(),
+            seen_fields: BTreeSet::new(),
             rule,
             streams: HashMap::new(),
             images: Vec::new(),
-            packer,
+            vacant: Vec::new(),
             offered: Traffic::default(),
             sent: Traffic::default(),
         }
@@ -92,16 +56,24 @@ impl Quantizer {
 
     /// The value to send, if this one is to be sent. A compact stream also keeps it for its next packet.
     pub fn offer(&mut self, value: Json) -> Result<Option<Json>, String> {
-        let parsed: Value = serde_json::from_str(value.get()).map_err(|error| error.to_string())?;
+        let mut parsed = devsbridge_shim::floats::read(value.get()).map_err(|error| error.to_string())?;
+        self.note_fields(&parsed);
         let instance = parsed.get("instance").and_then(Value::as_str).map(String::from);
+        let new_stream = || self.vacant.pop().unwrap_or(self.images.len());
+        let stream = *self.streams.entry(instance).or_insert_with(new_stream);
+        self.images.resize_with(self.images.len().max(stream + 1), Image::default);
+        let last = &self.images[stream];
+        // Levels are listed in the order of the keys, so a stream keeps to one order.
+        order_like(&mut parsed, &last.frame);
         let image = self.rule.take_apart(parsed)?;
         let bytes = NUMBER_BYTES * image.levels.len() as u64;
         self.offered = Traffic { messages: self.offered.messages + 1, bytes: self.offered.bytes + bytes };
-        let stream = *self.streams.entry(instance).or_insert(self.images.len());
-        self.images.resize_with(self.images.len().max(stream + 1), Image::default);
         // Where fields are named, the others just ride along.
-        let last = &self.images[stream];
-        if last.levels == image.levels && (last.frame == image.frame || !self.rule.fields.is_empty()) {
+        let has_the_same_watched_part = || {
+            !self.rule.fields.is_empty()
+                && self.rule.watched_part(&last.frame) == self.rule.watched_part(&image.frame)
+        };
+        if last.levels == image.levels && (last.frame == image.frame || has_the_same_watched_part()) {
             return Ok(None);
         }
         let value = if self.rule.sends_levels { self.rule.put_together(&image) } else { value };
@@ -111,6 +83,35 @@ impl Quantizer {
         }
         self.images[stream] = image;
         Ok(Some(value))
+    }
+
+    /// Forgets an object that has been removed. On a port that stands for that one object, values do not name it.
+    pub fn forget(&mut self, instance: &str, is_the_ports_own: bool) {
+        let names = [Some(instance.to_string())].into_iter().chain(is_the_ports_own.then_some(None));
+        for stream in names.filter_map(|name| self.streams.remove(&name)) {
+            self.images[stream] = Image::default();
+            self.vacant.push(stream);
+            self.packer.iter_mut().for_each(|packer| packer.end(stream));
+        }
+    }
+
+    /// Each of the rule's `fields` that no value has had, with the names that values had instead.
+    pub fn absent_fields(&self) -> impl Iterator<Item = (&String, &BTreeSet<String>)> {
+        self.absent_fields.iter().filter(|_| self.offered.messages > 0).map(|name| (name, &self.seen_fields))
+    }
+
+    fn note_fields(&mut self, value: &Value) {
+        match value {
+            _ if self.absent_fields.is_empty() => {}
+            Value::Array(items) => items.iter().for_each(|item| self.note_fields(item)),
+            Value::Object(fields) => {
+                self.absent_fields.retain(|name| !fields.contains_key(name));
+                self.seen_fields
+                    .extend(fields.keys().take(MOST_NAMES.saturating_sub(self.seen_fields.len())).cloned());
+                fields.values().for_each(|field| self.note_fields(field));
+            }
+            _ => {}
+        }
     }
 
     /// The packets for all that has been kept.
@@ -125,6 +126,7 @@ impl Quantizer {
 #[cfg(test)]
 mod tests {
     use devsbridge_engine::Grid;
+    use devsbridge_fom::to_json;
     use rand::{Rng, SeedableRng};
     use serde_json::json;
 
@@ -174,7 +176,11 @@ mod tests {
                 positions[index] +=
                     random.random_range(-0.15..0.15) * if random.random_bool(0.1) { 1000.0 } else { 1.0 };
                 let value = json!({"instance": index.to_string(), "value": [positions[index], -positions[index]], "lit": step / 50 % 2 == 0});
-                sent.extend(quantizer.offer(to_json(&value)).unwrap());
+                if random.random_bool(0.05) && step < 90 {
+                    quantizer.forget(&index.to_string(), false);
+                } else {
+                    sent.extend(quantizer.offer(to_json(&value)).unwrap());
+                }
             }
             let (packets, sent) = (quantizer.packets(), texts(sent));
             assert_eq!(texts(packets.iter().flat_map(|packet| early.unpack(packet).unwrap())), sent);

@@ -4,7 +4,7 @@
 //!
 //! | Kind | Body |
 //! |---|---|
-//! | 0, whole values | JSON `[[stream, levels, frame], ...]`, for a new stream or a change that is not a crossing |
+//! | 0, whole values | JSON `[[stream, levels, frame], ...]`, for a new stream or a change that is not a crossing. A stream ends with no levels and a null frame. |
 //! | 1, crossings | the first stream; how many numbers follow; two bits each, lowest first: still, up, down, jump; each jump, zigzag |
 //! | 2, snapshot | as kind 0, with every stream, for a receiver that joined late |
 
@@ -18,21 +18,25 @@ const CROSSINGS: u8 = 1;
 const SNAPSHOT: u8 = 2;
 const SNAPSHOT_EVERY: u64 = 16;
 const JUMP: u8 = 3;
+/// A jump between two 64-bit integers takes 66 bits, which is this many bytes.
+const LONGEST_COUNT: usize = 10;
 
 enum Open {
     Whole(Vec<Value>),
     /// The first stream, the one after the last, and the change of each number between them.
-    Crossings(usize, usize, Vec<i64>),
+    Crossings(usize, usize, Vec<i128>),
 }
 
 pub struct Packer {
     sends_snapshots: bool,
     count: u64,
     open: Option<Open>,
+    /// The streams whose end the receivers have still to learn. They do with the next change, so it costs no message.
+    ended: Vec<usize>,
     packets: Vec<Vec<u8>>,
 }
 
-fn write_count(packet: &mut Vec<u8>, mut count: u64) {
+fn write_count(packet: &mut Vec<u8>, mut count: u128) {
     while count >= 0x80 {
         packet.push(count as u8 | 0x80);
         count >>= 7;
@@ -40,9 +44,9 @@ fn write_count(packet: &mut Vec<u8>, mut count: u64) {
     packet.push(count as u8);
 }
 
-fn read_count(bytes: &mut &[u8]) -> Option<u64> {
-    let length = 1 + bytes.iter().take(10).position(|byte| byte & 0x80 == 0)?;
-    Some(bytes.split_off(..length)?.iter().rev().fold(0, |count, byte| count << 7 | u64::from(byte & 0x7f)))
+fn read_count(bytes: &mut &[u8]) -> Option<u128> {
+    let length = 1 + bytes.iter().take(LONGEST_COUNT).position(|byte| byte & 0x80 == 0)?;
+    Some(bytes.split_off(..length)?.iter().rev().fold(0, |count, byte| count << 7 | u128::from(byte & 0x7f)))
 }
 
 fn whole(stream: usize, image: &Image) -> Value {
@@ -51,18 +55,18 @@ fn whole(stream: usize, image: &Image) -> Value {
 
 impl Packer {
     pub(super) fn new(sends_snapshots: bool) -> Self {
-        Self { sends_snapshots, count: 0, open: None, packets: Vec::new() }
+        Self { sends_snapshots, count: 0, open: None, ended: Vec::new(), packets: Vec::new() }
     }
 
     /// `images` are as they were before this change. A change that would come out of order starts a new packet.
     pub(super) fn add(&mut self, images: &[Image], stream: usize, new: &Image) {
-        let is_crossing = images[stream].frame == new.frame;
+        let is_crossing = images[stream].frame == new.frame && self.ended.is_empty();
         if !matches!((&self.open, is_crossing), (Some(Open::Whole(_)), false))
             && !matches!(self.open, Some(Open::Crossings(_, end, _)) if is_crossing && stream >= end)
         {
             self.close();
             if self.sends_snapshots && self.count % SNAPSHOT_EVERY == SNAPSHOT_EVERY - 1 {
-                let known = images.iter().enumerate().filter(|(_, image)| !image.levels.is_empty());
+                let known = images.iter().enumerate();
                 self.push(
                     SNAPSHOT,
                     known.map(|(stream, image)| whole(stream, image)).collect::<Value>().to_string().into(),
@@ -72,7 +76,10 @@ impl Packer {
         match self.open.get_or_insert_with(|| {
             if is_crossing { Open::Crossings(stream, stream, Vec::new()) } else { Open::Whole(Vec::new()) }
         }) {
-            Open::Whole(values) => values.push(whole(stream, new)),
+            Open::Whole(values) => {
+                values.extend(self.ended.drain(..).map(|stream| whole(stream, &Image::default())));
+                values.push(whole(stream, new));
+            }
             Open::Crossings(_, end, changes) => {
                 changes.extend(images[*end..stream].iter().flat_map(|still| still.levels.iter().map(|_| 0)));
                 changes.extend(new.levels.iter().zip(&images[stream].levels).map(|(new, old)| new - old));
@@ -81,9 +88,13 @@ impl Packer {
         }
     }
 
+    pub(super) fn end(&mut self, stream: usize) {
+        self.ended.push(stream);
+    }
+
     fn push(&mut self, kind: u8, body: Vec<u8>) {
         let mut packet = vec![kind];
-        write_count(&mut packet, self.count);
+        write_count(&mut packet, self.count.into());
         self.count += 1;
         self.packets.push([packet, body].concat());
     }
@@ -94,8 +105,8 @@ impl Packer {
             Some(Open::Whole(values)) => self.push(WHOLE, Value::from(values).to_string().into()),
             Some(Open::Crossings(first, _, changes)) => {
                 let mut body = Vec::new();
-                [first, changes.len()].into_iter().for_each(|count| write_count(&mut body, count as u64));
-                let code = |change: &i64| {
+                [first, changes.len()].into_iter().for_each(|count| write_count(&mut body, count as u128));
+                let code = |change: &i128| {
                     [0, 1, -1].iter().position(|plain| plain == change).map_or(JUMP, |code| code as u8)
                 };
                 body.extend(
@@ -106,7 +117,7 @@ impl Packer {
                 changes
                     .iter()
                     .filter(|change| code(change) == JUMP)
-                    .for_each(|jump| write_count(&mut body, (jump << 1 ^ jump >> 63) as u64));
+                    .for_each(|jump| write_count(&mut body, (jump << 1 ^ jump >> 127) as u128));
                 self.push(CROSSINGS, body);
             }
         }
@@ -134,7 +145,7 @@ impl Unpacker {
     /// The values that a packet stands for. `None` if it is damaged.
     pub fn unpack(&mut self, packet: &[u8]) -> Option<Vec<Json>> {
         let (&kind, mut body) = packet.split_first()?;
-        let count = read_count(&mut body)?;
+        let count = u64::try_from(read_count(&mut body)?).ok()?;
         let is_in_step = count == self.expected;
         if is_in_step || kind == SNAPSHOT {
             self.expected = count.checked_add(1)?;
@@ -145,11 +156,17 @@ impl Unpacker {
             (WHOLE | CROSSINGS | SNAPSHOT, _) => Vec::new(),
             _ => return None,
         };
-        Some(changed.iter().map(|image| self.rule.put_together(image)).collect())
+        Some(
+            changed
+                .iter()
+                .filter(|image| !image.is_void())
+                .map(|image| self.rule.put_together(image))
+                .collect(),
+        )
     }
 
     fn take_whole(&mut self, body: &[u8]) -> Option<Vec<Image>> {
-        let values: Vec<(usize, Vec<i64>, Value)> = serde_json::from_slice(body).ok()?;
+        let values: Vec<(usize, Vec<i128>, Value)> = serde_json::from_slice(body).ok()?;
         let keep = |(stream, levels, frame)| {
             self.images.extend((stream == self.images.len()).then(Image::default));
             let image: &mut Image = self.images.get_mut(stream)?;
@@ -176,7 +193,7 @@ impl Unpacker {
             for level in &mut image.levels {
                 let change = match codes.next()? {
                     JUMP => {
-                        read_count(&mut body).map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))?
+                        read_count(&mut body).map(|zigzag| (zigzag >> 1) as i128 ^ -((zigzag & 1) as i128))?
                     }
                     code => [0, 1, -1][usize::from(code)],
                 };

@@ -32,6 +32,8 @@ pub struct Output {
 pub enum Report {
     Hello(Box<Ports>),
     Output(Output),
+    /// It has promised to give no output before this time, unless an input comes.
+    Quiet(Time),
     /// It has given all the outputs of its event, and waits for the bag.
     Collected,
     /// With classic ties, this many messages inside the engine have joined the queue.
@@ -44,13 +46,25 @@ pub enum Report {
 #[derive(Debug)]
 pub struct EngineError {
     pub cause: String,
-    /// When it happened, if the engine knows that better than the wrapper.
-    pub time: Option<Time>,
+    pub when: When,
+}
+
+/// What is known of the stamp at which an engine failed.
+#[derive(Clone, Copy, Debug)]
+pub enum When {
+    /// It was at [`Session::granted`], unless the engine has run ahead.
+    Unknown,
+    /// The engine has named its own time, and no step.
+    Named(Time),
+    /// It was at [`Session::granted`].
+    Granted,
+    /// It was at [`Session::granted`], and all the outputs of that stamp have been given.
+    AfterOutputs,
 }
 
 impl<Cause: Into<String>> From<Cause> for EngineError {
     fn from(cause: Cause) -> Self {
-        Self { cause: cause.into(), time: None }
+        Self { cause: cause.into(), when: When::Unknown }
     }
 }
 
@@ -80,6 +94,8 @@ struct Features {
     runs_ahead: bool,
     /// It hands the order of its inner messages over, for classic ties.
     hands_over: bool,
+    /// It spells infinity and NaN as the protocol does, and keeps text with their letters apart from them.
+    spells_floats: bool,
 }
 
 /// A state machine that gives every engine the same face, whatever level of the protocol it speaks.
@@ -92,6 +108,8 @@ struct Features {
 pub struct Session {
     granule: Option<Granule>,
     ties: Ties,
+    /// The limit of zero-delay steps, until the engine has been told it with its first leave to run ahead.
+    untold_max_step: Option<Step>,
     features: Features,
     turn: Turn,
     /// The bytes that the outputs of this turn take in memory.
@@ -113,8 +131,8 @@ pub struct Session {
     waiting_inputs: VecDeque<Input>,
     /// The outputs that a basic engine gave outside a grant, which count for its next step.
     held_outputs: Vec<(usize, Json)>,
-    /// The `lookahead` and the `quiet_until` of the latest request.
-    promises: (f64, Time),
+    /// The `lookahead` of the latest request.
+    lookahead: f64,
     ports: IndexSet<String, foldhash::fast::FixedState>,
     reports: VecDeque<Report>,
     lines: Vec<u8>,
@@ -122,8 +140,16 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(granule: Option<Granule>, ties: Ties) -> Self {
-        Self { granule, ties, next: Stamp::NEVER, next_own_time: Time::NEVER, ..Self::default() }
+    pub fn new(granule: Option<Granule>, ties: Ties, max_step: Step) -> Self {
+        let untold_max_step = Some(max_step);
+        Self {
+            granule,
+            ties,
+            untold_max_step,
+            next: Stamp::NEVER,
+            next_own_time: Time::NEVER,
+            ..Self::default()
+        }
     }
 
     pub fn poll_report(&mut self) -> Option<Report> {
@@ -144,8 +170,8 @@ impl Session {
         self.exchanges
     }
 
-    pub fn promises(&self) -> (f64, Time) {
-        self.promises
+    pub fn lookahead(&self) -> f64 {
+        self.lookahead
     }
 
     pub fn port_name(&self, port: usize) -> &str {

@@ -60,6 +60,9 @@ impl Session {
         let (stamp, inputs) =
             ((self.now.seconds(), at.step.0), bag.iter().map(|(port, value)| (&**port, &**value)));
         fast_path::write_advance(&mut self.lines, stamp, is_imminent, inputs, bound.map(|_| self.ahead));
+        if let Some(max_step) = self.untold_max_step.take_if(|_| bound.is_some()) {
+            protocol::add_field(&mut self.lines, "max_step", max_step);
+        }
         bag.clear();
         self.is_collected |= !is_imminent;
         self.begin_turn(Turn::Advance(bound.unwrap_or(at.next_step())));
@@ -87,6 +90,7 @@ impl Session {
                 due: is_imminent.then_some(true),
                 inputs: (!bag.is_empty()).then(|| inputs.collect()),
                 count,
+                max_step: self.untold_max_step.take().map(|step| step.0),
                 ahead: bound.map(|before| on_the_pipe(Ahead { before, feedback: None })),
                 ..self.order(OrderKind::Proceed)
             };

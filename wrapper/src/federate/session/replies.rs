@@ -3,11 +3,12 @@
 use std::fmt::Display;
 
 use devsbridge_rti::{Stamp, Step, Time};
+use devsbridge_shim::floats;
 use devsbridge_shim::protocol::{self, Reply, ReplyKind, fast_path};
 use devsbridge_text::excerpt;
 use serde_json::value::RawValue;
 
-use super::{EngineError, Features, Report, Session, Turn};
+use super::{EngineError, Features, Report, Session, Turn, When};
 use crate::plan::Ties;
 
 /// An engine that never ends its turn must not fill the memory. Each output counts its line and its record.
@@ -28,10 +29,13 @@ fn garbage(line: &[u8], cause: impl Display) -> EngineError {
 
 impl Session {
     pub fn handle_line(&mut self, line: &[u8]) -> Result<(), EngineError> {
-        let reply = match (fast_path::read_reply(line), line.trim_ascii_start().first()) {
+        let plain = (!self.features.spells_floats).then(|| str::from_utf8(line).ok()).flatten();
+        let respelt = plain.map(floats::from_plain_json);
+        let json = respelt.as_deref().map_or(line, str::as_bytes);
+        let reply = match (fast_path::read_reply(json), line.trim_ascii_start().first()) {
             (Some(reply), _) => reply,
             (None, None) => return Ok(()),
-            (None, Some(b'{')) => serde_json::from_slice(line).map_err(|error| garbage(line, error))?,
+            (None, Some(b'{')) => serde_json::from_slice(json).map_err(|error| garbage(line, error))?,
             (None, Some(_)) => return Err(garbage(line, "each line is one JSON object")),
         };
         let turn = self.turn;
@@ -58,10 +62,7 @@ impl Session {
                 self.reports.extend(reply.count.or(Some(1)).filter(|&count| count > 0).map(Report::Queued))
             }
             (ReplyKind::Hello, Turn::Greeting) => self.handle_hello(reply),
-            (ReplyKind::Error, _) => {
-                let cause = reply.message.unwrap_or_else(|| "its model failed".into());
-                return Err(EngineError { cause, time: reply.time.and_then(Time::new) });
-            }
+            (ReplyKind::Error, _) => return Err(self.handle_error(reply)),
             _ => {
                 return Err(format!(
                     "it wrote `{}` out of turn; see docs/protocol.md for whose turn it is",
@@ -81,9 +82,39 @@ impl Session {
             takes_bags: hands_over || offers(protocol::BAGS),
             runs_ahead: offers(protocol::RUN_AHEAD),
             hands_over,
+            spells_floats: offers(protocol::FLOATS),
         };
         let ports = devsbridge_shim::Ports { inputs: hello.inputs, outputs: hello.outputs };
         self.reports.push_back(Report::Hello(Box::new(ports.into())));
+    }
+
+    #[cold]
+    fn handle_error(&mut self, Reply { message, time, step, .. }: Reply) -> EngineError {
+        let when = match time.zip(step) {
+            Some(stamp) => {
+                self.catch_up(stamp);
+                When::Granted
+            }
+            None => time.and_then(Time::new).map_or(When::Unknown, When::Named),
+        };
+        EngineError { cause: message.unwrap_or_else(|| "its model failed".into()), when }
+    }
+
+    /// Learns that the engine has run ahead to this stamp without a word.
+    #[cold]
+    fn catch_up(&mut self, (time, step): (f64, u32)) {
+        if let (Turn::Advance(bound), Some(time), None) = (self.turn, Time::new(time), self.granule)
+            && let at = (Stamp { time, step: Step(step) })
+            && (self.granted().next_step()..bound).contains(&at)
+        {
+            (self.at, self.now) = (Some(at), time);
+        }
+    }
+
+    fn note_quiet(&mut self, reply: &Reply) {
+        if let Some(time) = reply.quiet_until.and_then(Time::new) {
+            self.reports.push_back(Report::Quiet(self.snap(self.federation_time(time))));
+        }
     }
 
     fn handle_output(&mut self, reply: &Reply, name: &str, value: &RawValue) -> Result<(), EngineError> {
@@ -120,22 +151,27 @@ impl Session {
                 return Ok(());
             }
         }
+        self.note_quiet(reply);
         self.report_output(port, value);
         Ok(())
     }
 
     fn handle_request(&mut self, reply: &Reply, seconds: f64) -> Result<(), EngineError> {
-        self.next_own_time = Time::new(seconds).filter(|&time| time >= self.now).ok_or_else(|| {
-            format!("it asked for time {seconds}, which is in the past; a request gives the time of the next event, not the delay to it")
+        reply.reached.into_iter().for_each(|stamp| self.catch_up(stamp));
+        self.next_own_time = Time::new(seconds).filter(|&time| time >= self.now).ok_or_else(|| EngineError {
+            cause: format!("it asked for time {seconds}, which is in the past; a request gives the time of the next event, not the delay to it"),
+            when: if self.features.takes_bags { When::AfterOutputs } else { When::Granted },
         })?;
         self.next = self.stamp_of(self.next_own_time);
         // An engine that ran on by itself knows how many steps it took.
         if self.features.takes_bags && self.next != Stamp::NEVER {
             self.next.step = self.next.step.max(Step(reply.step.unwrap_or(0)));
         }
-        let quiet_until =
-            reply.quiet_until.and_then(Time::new).map(|time| self.snap(self.federation_time(time)));
-        self.promises = (reply.lookahead.unwrap_or(0.0).max(0.0), quiet_until.unwrap_or(Time::ZERO));
+        self.lookahead = reply.lookahead.unwrap_or(0.0).max(0.0);
+        // A promise that an engine makes between the inputs of one bag is void with the next of them.
+        if self.waiting_inputs.is_empty() && self.turn != (Turn::Grant { has_whole_bag: false }) {
+            self.note_quiet(reply);
+        }
         match self.turn {
             Turn::Grant { has_whole_bag: false } => self.end_collecting(),
             Turn::Grant { has_whole_bag: true } | Turn::Input => self.give_next_input(),

@@ -1,0 +1,97 @@
+//! Keys and links of the federation file that have no effect. Stored files must keep running, so these are warnings.
+
+use std::collections::HashSet;
+
+use devsbridge_text::{Fault, Place, warn_of};
+
+use super::file::TimeType;
+use super::{Plan, Reader};
+
+impl Reader<'_> {
+    pub(super) fn warn_of_idle_keys(&self, plan: &Plan) {
+        let (file, rti) = (self.file, &self.file.rti);
+        let has_engine = |name: &str| {
+            file.federates.values().any(|entry| {
+                entry.engine.as_ref().is_some_and(|engine| engine.get_ref().eq_ignore_ascii_case(name))
+            })
+        };
+        let is_integer = matches!(rti.time_type, Some(TimeType::Integer));
+        let keys = [
+            (
+                "time_unit",
+                rti.time_unit.as_ref().filter(|_| !is_integer).map(|key| self.place(key)),
+                "unless `time_type` is \"HLAinteger64Time\"",
+            ),
+            (
+                "seed",
+                file.seed.as_ref().filter(|_| !has_engine("bundled")).map(|key| self.place(key)),
+                "without a bundled engine",
+            ),
+            (
+                "link_classes",
+                file.link_classes
+                    .as_ref()
+                    .filter(|_| plan.derived.classes().next().is_none())
+                    .map(|key| self.place(key)),
+                "without links between federates",
+            ),
+            (
+                "receive_order_step",
+                rti.receive_order_step
+                    .as_ref()
+                    .filter(|_| rti.wait_for.is_empty())
+                    .map(|key| self.place(key)),
+                "without `wait_for`",
+            ),
+        ];
+        warn_of(keys.into_iter().filter_map(|(key, place, reason)| {
+            Some(place?.fault(format!("`{key}` has no effect {reason}")))
+        }));
+        warn_of(self.idle_ranks(plan).chain(self.idle_types(plan)));
+    }
+
+    fn idle_ranks<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = Fault> {
+        self.file.federates.values().zip(&plan.federates).flat_map(move |(entry, federate)| {
+            let leads_nowhere = |port: &str| federate.exits.get(&federate.spell(port)).is_none_or(|exit| exit.ports.is_empty());
+            entry.output_rank.keys().filter(move |port| leads_nowhere(port.get_ref())).map(move |port| {
+                let cause = format!("the `output_rank` of `{}` has no effect, since no link leads it to an output of the federation", port.get_ref());
+                self.place(port).fault(cause)
+            })
+        })
+    }
+
+    fn idle_types<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = Fault> {
+        let rows = plan
+            .federates
+            .iter()
+            .flat_map(|federate| federate.table.publications.iter().chain(&federate.table.subscriptions));
+        let mapped: HashSet<_> = rows
+            .filter(|_| !self.file.types.is_empty())
+            .flat_map(|row| row.slots())
+            .map(|slot| slot.name.as_str())
+            .collect();
+        let is_idle = move |name: &str| !mapped.contains(name.rsplit('.').next().unwrap_or_default());
+        self.file.types.iter().filter(move |(name, _)| is_idle(name)).map(|(name, datatype)| {
+            self.place(datatype)
+                .fault(format!("the type of `{name}` has no effect here, since no port is mapped to it"))
+        })
+    }
+
+    /// A bare name is a port of the federation itself, also where it was meant to be a federate's in another spelling.
+    pub(super) fn misspelt_end(&self, text: &str, place: &Place) -> Option<Fault> {
+        let is_federate = |name: &str| self.file.federates.contains_key(name);
+        let meant = match text
+            .split_once(['@', ':', '/', ',', '\\'])
+            .map(|(first, second)| (first, second.trim_start_matches(':')))
+        {
+            Some((port, federate)) if is_federate(federate) && text.contains('@') => {
+                format!("{federate}.{port}")
+            }
+            Some((federate, port)) if is_federate(federate) => format!("{federate}.{port}"),
+            Some((port, federate)) if text.contains('@') => format!("{federate}.{port}"),
+            _ => return None,
+        };
+        let fault = place.fault(format!("`{text}` is taken for a port of the federation itself"));
+        Some(fault.remedy(format!("did you mean `{meant}`?")))
+    }
+}
