@@ -8,6 +8,7 @@ type Growth = (&'static str, &'static str, usize, fn(usize) -> Vec<(&'static str
 
 const SIMULATE: &str = "simulate -m m.ma -e e.ev -o o.out";
 const RUN: &str = "run f.toml --out out --force";
+const GENERATE: &str = "generate f.xml --name a --out a --force";
 const QUEUE: &str =
     "[top] components : q@Queue in : in out : out link : in in@q out@q out [q] preparation : 0:0:0:1\n";
 const ONE_EVENT: &str = "0:0:0:0 in 1";
@@ -69,7 +70,65 @@ fn long_value(bytes: usize) -> Vec<(&'static str, String)> {
     vec![("e.sh", script), ("f.toml", "[federates.a]\ncommand = ['sh', 'e.sh']".into())]
 }
 
-const GROWTHS: [Growth; 10] = [
+fn shared_links(count: usize) -> Vec<(&'static str, String)> {
+    let events = each(count, |n| format!("{n} o{n} 1"));
+    let links = each(count, |n| format!("'a.o{n} -> b.i{n}',"));
+    let scripts = "federates.a = { engine = 'script', events = 'e.ev' }\nfederates.b = { engine = 'script', events = 'no.ev' }";
+    vec![
+        ("f.toml", format!("link_classes = 'per-federate'\nlinks = [{links}]\n{scripts}")),
+        ("e.ev", events),
+        ("no.ev", String::new()),
+    ]
+}
+
+fn fom(classes: &str, types: &str) -> Vec<(&'static str, String)> {
+    let root = format!("<interactionClass name='HLAinteractionRoot'>{classes}</interactionClass>");
+    vec![(
+        "f.xml",
+        format!(
+            "<objectModel><interactions>{root}</interactions><dataTypes><t>{types}</t></dataTypes></objectModel>"
+        ),
+    )]
+}
+
+fn class(name: usize, parameters: &str) -> String {
+    format!("<interactionClass name='C{name}' sharing='PublishSubscribe'>{parameters}</interactionClass>")
+}
+
+fn fields(count: usize) -> Vec<(&'static str, String)> {
+    let record = format!(
+        "<fixedRecordData name='R'>{}</fixedRecordData>",
+        each(count, |n| format!("<field name='f{n}' dataType='HLAoctet'/>"))
+    );
+    let value: String = (0..count).map(|n| format!("f{n} = 1")).collect::<Vec<_>>().join(", ");
+    let row = format!("{{ port = 'p', class = 'C0', parameter = 'p', constant = {{ {value} }} }}");
+    let mut files = fom(&class(0, "<parameter name='p' dataType='R'/>"), &record);
+    files.push((
+        "f.toml",
+        format!("fom = ['f.xml']\nfederates.a = {{ command = ['true'], publish = [{row}] }}"),
+    ));
+    files
+}
+
+fn wrong_ports(count: usize) -> Vec<(&'static str, String)> {
+    let mut files = ports(count);
+    files[2].1 = files[2].1.replace("-> b.i", "-> b.wrong");
+    files
+}
+
+/// Each federate sends a hundred events to one receiver.
+fn star(count: usize) -> Vec<(&'static str, String)> {
+    let links = each(count, |n| format!("'f{n}.out -> hub.in',"));
+    let federates = each(count, |n| format!("federates.f{n} = {{ engine = 'script', events = 'e.ev' }}"));
+    let hub = "federates.hub = { engine = 'bundled', model = 'm.ma' }";
+    vec![
+        ("f.toml", format!("links = [{links}]\n{hub}\n{federates}")),
+        ("e.ev", each(100, |n| format!("{n} out 1"))),
+        ("m.ma", QUEUE.into()),
+    ]
+}
+
+const GROWTHS: [Growth; 16] = [
     ("atomics", SIMULATE, 5000, atomics),
     ("ports", SIMULATE, 3000, ports),
     ("linked ports", RUN, 1000, ports),
@@ -79,6 +138,14 @@ const GROWTHS: [Growth; 10] = [
     ("components to split", "split m.ma --out parts --force", 300, atomics),
     ("links", "fom write f.toml", 2000, links),
     ("federates", "fom write f.toml", 1000, federates),
+    ("links that share a class", RUN, 2000, shared_links),
+    ("classes", GENERATE, 2000, |count| fom(&each(count, |n| class(n, "<parameter name='p'/>")), "")),
+    ("parameters", GENERATE, 5000, |count| {
+        fom(&class(0, &each(count, |n| format!("<parameter name='p{n}'/>"))), "")
+    }),
+    ("fields", "check f.toml", 5000, fields),
+    ("wrong ports", "check f.toml", 1000, wrong_ports),
+    ("senders in a star", RUN, 30, star),
     ("bytes in a value", RUN, 5_000_000, long_value),
 ];
 
@@ -87,10 +154,20 @@ pub fn tenfold(report: &mut Report) -> Outcome<()> {
         let case =
             |size| Case::new(&files(size).iter().map(|(name, text)| (*name, &**text)).collect::<Vec<_>>());
         let (small, large) = (case(size)?, case(10 * size)?);
-        let time = |case: &Case| seconds(|| output(&mut case.devsbridge(command)?));
+        let time = |case: &Case| {
+            seconds(|| {
+                let ran = output(&mut case.devsbridge(command)?);
+                // A refusal is the work that is measured where the input is wrong.
+                if what.starts_with("wrong") {
+                    ran.err().map(drop).ok_or("it was not refused".into())
+                } else {
+                    ran.map(drop)
+                }
+            })
+        };
         let [once, tenfold] = medians(|| Ok([time(&small)?, time(&large)?]))?;
         let detail = format!("{:.0} ms for {size}, {:.0} ms for ten times that", once * 1e3, tenfold * 1e3);
-        report.ratio(&format!("ten times the {what} / once"), tenfold / once, AtMost(15.0), detail);
+        report.ratio(&format!("ten times the {what} / once"), tenfold / once, AtMost(12.0), detail);
     }
     Ok(())
 }

@@ -96,14 +96,17 @@ impl ObjectModel {
         if let Definition::Record { fields, .. } = &new.definition {
             refuse_past(MAX_MEMBERS, fields.len(), "fields in one record", &new.place)?;
         }
-        if let Err(clash) = self.unite_types(name, new) {
-            self.clashes.entry(name.into()).or_insert(clash);
+        // Modules that disagree are of different versions. Within one, editors leave rows that nothing uses.
+        let is_in_one_module = self.types.get(name).is_some_and(|old| old.place.file == new.place.file);
+        match self.unite_types(name, new) {
+            Err(clash) if is_in_one_module => _ = self.clashes.entry(name.into()).or_insert(clash),
+            outcome => outcome?,
         }
         Ok(())
     }
 
     fn unite_types(&mut self, name: &str, new: DataType) -> Result<(), Fault> {
-        let Some(old) = self.types.get_mut(name) else {
+        let Some(old) = self.types.get_mut(name).filter(|old| !old.definition.is_placeholder(name)) else {
             self.types.insert(name.into(), new);
             return Ok(());
         };
@@ -128,7 +131,7 @@ impl ObjectModel {
                 part("encoding", encoding, e)?;
                 unite_alternatives(name, alternatives, a)
             }
-            (same, new) if *same == new => Ok(()),
+            (same, new) if *same == new || new.is_placeholder(name) => Ok(()),
             (old, new) => Err(conflict(
                 &format!("the type `{name}`"),
                 (&old.summary(), old_place),
@@ -221,6 +224,17 @@ fn unite_alternatives(name: &str, old: &mut Vec<Alternative>, new: Vec<Alternati
 }
 
 impl Definition {
+    /// Whether it only holds the name `name`, so that a real definition may take its place.
+    fn is_placeholder(&self, name: &str) -> bool {
+        match self {
+            Self::Basic { bits, .. } => *bits == 0,
+            Self::Alias(other) | Self::Array { element: other, .. } if other.is_empty() => true,
+            Self::Alias(other) => other == name,
+            Self::Record { fields, .. } => fields.is_empty(),
+            _ => false,
+        }
+    }
+
     fn summary(&self) -> String {
         match self {
             Self::Basic { bits, big_endian, number } => {

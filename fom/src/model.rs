@@ -219,7 +219,7 @@ pub struct ObjectModel {
     /// The classes under a hash of each tail of their names.
     pub(crate) by_tail: HashMap<u64, Vec<usize>>,
     pub(crate) types: IndexMap<String, DataType>,
-    /// The types that are declared twice in different ways. That matters only if something uses them.
+    /// The types that one module declares twice in different ways. That matters only if something uses them.
     pub(crate) clashes: IndexMap<String, Fault>,
     /// The entries of the lesser tables, such as tags and dimensions, on which modules must agree.
     pub(crate) settings: IndexMap<String, (String, Place)>,

@@ -4,24 +4,24 @@
 #[path = "../e2e/networks.rs"]
 mod networks;
 
-use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Write};
 use std::path::Path;
 
 use clap::Parser;
 use devsbridge_engine::cdpp::{NumberStyle, output_line};
 use devsbridge_engine::{Engine, Library};
 use devsbridge_fom::Json;
-use devsbridge_rti::{Embedded, Grant, Granule, Stamp, Time};
-use devsbridge_shim::{Connection, Simulator};
+use devsbridge_rti::{Grant, Granule, Stamp, Time};
+use devsbridge_shim::Simulator;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
+use super::interleaving::{Peer, drive};
 use crate::commands::split::Division;
 use crate::commands::standalone::Standalone;
 use crate::commands::write_files;
-use crate::federate::{Coordinator, Incoming, OutputPort, Record, Records};
-use crate::plan::Plan;
+use crate::federate::{OutputPort, Record, Records};
+use crate::plan::{FederatePlan, Plan};
 
 const UNTIL: f64 = 6.0;
 const MAX_STEPS: u32 = 40;
@@ -56,66 +56,26 @@ struct Arguments {
     division: Division,
 }
 
-struct Peer {
-    orders: PipeWriter,
-    replies: BufReader<PipeReader>,
-    runs_ahead: bool,
-}
-
-fn start_engine(model: &Path, may_guess: bool, random: &mut Pcg64) -> Peer {
-    let ((from_wrapper, orders), (replies, to_wrapper)) =
-        (std::io::pipe().unwrap(), std::io::pipe().unwrap());
-    let model = model.to_path_buf();
-    let (lookahead, optimistic) = (
-        *[None, None, Some("least"), Some("phase")].choose(random).unwrap(),
-        may_guess && random.random_bool(0.3),
-    );
-    std::thread::spawn(move || {
+fn start_engine(federate: &mut FederatePlan, folder: &Path, may_guess: bool, random: &mut Pcg64) -> Peer {
+    let model = folder.join(format!("{}.ma", federate.name));
+    let lookahead = *[None, None, Some("least"), Some("phase")].choose(random).unwrap();
+    let optimistic = may_guess && random.random_bool(0.3);
+    federate.has_lasting_promises = random.random_bool(0.8);
+    Peer::start(random, move |open| {
         let engine = Engine::load(&model, &Library::standard(), 0).unwrap();
-        crate::commands::engine::serve_bundled(
-            Connection::over(from_wrapper, to_wrapper, &engine.ports()),
-            engine,
-            lookahead,
-            optimistic,
-        )
-    });
-    Peer { orders, replies: BufReader::new(replies), runs_ahead: random.random_bool(0.7) }
+        let _ = crate::commands::engine::serve_bundled(open(&engine.ports()), engine, lookahead, optimistic);
+    })
 }
 
 fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
     let mut plan = Plan::load(&folder.join("federation.toml")).unwrap();
     plan.until = Time::new(UNTIL).unwrap();
     plan.granule = Granule::new(0.001).filter(|_| random.random_bool(0.15));
-    let mut peers: Vec<_> = plan
-        .federates
-        .iter()
-        .map(|federate| {
-            start_engine(&folder.join(format!("{}.ma", federate.name)), plan.granule.is_none(), random)
-        })
-        .collect();
-    let federation = Box::new(Embedded::new(&plan.interests()));
-    let (mut coordinator, mut records) = (Coordinator::new(&mut plan, federation, None), Default::default());
-    loop {
-        let awaited: Vec<_> = (0..peers.len()).filter(|&index| coordinator.status().awaits(index)).collect();
-        if let Some(&index) = awaited.choose(random) {
-            let mut line = String::new();
-            peers[index].replies.read_line(&mut line).unwrap();
-            let line = if peers[index].runs_ahead { line } else { line.replace("run_ahead", "") };
-            coordinator.handle(Incoming::Line(index, line.trim_end().as_bytes()));
-        }
-        if awaited.is_empty() || random.random_bool(0.5) {
-            coordinator.grant(Stamp::NEVER, &mut records);
-            if coordinator.status().is_over() {
-                break;
-            }
-            assert!((0..peers.len()).any(|index| coordinator.status().awaits(index)), "deadlock");
-        }
-        coordinator.drain_lines(|index, lines| peers[index].orders.write_all(lines)).unwrap();
-    }
-    coordinator.handle(Incoming::End);
-    coordinator.grant(Stamp::NEVER, &mut records);
-    let failure = coordinator.finish(|_| String::new()).failure;
-    assert!(failure.is_none(), "{failure:?}");
+    let may_guess = plan.granule.is_none();
+    let peers =
+        plan.federates.iter_mut().map(|federate| start_engine(federate, folder, may_guess, random)).collect();
+    let (records, failure) = drive(plan, peers, random);
+    assert_eq!(failure, None);
     records
 }
 

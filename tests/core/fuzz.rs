@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use devsbridge_rti::{Embedded, Stamp, Time};
+use devsbridge_text::Source;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
@@ -10,10 +11,10 @@ use rand_pcg::Pcg64;
 use crate::commands::standalone::Standalone;
 use crate::federate::{Coordinator, Incoming};
 use crate::plan::Plan;
-use crate::results::Results;
+use crate::results::{Results, received};
 
 const WORDS: &str = "0 -1 1e999 nan 99999999999999999999 0,5 é İ ß \u{feff} \0 \n \r : @ [ ] ( ) < > & \" ' % # . = { } \\ top \
-    #include( #Macro( #BeginMacro( &#0; null true 0:0:0:0 ^ *";
+    #include( #Macro( #BeginMacro( &#0; null true NaN Infinity ; \t − time 0:0:0:0 ^ *";
 
 fn damaged(sound: &[u8], random: &mut Pcg64) -> Vec<u8> {
     let (mut bytes, words) = (sound.to_vec(), WORDS.split(' ').collect::<Vec<_>>());
@@ -46,14 +47,18 @@ fn fuzz(example: &str, files: &[&str], read: impl Fn(&Path) -> bool) {
     {
         std::fs::copy(entry.path(), copy.path().join(entry.file_name())).unwrap();
     }
+    fuzz_in(copy.path(), files, read);
+}
+
+fn fuzz_in(folder: &Path, files: &[&str], read: impl Fn(&Path) -> bool) {
     for name in files {
-        let path = copy.path().join(name);
+        let path = folder.join(name);
         let sound = std::fs::read(&path).unwrap();
-        assert!(read(copy.path()), "{name}");
+        assert!(read(folder), "{name}");
         let mut refused = 0;
         for seed in 0..rounds() {
             std::fs::write(&path, damaged(&sound, &mut Pcg64::seed_from_u64(seed))).unwrap();
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(copy.path())));
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(folder)));
             refused += u64::from(!outcome.unwrap_or_else(|_| panic!("{name}, seed {seed}")));
         }
         assert!(refused > 0, "{name}");
@@ -91,6 +96,50 @@ fn records_of_cdpp() {
         record.is_ok_and(|record| record.outputs.iter().all(|output| !output.matches(9.0, "out", &1.into())))
     };
     assert!((1..rounds() * 10).contains(&((0..rounds() * 10).filter(is_read).count() as u64)));
+}
+
+#[test]
+fn events_from_spreadsheets() {
+    let sheets = [
+        "Title;\nTime (s);Port;Value\n1,5;a;1.234,5\n0:01:02;b;\"[1,2]\"\n",
+        "time,a,b\n1,\"2,5\",TRUE\n2e1,,-3\n",
+        "1.5 a 2\n3 b [1, 2]",
+    ];
+    for sheet in sheets {
+        let is_read = |seed: &u64| {
+            let source =
+                Source::decode("e".as_ref(), &damaged(sheet.as_bytes(), &mut Pcg64::seed_from_u64(*seed)));
+            source.is_ok_and(|source| devsbridge_engine::cdpp::read_events(&source).is_ok())
+        };
+        assert!((1..rounds() * 10).contains(&((0..rounds() * 10).filter(is_read).count() as u64)));
+    }
+}
+
+#[test]
+fn stored_results() {
+    let files = [
+        (
+            "trace.jsonl",
+            "{\"time\":1.0,\"step\":0,\"federate\":\"a\",\"port\":\"o\",\"value\":[\"inf\"],\"exact\":1.5}\n",
+        ),
+        (
+            "summary.json",
+            r#"{"format":1,"events":1,"granule":0.5,"until":2,"federates":[{"name":"a","ports":[{"name":"o"}]}]}"#,
+        ),
+        (
+            "received.jsonl",
+            "{\"time\":1,\"step\":0,\"federate\":\"a\",\"message\":{\"exact\":1,\"class\":\"o\",\"values\":{\"value\":1}}}\n",
+        ),
+        ("f.toml", "links = ['a.o -> a.i']\nfederates.a.command = ['true']"),
+    ];
+    let folder = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    fuzz_in(folder.path(), &files.map(|file| file.0)[..3], |folder| {
+        let catalog = Plan::load(&folder.join("f.toml")).unwrap().catalog;
+        let arrivals =
+            received::read(folder, catalog, "a".into()).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+        crate::report::write_page(folder).is_ok() & arrivals.is_ok() & received::end_if_cut(folder).is_ok()
+    });
 }
 
 #[test]

@@ -2,4 +2,6 @@
 
 mod exactness;
 mod fuzz;
+mod guards;
+mod interleaving;
 mod layout;

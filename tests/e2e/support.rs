@@ -144,6 +144,14 @@ impl Scratch {
         format!("[federates.{name}]\ncommand = [\"python3\", \"-S\", \"{name}.py\"]\n")
     }
 
+    /// Writes an engine `ear` that prints what it receives, and gives its table for the federation file.
+    pub fn ear(&self) -> String {
+        let model = "from devsbridge import Simulator\nclass Ear(Simulator):\n    def transition(self, time, due, bag):\n        \
+            for port, value in bag: print(time, port, repr(value))";
+        self.write("ear.py", model);
+        "[federates.ear]\nengine = 'python'\nmodel = 'ear.py:Ear'\n".into()
+    }
+
     pub fn program(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command

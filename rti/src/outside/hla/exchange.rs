@@ -1,6 +1,6 @@
 //! Interactions and objects, in their FOM encodings. The user-supplied tag carries order and exact time.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use devsbridge_fom::{ClassId, ClassKind, Message, Row, Slot};
 
@@ -89,16 +89,30 @@ impl Hla {
             }
         }
         let verb = if message.instance.is_some() { "update" } else { "send" };
-        let mut words: Vec<Vec<u8>> = [verb, &key, instance, &tag].map(Vec::from).into();
+        for part in self.parts_of(message)? {
+            let head = [verb, &key, instance, &tag].map(Vec::from);
+            self.timed(&[&head[..], &part].concat(), Some(time))?;
+        }
+        Ok(())
+    }
+
+    /// The names and bytes of a message's members, in one part for each kind of transportation. The RTI would part an
+    /// update so too, and OpenRTI then gives the tag to the first part alone.
+    fn parts_of(&self, message: &Message) -> Result<Vec<Vec<Vec<u8>>>, Error> {
+        let execution = &self.shared.execution;
+        let declared = execution.catalog.model.members(execution.catalog.class(message.class));
+        let mut parts = BTreeMap::<_, Vec<_>>::new();
         for (position, value) in &message.members {
-            let slot = self.shared.execution.slot_sent(self.me, message.class, *position)?;
+            let slot = execution.slot_sent(self.me, message.class, *position)?;
             let bytes = slot
                 .codec
                 .encode_text(value.get())
                 .map_err(|error| Error(error.in_member(&slot.full_name)))?;
-            words.extend([slot.name.clone().into(), bytes]);
+            let transportation =
+                declared[*position].exchange.transportation.as_deref().filter(|_| message.instance.is_some());
+            parts.entry(transportation).or_default().extend([slot.name.clone().into(), bytes]);
         }
-        self.timed(&words, Some(time)).map(drop)
+        Ok(if parts.is_empty() { vec![Vec::new()] } else { parts.into_values().collect() })
     }
 
     /// OpenRTI does not deliver an interaction in which the subscriber would see no parameter.
