@@ -42,6 +42,7 @@ pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> 
     loop {
         let next = simulator.next_event().map(|time| Cycle::following(now, time));
         protocol::write_request(&mut lines, now, next, Promise::default());
+        turn.end(false);
         pipes.write(&lines)?;
         lines.clear();
         let line = pipes.read_line()?;
@@ -53,7 +54,7 @@ pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> 
         }
         let (time, step) = (order.time.unwrap_or_default(), order.step.unwrap_or_default());
         let cycle = now.insert(Cycle { time, step, due: order.due == Some(true) });
-        turn.begin(order.ahead, order.max_step, false);
+        turn.allow(order.ahead, order.max_step);
         let outcome = proceed(&mut simulator, order, &mut turn, cycle, &mut queue);
         report(&mut lines, *cycle, &mut queue);
         if let Err(error) = outcome {

@@ -51,8 +51,6 @@ pub struct Connection {
     cycle: Option<Cycle>,
     bag: Vec<Event>,
     pub(crate) turn: Turn,
-    /// Whether the latest request carried `quiet_until`.
-    has_promised: bool,
     /// The latest `quiet_until` that the model has held since its last input, whether or not a request carried it.
     quiet_until: Option<f64>,
 }
@@ -82,7 +80,6 @@ impl Connection {
             cycle: None,
             bag: Vec::new(),
             turn: Turn::default(),
-            has_promised: false,
             quiet_until: None,
         }
     }
@@ -211,7 +208,7 @@ impl Connection {
         }
         let next = next.filter(|next| next.time.is_finite());
         self.note_promise(promise);
-        self.has_promised = self.quiet_until.is_some();
+        self.turn.end(self.quiet_until.is_some());
         let promise = Promise { quiet_until: self.quiet_until, ..promise };
         protocol::write_request(&mut self.unsent, self.cycle, next, promise);
         self.await_order()
@@ -253,7 +250,7 @@ impl Connection {
         };
         self.bag = input.map_or_else(Vec::new, |input| vec![input]);
         (self.phase, self.cycle) = (Phase::BagHere, Some(cycle));
-        self.turn.begin(ahead, None, self.has_promised);
+        self.turn.allow(ahead, None);
         Ok(())
     }
 
@@ -271,7 +268,7 @@ impl Connection {
         for input in order.inputs.unwrap_or_default() {
             self.bag.push(input.event()?);
         }
-        self.turn.begin(order.ahead, order.max_step, self.has_promised);
+        self.turn.allow(order.ahead, order.max_step);
         Ok(())
     }
 }

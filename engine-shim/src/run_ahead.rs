@@ -50,11 +50,17 @@ pub(crate) struct Turn {
 }
 
 impl Turn {
-    /// `has_promised` says whether the request before this turn carried `quiet_until`.
+    /// Ends a turn. `has_promised` says whether its request carries `quiet_until`.
     #[inline]
-    pub fn begin(&mut self, bound: Option<Ahead>, max_step: Option<u32>, has_promised: bool) {
-        let ends = bound.map_or(Duration::ZERO, |_| coarse_clock() + TURN_TIME);
-        *self = Self { bound, ends, has_promised, max_step: max_step.or(self.max_step), ..Self::default() };
+    pub fn end(&mut self, has_promised: bool) {
+        *self = Self { has_promised, max_step: self.max_step, ..Self::default() };
+    }
+
+    /// Takes the leave of an order. Outputs that were collected just before it belong to the same turn.
+    #[inline]
+    pub fn allow(&mut self, bound: Option<Ahead>, max_step: Option<u32>) {
+        self.ends = bound.map_or(Duration::ZERO, |_| coarse_clock() + TURN_TIME);
+        (self.bound, self.max_step) = (bound, max_step.or(self.max_step));
     }
 
     /// Whether the engine may go on from `now` to its event `next`. If so, that event is counted.

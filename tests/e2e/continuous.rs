@@ -45,7 +45,9 @@ fn quantized_devs_orbits_with_far_fewer_bits_and_an_error_that_follows_the_quant
     let (fixed, devs) = (row("fixed step, h=1"), row("quantized DEVS, D=0.01"));
     assert_eq!(fixed[0], 600_000.0);
     assert!(devs[2] < fixed[2] / 4.0 && (fixed[5] - 0.015).abs() < 0.001, "{fixed:?} {devs:?}");
-    assert!((row("quantized DEVS, D=0.1")[4] / devs[4] - 10.0).abs() < 0.5, "{devs:?}");
+    assert!((row("quantized DEVS, D=0.1")[5] / devs[5] - 10.0).abs() < 0.5, "{devs:?}");
+    // With the trapezoidal rule the report has 0.441 and 0.007.
+    assert!((row("quantized DEVS, D=0.5")[4] - 0.441).abs() < 0.02 && devs[4] < 0.015, "{devs:?}");
 }
 
 #[test]

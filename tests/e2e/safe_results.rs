@@ -57,7 +57,8 @@ fn a_folder_is_for_one_run_at_a_time_and_is_free_after_a_kill() {
 
 #[test]
 fn cut_and_empty_files_are_used_with_a_warning() {
-    let damages: [(&str, fn(&str) -> Option<String>); 7] = [
+    type Damage = fn(&str) -> Option<String>;
+    let damages: [(&str, Damage); 7] = [
         ("trace.jsonl", |text| Some(text[..text.len() - 400].into())),
         ("trace.jsonl", |text| Some(text[..text.len() / 2].to_string() + "\0\0\0")),
         ("trace.jsonl", |text| Some(text.split_inclusive('\n').take(20).collect())),

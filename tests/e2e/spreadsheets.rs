@@ -43,6 +43,7 @@ fn what_is_ambiguous_or_wrong_gets_its_line_and_cause() {
     for (text, words) in cases {
         simulate(text).fails(2, words);
     }
+    contains(&simulate("time,a,why\n1,1,rush").succeeds().stderr, &["the column `why` has no effect"]);
     contains(&simulate("time;a\n1;1,234").succeeds().stderr, &["e.txt:2", "read as the first"]);
     contains(
         &simulate("time,port,value,note\n1,a,1,why").succeeds().stderr,

@@ -75,6 +75,8 @@ public:
         if (promised_ > 0) request.set("quiet_until", promised_);
         if (next_event < now_.first && now_.first >= 0) request.set("reached", Json::array({now_.first, now_.second}));
         write(request);
+        turn_bytes_ = 0;
+        events_left_ = std::numeric_limits<std::size_t>::max();
         await_order();
         return phase_ != Phase::ended;
     }
@@ -170,8 +172,6 @@ private:
         feedback_ = or_never(ahead["feedback"]);
         // Turns are short, so that the wrapper never takes work for silence and can hold a fast producer back.
         turn_ends_ = Clock::now() + std::chrono::milliseconds(20);
-        turn_bytes_ = 0;
-        events_left_ = std::numeric_limits<std::size_t>::max();
     }
 
     std::ifstream in_;

@@ -112,7 +112,7 @@ class Connection:
             if self.quiet_until is not None:
                 self._events_left = EVENTS_UNTIL_RENEWAL
             if self._turn_bytes > TURN_BYTES:
-                self._bound = _NO_LEAVE
+                self._events_left = 0
             elif self._feedback is not None:
                 self._bound = min(self._bound, (time + self._feedback, 0))
 
@@ -202,6 +202,7 @@ class Connection:
             if promise is not None:
                 request[key] = min(promise, sys.float_info.max)
         self._unsent.append(encode(request))
+        self._turn_bytes, self._events_left = 0, math.inf
         self._await_order()
 
     def _flush(self) -> None:
@@ -226,4 +227,4 @@ class Connection:
         ahead = order.get("ahead")
         self._bound = _NO_LEAVE if ahead is None else (ahead.get("time", math.inf), ahead["step"])
         self._feedback = None if ahead is None else ahead.get("feedback")
-        self._turn_bytes, self._events_left, self._turn_ends = 0, math.inf, monotonic() + TURN_SECONDS
+        self._turn_ends = monotonic() + TURN_SECONDS

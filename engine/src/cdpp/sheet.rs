@@ -94,9 +94,15 @@ impl Header {
                 && !is_note(&row.cells[0])
                 && row.cells != header.cells
         };
-        let rows: Vec<_> = rows.filter(is_data).collect();
+        let mut rows: Vec<_> = rows.filter(is_data).collect();
+        if rows.is_empty() {
+            header.place.fault("there are no events below this header").warn();
+        }
         let (time_column, scale) = time_column(&header)?;
         let columns = columns(&header, time_column)?;
+        if matches!(columns, Columns::OneForEachPort) {
+            drop_notes(&header, &mut rows, time_column);
+        }
         let holds_a_number = |column: usize| match columns {
             Columns::PortAndValue(_, value) => column == time_column || column == value,
             Columns::OneForEachPort => true,
@@ -167,6 +173,40 @@ impl Header {
             _ => "name the column, or empty it",
         };
         Err(place.fault(format!("`{}` stands in a column that has no heading", excerpt(cell))).remedy(remedy))
+    }
+}
+
+/// Empties each column in which every cell is text in words. A slip in a column of numbers is still refused.
+fn drop_notes(header: &Row, rows: &mut [Row], time: usize) {
+    let is_words = |cell: &String| {
+        cell.starts_with(char::is_alphabetic)
+            && number(cell).is_none()
+            && cell.to_lowercase().parse::<bool>().is_err()
+    };
+    let mut has_only_words = vec![None; header.cells.len()];
+    for (column, cell) in rows.iter().flat_map(|row| row.cells.iter().enumerate().take(header.cells.len())) {
+        if !cell.is_empty() {
+            has_only_words[column] = Some(has_only_words[column] != Some(false) && is_words(cell));
+        }
+    }
+    let is_notes = |column: usize| column != time && has_only_words.get(column) == Some(&Some(true));
+    let is_all_there_is =
+        (0..header.cells.len()).all(|column| column == time || has_only_words[column] != Some(false));
+    if is_all_there_is {
+        return;
+    }
+    let notes = header.cells.iter().enumerate().filter(|&(column, _)| is_notes(column));
+    warn_of(notes.map(|(_, heading)| {
+        header
+            .place
+            .fault(format!("the column `{}` has no effect, since it holds no number", excerpt(heading)))
+    }));
+    for row in rows {
+        row.cells
+            .iter_mut()
+            .enumerate()
+            .filter(|&(column, _)| is_notes(column))
+            .for_each(|(_, cell)| cell.clear());
     }
 }
 

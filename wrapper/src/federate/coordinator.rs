@@ -133,11 +133,7 @@ impl Coordinator {
 
     /// Leaves the federation. `last_words` gives what an engine printed last, to follow the error of one that failed.
     pub fn finish(mut self, last_words: impl FnOnce(usize) -> String) -> Finished {
-        if let Some(Failure { error: Error::Failed(message), federate, is_of_the_engine: true, .. }) =
-            &mut self.failure
-        {
-            message.push_str(&last_words(federate.0 - self.federates[0].id.0));
-        }
+        self.complete_the_message(last_words);
         self.context
             .federation
             .leave(self.failure.as_ref().map(|failure| failure.error.to_string()).as_deref());

@@ -16,20 +16,29 @@ pub struct Failure {
     pub error: Error,
     /// The federate that is to blame.
     pub(super) federate: FederateId,
-    /// Whether what its engine printed last may explain it.
-    pub(super) is_of_the_engine: bool,
+    kind: Kind,
     /// Whether it comes at this stamp in every run, as a guard's verdict does and a killed process does not.
     pub(super) is_repeatable: bool,
+}
+
+/// What is added to the message at the end of the run.
+#[derive(Debug)]
+enum Kind {
+    Plain,
+    /// What its engine printed last may explain it.
+    OfTheEngine,
+    /// The ports in a loop are known once the other federates have come as far.
+    EndlessLoop,
 }
 
 impl Failure {
     /// A failure that has no stamp of its own.
     pub(super) fn of_the_run(error: Error, federate: FederateId) -> Self {
-        Self { at: Stamp::START, error, federate, is_of_the_engine: false, is_repeatable: false }
+        Self { at: Stamp::START, error, federate, kind: Kind::Plain, is_repeatable: false }
     }
 
     fn of_a_guard(at: Stamp, federate: FederateId, message: String) -> Self {
-        Self { at, error: Error::Failed(message), federate, is_of_the_engine: false, is_repeatable: true }
+        Self { at, error: Error::Failed(message), federate, kind: Kind::Plain, is_repeatable: true }
     }
 }
 
@@ -42,7 +51,13 @@ impl Coordinator {
         let failure = match error {
             FederateError::Engine(error) => self.engine_failure(index, error),
             FederateError::Ports(faults) => Failure::of_the_run(faults.into(), id),
-            FederateError::EndlessLoop(at) => Failure::of_a_guard(at, id, self.endless_loop(index, at)),
+            FederateError::EndlessLoop(at) => {
+                let message = format!(
+                    "a zero-delay loop at time {} did not end within {} steps. ",
+                    at.time, self.context.max_steps
+                );
+                Failure { kind: Kind::EndlessLoop, ..Failure::of_a_guard(at, id, message) }
+            }
             FederateError::Trespass(trespass) => return self.blame_for(trespass),
         };
         // Its receivers may go on up to here, as they would have if it had not run ahead.
@@ -89,22 +104,30 @@ impl Coordinator {
             at,
             error: Error::Failed(format!("federate `{}` failed {moment}: {cause}", plan.name)),
             federate: *id,
-            is_of_the_engine: true,
+            kind: Kind::OfTheEngine,
             is_repeatable: session.has_started() && matches!(when, When::Granted | When::AfterOutputs),
         }
     }
 
-    fn endless_loop(&self, index: usize, Stamp { time, .. }: Stamp) -> String {
-        let (ports, name) = (self.context.sequencer.ports_in_loop(time), &self.federates[index].plan.name);
-        let culprits = match &ports[..] {
-            [] => {
-                format!("The loop is inside `{name}`; for a .ma file, `devsbridge simulate` names its ports")
-            }
-            ports => format!("The ports in the loop: `{}`", ports.join("`, `")),
+    /// `last_words` gives what an engine printed last.
+    pub(super) fn complete_the_message(&mut self, last_words: impl FnOnce(usize) -> String) {
+        let Some(Failure { error: Error::Failed(message), at, federate, kind, .. }) = &mut self.failure
+        else {
+            return;
         };
-        let steps = self.context.max_steps;
-        format!(
-            "a zero-delay loop at time {time} did not end within {steps} steps. {culprits}\n  help: give the loop a delay, or raise `max_steps`"
-        )
+        match kind {
+            Kind::Plain => {}
+            Kind::OfTheEngine => *message += &last_words(federate.0 - self.federates[0].id.0),
+            Kind::EndlessLoop => {
+                let name = &self.names[federate.0];
+                *message += &match &self.context.sequencer.ports_in_loop(at.time)[..] {
+                    [] => format!(
+                        "The loop is inside `{name}`; for a .ma file, `devsbridge simulate` names its ports"
+                    ),
+                    ports => format!("The ports in the loop: `{}`", ports.join("`, `")),
+                };
+                *message += "\n  help: give the loop a delay, or raise `max_steps`";
+            }
+        }
     }
 }

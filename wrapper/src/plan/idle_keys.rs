@@ -1,7 +1,5 @@
 //! Keys and links of the federation file that have no effect. Stored files must keep running, so these are warnings.
 
-use std::collections::HashSet;
-
 use devsbridge_text::{Fault, Place, warn_of};
 
 use super::file::TimeType;
@@ -47,7 +45,7 @@ impl Reader<'_> {
         warn_of(keys.into_iter().filter_map(|(key, place, reason)| {
             Some(place?.fault(format!("`{key}` has no effect {reason}")))
         }));
-        warn_of(self.idle_ranks(plan).chain(self.idle_types(plan)));
+        warn_of(self.idle_ranks(plan));
     }
 
     fn idle_ranks<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = Fault> {
@@ -57,23 +55,6 @@ impl Reader<'_> {
                 let cause = format!("the `output_rank` of `{}` has no effect, since no link leads it to an output of the federation", port.get_ref());
                 self.place(port).fault(cause)
             })
-        })
-    }
-
-    fn idle_types<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = Fault> {
-        let rows = plan
-            .federates
-            .iter()
-            .flat_map(|federate| federate.table.publications.iter().chain(&federate.table.subscriptions));
-        let mapped: HashSet<_> = rows
-            .filter(|_| !self.file.types.is_empty())
-            .flat_map(|row| row.slots())
-            .map(|slot| slot.name.as_str())
-            .collect();
-        let is_idle = move |name: &str| !mapped.contains(name.rsplit('.').next().unwrap_or_default());
-        self.file.types.iter().filter(move |(name, _)| is_idle(name)).map(|(name, datatype)| {
-            self.place(datatype)
-                .fault(format!("the type of `{name}` has no effect here, since no port is mapped to it"))
         })
     }
 

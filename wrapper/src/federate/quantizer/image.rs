@@ -53,11 +53,7 @@ impl Rule {
     /// Calls `visit` with each watched number, infinite ones too, in the order in which they are written.
     fn each_number(&self, value: &mut Value, is_chosen: bool, visit: &mut impl FnMut(&mut Value)) {
         match value {
-            _ if as_float(value).is_some() => {
-                if is_chosen || self.fields.is_empty() {
-                    visit(value)
-                }
-            }
+            _ if (is_chosen || self.fields.is_empty()) && as_float(value).is_some() => visit(value),
             Value::Array(items) => items.iter_mut().for_each(|item| self.each_number(item, is_chosen, visit)),
             Value::Object(fields) => fields.iter_mut().for_each(|(name, field)| {
                 self.each_number(field, is_chosen || self.fields.contains(name), visit)
