@@ -42,7 +42,7 @@ fn sound_lines(random: &mut Pcg64) -> [Vec<u8>; 3] {
         [(); 5].map(|()| random.random_bool(0.4).then(|| number(random)));
     let ahead = has_ahead.map(|_| Ahead { time: bound, step: stamp.1 / 2, feedback });
     let mut lines = [vec![], vec![], vec![]];
-    write_advance(&mut lines[0], stamp, due, (0..count).map(|_| (port, &*raw)), ahead);
+    write_advance(&mut lines[0], stamp, due, (0..count).map(|_| (port, &*raw, None)), ahead);
     write_output(&mut lines[1], stamp, &Event::new(port, value));
     write_request(&mut lines[2], due.then_some(stamp), Promise { lookahead, quiet_until });
 

@@ -21,9 +21,16 @@ pub struct Message {
     pub removes: bool,
     /// Each member's position in [`ObjectModel::members`], and its value.
     pub members: Vec<(usize, Json)>,
+    /// What the output was in its engine's own language, where one member carries it whole.
+    pub types: Option<Json>,
 }
 
 impl Message {
+    /// Whether one of its members is this very text, so that the types of the value still hold.
+    pub fn carries(&self, value: &serde_json::value::RawValue) -> bool {
+        self.members.iter().any(|(_, member)| member.get() == value.get())
+    }
+
     pub(crate) fn member(&self, position: usize) -> Option<&Json> {
         self.members.iter().find(|member| member.0 == position).map(|member| &member.1)
     }

@@ -76,7 +76,7 @@ pub fn drive<R: Records + Default>(
         });
         written.unwrap();
     }
-    coordinator.handle(Incoming::End);
+    coordinator.handle(Incoming::End { is_whole_run: true });
     coordinator.grant(Stamp::NEVER, &mut records);
     (records, coordinator.finish(|_| String::new()).failure.map(|failure| failure.error.to_string()))
 }

@@ -31,14 +31,13 @@ fn holder(events: &str) -> Scratch {
 }
 
 #[test]
-fn a_value_that_is_not_json_needs_a_codec() {
+fn a_codec_replaces_the_plain_form() {
     if !has_package("xdevs") {
         return;
     }
     let scratch = holder("0:0:2:0 x 4");
-    scratch
-        .federate("")
-        .fails(1, &["federate `h` failed at time 3", "port `point`", "a Point is not JSON", "codec"]);
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.events(), [r#"3/0 h.point {"x":0.25}"#]);
     scratch.write(
         "convert.py",
         "def encode(port, value): return {port: value.x}\ndef decode(port, value): return int(value) * 2",

@@ -1,87 +1,88 @@
-"""Loads a model that a federation file names, and serves it through its engine's adapter."""
+"""Runs a model or a script that a federation file names, through its engine's adapter."""
 
 from __future__ import annotations
 
 import argparse
-import functools
-import importlib
-import importlib.util
+import ast
+import json
+import math
 import os
+import random
 import sys
 import traceback
-from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import NoReturn
 
-from . import Event, ProtocolError, Simulator, serve
-from ._simulator import Outputs
+from . import ProtocolError, _adapters
+from ._wrapping import loading, python2
+from ._wrapping.imports import Imports
+from ._wrapping.roles import Leave, Member, Recorder, Role, Settings, Survey
+from ._wrapping.scripts import LeaveLoop
 
-
-def load_module(name: str) -> ModuleType:
-    if not name.lower().endswith(".py"):
-        return importlib.import_module(name)
-    path = Path(name)
-    # As if it were run, so that it finds the modules beside it.
-    sys.path.insert(0, str(path.parent))
-    loaded = sys.modules.get(path.stem)
-    if loaded is not None and getattr(loaded, "__file__", None) == name:
-        return loaded
-    module_name = path.stem if loaded is None else f"{path.stem}_model"
-    spec = importlib.util.spec_from_file_location(module_name, path)
-    if spec is None or spec.loader is None:
-        raise ProtocolError(f"{name} is not a Python file")
-    module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+SEED_VARIABLE = "DEVSBRIDGE_SEED"
 
 
-def find_factory(module: ModuleType, name: str) -> Any:
-    try:
-        return functools.reduce(getattr, name.split("."), module)
-    except AttributeError:
-        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-        raise ProtocolError(f"{module.__file__} has no `{name}`; it defines {', '.join(own) or 'nothing'}") from None
+def parse_command_line() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m devsbridge", description=__doc__)
+    parser.add_argument("engine", choices=[*_adapters.METHODS])
+    parser.add_argument("model", help="script.py, file.py:Name, or module:Name")
+    parser.add_argument("--arguments", type=json.loads, default=[], help="a JSON list or object")
+    parser.add_argument("--codec", help="what converts values to and from JSON, named as a model is")
+    parser.add_argument("--read", action="append", default=[], help="an output port that the federation reads")
+    parser.add_argument("--fed", action="store_true", help="the federation feeds an input port")
+    parser.add_argument("--components", type=json.loads, help="a JSON list of the top-level components to run")
+    parser.add_argument("--classic", action="store_true", help="the PythonPDEVS model is classic DEVS")
+    parser.add_argument("--survey", metavar="FILE", help="write the model's top level, and run nothing")
+    parser.add_argument("--record", metavar="FILE", help="run the engine alone, and write its components' outputs")
+    parser.add_argument("--until", type=float, default=math.inf, help="end the record at this time")
+    parser.add_argument("--most-steps", type=float, default=math.inf, help="end the record after this many steps")
+    return parser.parse_args()
 
 
-def apply_codec(simulator: Any, codec: ModuleType) -> None:
-    """Pass outputs through the codec's `encode(port, value)`, and inputs through its `decode(port, value)`."""
-    output, transition = simulator.output, simulator.transition
-
-    def encoding_output(time: float) -> Outputs:
-        return [(port, codec.encode(port, value)) for port, value in output(time)]
-
-    def decoding_transition(time: float, due: bool, bag: list[Event]) -> None:
-        transition(time, due, [Event(port, codec.decode(port, value)) for port, value in bag])
-
-    if not hasattr(codec, "encode") and not hasattr(codec, "decode"):
-        raise ProtocolError(f"{codec.__file__} defines neither encode(port, value) nor decode(port, value)")
-    if hasattr(codec, "encode"):
-        simulator.output = encoding_output
-    if hasattr(codec, "decode"):
-        simulator.transition = decoding_transition
+def choose_role(options: argparse.Namespace, settings: Settings) -> Role:
+    methods = _adapters.METHODS[options.engine]
+    if options.survey:
+        return Survey(settings, methods, options.survey)
+    if options.record:
+        return Recorder(settings, methods, options.record, options.until, options.most_steps)
+    return Member(settings, methods)
 
 
-def load(arguments: argparse.Namespace) -> Simulator:
-    source, _, name = arguments.model.rpartition(":")
-    sys.argv = [source]
-    try:
-        adapter = importlib.import_module(f"devsbridge._adapters.{arguments.engine}")
-    except ModuleNotFoundError as error:
-        raise ProtocolError(
-            f"{sys.executable} cannot import {error.name}; `pip install {arguments.engine}` there, "
-            'or name another interpreter with `python = "..."`'
-        ) from None
-    simulator: Simulator = adapter.adapt(find_factory(load_module(source), name), arguments.read)
-    if arguments.codec:
-        apply_codec(simulator, load_module(arguments.codec))
-    return simulator
+def run(options: argparse.Namespace, role: Role) -> None:
+    engine, (source, name) = options.engine, loading.parse(options.model)
+    seed = os.environ.get(SEED_VARIABLE)
+
+    def prepare(file: str, tree: ast.Module) -> None:
+        if engine in ("pypdevs", "any"):
+            python2.mend_model(tree)
+        if name is None and engine != "python":
+            role.scripts.prepare(file, tree)
+
+    def on_import(module: ModuleType) -> None:
+        if module.__name__ == "numpy.random" and seed:
+            module.seed(int(seed) % 2**32)
+        _adapters.patch(engine, module, role)
+
+    if seed:
+        random.seed(int(seed))
+    loader = loading.Loader(Imports(prepare, on_import))
+    loader.surround(source)
+    role.settings.load_codec = lambda: loader.codec(options.codec)
+    if loading.is_file(source):
+        role.classes.folders.add(os.path.dirname(os.path.abspath(source)))
+    else:
+        role.classes.packages.add(source.partition(".")[0])
+    if name is None:
+        loader.run_script(source, options.arguments)
+        return
+    sys.argv, role.is_loading = [source], True
+    factory = loading.Factory(name, loading.find(loader.module(source), name), options.arguments)
+    role.is_loading = False
+    _adapters.simulate(engine, factory, role)
 
 
 def show(error: BaseException) -> None:
     """Print the traceback from the model's own first frame on."""
-    if isinstance(error, ProtocolError):
-        print(error, file=sys.stderr)
-        return
     frames = error.__traceback__
     ours = (os.path.dirname(__file__), "<frozen")
     while frames is not None and frames.tb_next and frames.tb_frame.f_code.co_filename.startswith(ours):
@@ -89,18 +90,41 @@ def show(error: BaseException) -> None:
     traceback.print_exception(type(error), error, frames)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m devsbridge", description=__doc__)
-    parser.add_argument("engine", choices=["xdevs", "pyjevsim", "pypdevs", "simpy", "python"])
-    parser.add_argument("model", help="file.py:Name, or module:Name")
-    parser.add_argument("--codec", help="a file or module that converts values to and from JSON")
-    parser.add_argument("--read", action="append", default=[], help="an output port that the federation reads")
+def outcome(options: argparse.Namespace, role: Role) -> BaseException | None:
+    """Run the user's code, and give what went wrong with it."""
     try:
-        serve(load(parser.parse_args()))
+        run(options, role)
+    except (Leave, LeaveLoop):
+        return None
+    except SystemExit as exit:
+        if exit.code not in (None, 0):
+            return ProtocolError(f"its model called sys.exit({exit.code!r})")
+    except ProtocolError as error:
+        return error
     except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and (refusal := _adapters.missing(error.name)):
+            return refusal
         show(error)
-        return 1
-    return 0
+        return error
+    is_own_engine = options.engine == "python" and role.settings.is_script
+    return None if role.simulator is not None or is_own_engine else _adapters.never_started(options.engine)
+
+
+def main(knows_links: bool = False) -> int:
+    options = parse_command_line()
+    is_script = loading.parse(options.model)[1] is None
+    settings = Settings(is_script, options.read, options.fed, knows_links, options.components, options.classic)
+    role, process, exit_at_once = choose_role(options, settings), os.getpid(), os._exit
+
+    def leave_first(status: int) -> NoReturn:
+        if os.getpid() == process:
+            has_started = role.simulator is not None
+            role.end(None if status == 0 and has_started else ProtocolError(f"its model called os._exit({status})"))
+        exit_at_once(status)
+
+    os._exit = leave_first
+    role.end(outcome(options, role))
+    return int(role.has_failed)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ._json import decode, encode, name
+from ._values import PLAIN, Classes, Described, Types, Unfit, describe, rebuild
 
 if TYPE_CHECKING:
     from ._simulator import Simulator
@@ -44,12 +45,18 @@ class ProtocolError(Exception):
     """The services were used out of order, a value cannot be sent, or the wrapper has gone."""
 
 
+def cause_of(error: BaseException) -> str:
+    return str(error) if isinstance(error, ProtocolError) else f"its model raised {error!r}"
+
+
 class Connection:
     """The four services of Nutaro's DEVS middleware. `None` for a list of ports stands for any name.
 
     As a context manager it reports an exception to the wrapper, with the time at which it happened.
     `lookahead` and `quiet_until` may be set between cycles; docs/protocol.md says what they promise.
     """
+
+    _FEATURES: tuple[str, ...] = ("bags", "run_ahead", "floats")
 
     def __init__(self, inputs: Iterable[str] | None = None, outputs: Iterable[str] | None = None) -> None:
         if "DEVSBRIDGE_IN" not in os.environ:
@@ -68,15 +75,19 @@ class Connection:
         self._turn_bytes = 0
         self._events_left = math.inf
         self._max_step = math.inf
+        # The time up to which the federation was to run, once it has ended well.
+        self._until: float | None = None
         # The latest `quiet_until` that the model has held since its last input, whether or not a request carried it.
         self._promised = -math.inf
         hello = {
             "type": "Hello",
             "inputs": None if inputs is None else list(inputs),
             "outputs": None if outputs is None else list(outputs),
-            "features": ["bags", "run_ahead", "floats"],
+            "features": self._FEATURES,
         }
         self._unsent = [encode(hello)]
+        self._classes = Classes()
+        self._classes.on_unknown = self._warn_of_unknown
 
     def start_cycle(self, next_event: float | None) -> Cycle | None:
         """Name the time of the next event (`None` or infinity if idle) and wait. `None` ends the run."""
@@ -97,13 +108,19 @@ class Connection:
             if not self._due or self._phase not in (_COLLECTING, _BAG_HERE):
                 raise ProtocolError("outputs belong to a cycle that is due, before receive_events")
             time, step = self._now
-            output = {"type": "OutputAvailable", "time": time, "step": step, "port": port, "value": value}
+            output = {"type": "OutputAvailable", "time": time, "step": step, "port": port}
             if time < self._promised:
                 # The wrapper may not have heard of a promise that was made and broken within one turn.
                 output["quiet_until"] = min(self._promised, sys.float_info.max)
             try:
+                described = self._describe(port, value)
+                if described is None:
+                    continue
+                output["value"] = described[0]
+                if described[1] is not None:
+                    output["types"] = described[1]
                 line = encode(output)
-            except (TypeError, ValueError, RecursionError) as error:
+            except (Unfit, TypeError, ValueError, RecursionError) as error:
                 raise ProtocolError(
                     f"the value on port `{port}` cannot be sent: {error}; convert it, or name a `codec` that does"
                 ) from None
@@ -135,6 +152,25 @@ class Connection:
             self._phase = _BETWEEN
         elif self._phase != _ENDED:
             raise ProtocolError("end_cycle came before receive_events")
+
+    def _describe(self, port: str, value: Any) -> Described | None:
+        """What goes on the pipe for an output, if anything does."""
+        return (value, None) if type(value) in PLAIN else describe(value, self._classes)
+
+    def _rebuild(self, port: str, plain: Any, types: Types | None) -> Any:
+        try:
+            return plain if types is None else rebuild(plain, types, self._classes)
+        except Unfit as unfit:
+            raise ProtocolError(f"the value that arrived on port `{port}` cannot be used: {unfit}") from None
+
+    def _warn(self, message: str) -> None:
+        self._unsent.append(encode({"type": "Warning", "message": message}))
+
+    def _warn_of_unknown(self, class_name: str) -> None:
+        self._warn(
+            f"it received a `{class_name}`, and has loaded no such class of its own, so its model gets only the data; "
+            "import the class in the model's file"
+        )
 
     def _runs_ahead(self, time: float, quiet_until: float | None) -> bool:
         """Move on to the event at `time` if that needs no grant. This is the run-ahead rule of docs/protocol.md."""
@@ -178,15 +214,16 @@ class Connection:
     def __enter__(self) -> Connection:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         with self._reader, self._writer:
             if error is not None and self._phase != _ENDED:
-                cause = str(error) if isinstance(error, ProtocolError) else f"its model raised {error!r}"
-                time, step = self._now
-                self._unsent.append(encode({"type": "Error", "message": cause, "time": max(time, 0.0), "step": step}))
-                self._flush()
+                self._say_last("Error", message=cause_of(error))
+
+    def _say_last(self, kind: str, **fields: object) -> None:
+        time, step = self._now
+        self._unsent.append(encode({"type": kind, **fields, "time": max(time, 0.0), "step": step}))
+        self._phase = _ENDED
+        self._flush()
 
     def _request(self, time: float) -> None:
         step = self._now[1] + 1 if time == self._now[0] else 0
@@ -219,10 +256,14 @@ class Connection:
             self._phase = _ENDED
             if not line:
                 raise ProtocolError("the wrapper has gone away")
+            self._until = order.get("time")
             return
         self._phase = _COLLECTING if order["type"] == "Collect" else _BAG_HERE
         self._now, self._due = (order["time"], order["step"]), order.get("due", True)
-        self._bag = [Event(name(item["port"]), item["value"]) for item in order.get("inputs", ())]
+        self._bag = [
+            Event(port := name(item["port"]), self._rebuild(port, item["value"], item.get("types")))
+            for item in order.get("inputs", ())
+        ]
         self._max_step = order.get("max_step", self._max_step)
         ahead = order.get("ahead")
         self._bound = _NO_LEAVE if ahead is None else (ahead.get("time", math.inf), ahead["step"])

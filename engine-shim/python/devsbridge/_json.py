@@ -11,16 +11,7 @@ _SPELLINGS = {word: string for string, word in _WORDS.items()}
 _SPELLINGS.update({'"inf"': r'"\u0069nf"', '"-inf"': r'"-\u0069nf"', '"NaN"': r'"\u004eaN"'})
 # A key matches together with its colon, so it is never taken for a value.
 _TOKEN = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"(?:\s*:)?|-?Infinity|NaN')
-
-
-def _plain(value: Any) -> Any:
-    # NumPy's numbers and arrays.
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a {type(value).__name__} is not JSON")
-
-
-_dumps = json.JSONEncoder(separators=(",", ":"), default=_plain).encode
+_dumps = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def _respelt(line: str, spellings: dict[str, str]) -> str:

@@ -88,17 +88,21 @@ pub fn write_advance<'a>(
     line: &mut Vec<u8>,
     stamp: (f64, u32),
     due: bool,
-    inputs: impl Iterator<Item = (&'a str, &'a RawValue)>,
+    inputs: impl Iterator<Item = (&'a str, &'a RawValue, Option<&'a RawValue>)>,
     ahead: Option<Ahead>,
 ) {
     write_head(line, ADVANCE, stamp);
     line.extend_from_slice(if due { br#","due":true,"inputs":["# } else { br#","due":false,"inputs":["# });
-    for (index, (port, value)) in inputs.enumerate() {
+    for (index, (port, value, types)) in inputs.enumerate() {
         line.extend((index > 0).then_some(b','));
         line.extend_from_slice(br#"{"port":"#);
         write_name(line, port);
         line.extend_from_slice(VALUE);
         line.extend_from_slice(value.get().as_bytes());
+        if let Some(types) = types {
+            line.extend_from_slice(br#","types":"#);
+            line.extend_from_slice(types.get().as_bytes());
+        }
         line.push(b'}');
     }
     line.push(b']');

@@ -23,6 +23,7 @@ pub const BAGS: &str = "bags";
 pub const RUN_AHEAD: &str = "run_ahead";
 pub const CLASSIC: &str = "classic";
 pub const FLOATS: &str = "floats";
+pub const CLOSING_CODE: &str = "closing_code";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ReplyKind {
@@ -34,6 +35,9 @@ pub enum ReplyKind {
     Collected,
     Error,
     Queued,
+    Resign,
+    Warning,
+    Sharing,
 }
 
 /// A message from the engine.
@@ -50,6 +54,9 @@ pub struct Reply<'a> {
     pub port: Option<Cow<'a, str>>,
     #[serde(borrow, default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
     pub value: Option<&'a RawValue>,
+    /// What the value was in the engine's own language. Only that language's shim reads it.
+    #[serde(borrow, skip_serializing_if = "Option::is_none")]
+    pub types: Option<&'a RawValue>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lookahead: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -67,6 +74,9 @@ pub struct Reply<'a> {
     /// On a request for a time in the past, the stamp to which the engine had run ahead.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reached: Option<(f64, u32)>,
+    /// On a `Resign`, that the end of this engine's run is the end of the federation's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ends_all: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

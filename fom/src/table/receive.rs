@@ -20,7 +20,11 @@ fn raw(text: String, slot_name: &str) -> Result<Json, TableError> {
 
 impl Table {
     /// Appends the inputs that a message becomes. One that becomes none has been filtered.
-    pub fn receive(&mut self, message: &Message, inputs: &mut Vec<(Port, Json)>) -> Result<(), TableError> {
+    pub fn receive<Input: From<(Port, Json)>>(
+        &mut self,
+        message: &Message,
+        inputs: &mut Vec<Input>,
+    ) -> Result<(), TableError> {
         let numbers =
             self.by_class.get(&message.class).map(|sieve| sieve.for_message(message)).unwrap_or_default();
         let rows = numbers.iter().map(|&index| &self.subscriptions[index]);
@@ -41,7 +45,7 @@ impl Table {
                 _ if message.removes => None,
                 _ => row.input(message)?,
             };
-            inputs.extend(value.map(|value| (row.port.clone(), value)));
+            inputs.extend(value.map(|value| (row.port.clone(), value).into()));
         }
         Ok(())
     }

@@ -18,11 +18,12 @@ impl Table {
     pub fn send(
         &mut self,
         port: &str,
-        value: &RawValue,
+        (value, types): (&RawValue, Option<&RawValue>),
         messages: &mut Vec<Message>,
     ) -> Result<(), TableError> {
         for row in self.by_port.get(port).into_iter().flatten().map(|&index| &self.publications[index]) {
-            let message = row.message(value)?;
+            let mut message = row.message(value)?;
+            message.types = types.filter(|_| message.carries(value)).map(ToOwned::to_owned);
             if let Some(name) = &message.instance {
                 let class = if message.removes {
                     self.registered.remove(name)
@@ -58,6 +59,7 @@ impl Row {
             instance,
             removes,
             members: self.members(self.constant.as_deref().unwrap_or(value))?,
+            types: None,
         })
     }
 

@@ -27,7 +27,13 @@ impl Link for Scripted {
         let message_at = |time| Arrival {
             time,
             tag: None,
-            message: Message { class: ClassId(0), instance: None, removes: false, members: vec![] },
+            message: Message {
+                class: ClassId(0),
+                instance: None,
+                removes: false,
+                members: vec![],
+                types: None,
+            },
         };
         arrivals.extend(message.map(message_at));
         Ok(granted)

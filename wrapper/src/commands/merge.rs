@@ -62,7 +62,14 @@ impl Merge {
                 .entry((id, event.port))
                 .or_insert_with_key(|(_, port)| sequencer.add_port(id, &plan.federates[id.0], port));
             sequencer.release(at, &mut results);
-            sequencer.push(Record { at, exact, port, value: event.value, claims: Vec::new() });
+            sequencer.push(Record {
+                at,
+                exact,
+                port,
+                value: event.value,
+                types: event.types,
+                claims: Vec::new(),
+            });
             if results.is_batch_full() {
                 results.flush()?;
             }

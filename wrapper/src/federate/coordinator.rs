@@ -17,8 +17,9 @@ pub enum Incoming<'a> {
     EngineFailed(usize, String),
     /// The run must end at once, for a cause outside the engines.
     Abort(Error),
-    /// The run is over. The next grant gives the last records, and the engines are dismissed.
-    End,
+    /// The run is over. The next grant gives the last records, and the engines are dismissed. Those with closing
+    /// code run it if this was a whole run, and not a look at their ports.
+    End { is_whole_run: bool },
 }
 
 /// One run of a federation, as a state machine.
@@ -79,7 +80,9 @@ impl Coordinator {
     #[inline]
     pub fn handle(&mut self, incoming: Incoming) {
         match incoming {
-            Incoming::Line(..) if self.has_ended => {}
+            Incoming::Line(index, line) if self.has_ended => {
+                _ = self.federates[index].session.handle_remark(line)
+            }
             Incoming::Line(index, line) => {
                 self.drive(index, |federate, context| federate.handle_line(line, context))
             }
@@ -89,9 +92,10 @@ impl Coordinator {
             }
             Incoming::EngineFailed(index, cause) => self.drive(index, |_, _| Err(cause.into())),
             Incoming::Abort(error) => self.abort(error),
-            Incoming::End => {
+            Incoming::End { is_whole_run } => {
+                let until = (is_whole_run && self.failure.is_none()).then_some(self.end.time);
                 self.has_ended = true;
-                self.federates.iter_mut().for_each(|federate| federate.session.dismiss());
+                self.federates.iter_mut().for_each(|federate| federate.session.dismiss(until));
                 self.with_lines = (0..self.federates.len()).collect();
             }
         }
@@ -161,6 +165,9 @@ impl Coordinator {
         federate.has_failed = outcome.is_err();
         self.starting -= usize::from(!had_started && federate.session.has_started());
         self.awaited = self.awaited + usize::from(federate.is_awaited()) - usize::from(was_awaited);
+        if let Some(resignation) = federate.session.resignation().filter(|resignation| resignation.ends_all) {
+            self.end = self.end.min(resignation.at.next_step());
+        }
         match outcome {
             Ok(()) if federate.session.has_lines() => self.with_lines.push(index),
             Ok(()) => {}

@@ -3,7 +3,7 @@
 use devsbridge_rti::{Ahead, Delivery, FederateId, Stamp, Time, Work};
 
 use super::owners::{Claim, Owners};
-use super::session::Task;
+use super::session::{Input, Task};
 use super::wrapper::{Context, Federate, FederateError, Outcome};
 
 /// No host sees the outputs of all, so each looks at the updates that it receives.
@@ -74,7 +74,7 @@ impl Federate {
         let script = &mut self.plan.script;
         let (time, number) = script.front().map(|event| (event.time, event.number)).unwrap_or_default();
         let count = script.iter().take_while(|event| event.number == number).count();
-        self.bag.extend(script.drain(..count).map(|event| (event.port, event.value)));
+        self.bag.extend(script.drain(..count).map(|event| Input::from((event.port, event.value))));
         time
     }
 
@@ -87,6 +87,10 @@ impl Federate {
         received
             .and_then(|()| if may_be_packets { self.unpack(before) } else { Ok(()) })
             .map_err(|cause| format!("it cannot receive at {at}: {cause}"))?;
+        if let Some(types) = &delivery.message.types {
+            let whole = self.bag[before..].iter_mut().filter(|input| delivery.message.carries(&input.value));
+            whole.for_each(|input| input.types = Some(types.clone()));
+        }
         let is_filtered = self.bag.len() == before;
         self.filtered += u64::from(is_filtered);
         Ok(if is_filtered { Time::ZERO } else { delivery.exact })
@@ -94,7 +98,7 @@ impl Federate {
 
     /// If the input at `place` in the bag is a packet of crossings, puts the inputs that it stands for in its stead.
     fn unpack(&mut self, place: usize) -> Result<(), String> {
-        let Some((name, packet)) = self.bag.get(place) else { return Ok(()) };
+        let Some(Input { port: name, value: packet, .. }) = self.bag.get(place) else { return Ok(()) };
         let Some((unpacker, source)) = self.unpackers.get_mut(&**name).zip(self.plan.packed.get(&**name))
         else {
             return Ok(());

@@ -11,10 +11,11 @@ mod owners;
 mod quantizer;
 mod sequencer;
 mod session;
+mod sharing;
 mod status;
 mod wrapper;
 
 pub use coordinator::{Coordinator, Incoming};
 pub use quantizer::Traffic;
 pub use sequencer::{OutputPort, Record, Records, Sequencer, Totals};
-pub use status::{Finished, FinishedFederate, Status};
+pub use status::{Finished, Status};

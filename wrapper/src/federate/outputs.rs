@@ -36,7 +36,7 @@ fn broken_promise(port: &str, promised: Time) -> FederateError {
 impl Federate {
     pub fn output(
         &mut self,
-        Output { at, exact, port, mut value, bound }: Output,
+        Output { at, exact, port, mut value, mut types, bound }: Output,
         context: &mut Context,
     ) -> Outcome {
         if port == self.ports.len() {
@@ -59,8 +59,13 @@ impl Federate {
                 return Ok(());
             };
             (value, is_packed) = (crossing, quantizer.packer.is_some());
+            // Levels are plain numbers, whatever the values were.
+            types.take_if(|_| quantizer.sends_levels());
         }
-        self.plan.table.send(name, &value, &mut self.messages).map_err(|cause| unsendable(name, cause))?;
+        self.plan
+            .table
+            .send(name, (&value, types.as_deref()), &mut self.messages)
+            .map_err(|cause| unsendable(name, cause))?;
         let claims: Vec<_> = self.messages.iter().filter_map(Claim::of).collect();
         claims.iter().filter(|claim| claim.removes).for_each(|claim| self.forget(&claim.instance));
         if is_packed {
@@ -69,7 +74,7 @@ impl Federate {
             self.open_packet = Some((port, at, exact));
         }
         self.send_messages(name, at, exact, &mut *context.federation)?;
-        context.sequencer.push(Record { at, exact, port, value, claims });
+        context.sequencer.push(Record { at, exact, port, value, types, claims });
         Ok(())
     }
 
@@ -89,7 +94,7 @@ impl Federate {
         let port = &*context.sequencer.port(port).name;
         let name = packet_port(&self.plan.name, port);
         for packet in self.quantizers.get_mut(port).map(|quantizer| quantizer.packets()).unwrap_or_default() {
-            let sent = self.plan.table.send(&name, &to_json(&packet.into()), &mut self.messages);
+            let sent = self.plan.table.send(&name, (&to_json(&packet.into()), None), &mut self.messages);
             sent.map_err(|cause| unsendable(&name, cause))?;
             self.send_messages(&name, at, exact, &mut *context.federation)?;
         }

@@ -45,8 +45,15 @@ pub struct Record {
     /// The number that [`Sequencer::add_port`] gave.
     pub port: usize,
     pub value: Json,
+    pub types: Option<Json>,
     /// The objects that it updates or removes.
     pub claims: Vec<Claim>,
+}
+
+impl Record {
+    fn bytes(&self) -> usize {
+        RECORD_BYTES + self.value.get().len() + self.types.as_ref().map_or(0, |types| types.get().len())
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -138,8 +145,7 @@ impl Sequencer {
         if record.at.step >= self.first_step_of_loop {
             self.ports[record.port].looped_at = Some(record.at.time);
         }
-        (self.waiting_bytes, self.arrivals) =
-            (self.waiting_bytes + RECORD_BYTES + record.value.get().len(), self.arrivals + 1);
+        (self.waiting_bytes, self.arrivals) = (self.waiting_bytes + record.bytes(), self.arrivals + 1);
         self.waiting.push(Waiting(record, self.arrivals));
     }
 
@@ -204,7 +210,7 @@ impl Sequencer {
         while self.waiting.peek().is_some_and(|first| first.0.at == at)
             && let Some(Waiting(record, _)) = self.waiting.pop()
         {
-            self.waiting_bytes -= RECORD_BYTES + record.value.get().len();
+            self.waiting_bytes -= record.bytes();
             self.step.extend((self.ports[record.port].id <= last && !self.has_stopped).then_some(record));
         }
         if self.step.iter().any(|record| !record.claims.is_empty()) {

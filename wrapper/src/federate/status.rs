@@ -6,6 +6,7 @@ use devsbridge_text::{Fault, suggestion};
 
 use super::coordinator::Coordinator;
 use super::failure::Failure;
+use super::session::{Remarks, Resignation};
 use super::wrapper::Federate;
 use super::{Totals, Traffic};
 use crate::plan::FederatePlan;
@@ -53,6 +54,14 @@ impl<'a> Status<'a> {
     /// Whether the run is waiting for this engine.
     pub fn awaits(self, index: usize) -> bool {
         self.0.federates[index].is_awaited()
+    }
+
+    pub fn has_resigned(self, index: usize) -> bool {
+        self.0.federates[index].session.resignation().is_some()
+    }
+
+    pub fn has_closing_code(self, index: usize) -> bool {
+        self.0.federates[index].session.has_closing_code()
     }
 
     pub fn awaits_any(self) -> bool {
@@ -111,24 +120,47 @@ pub struct FinishedFederate {
     pub quantized: Vec<(String, Traffic, Traffic)>,
     /// Each field of a `quantum` that no value had, with its port and the near name.
     absent_fields: Vec<(String, String, String)>,
+    resignation: Option<Resignation>,
+    pub(super) remarks: Remarks,
 }
 
 impl FinishedFederate {
     /// What the run has shown the federation file to say in vain.
-    pub fn doubts(&self) -> impl Iterator<Item = Fault> {
+    fn doubts(&self) -> impl Iterator<Item = Fault> {
         let sent: Vec<_> = self.sent.iter().map(|(port, _)| &**port).collect();
         let absent = self.absent_fields.iter().map(|(port, field, nearest)| {
             let cause =
                 format!("no value on `{}.{port}` had the field `{field}` of its `quantum`", self.plan.name);
             self.plan.place.fault(cause).remedy(nearest)
         });
-        self.plan.silent_ports(&sent).chain(absent)
+        let unheard = self.resignation.filter(|resignation| resignation.missed > 0 && !resignation.ends_all);
+        let unheard = unheard.map(|Resignation { at, missed, .. }| {
+            let cause = format!(
+                "`{}` ended its own run at time {}, and {missed} later inputs did not reach it",
+                self.plan.name, at.time
+            );
+            self.plan.place.fault(cause).remedy("give its model a later end, or set `until` to end all there")
+        });
+        self.plan.silent_ports(&sent).chain(absent).chain(unheard)
     }
 }
 
 impl Finished {
+    /// What the engines have warned of, and what the run has shown about the federation.
+    pub fn warnings(&self) -> impl Iterator<Item = Fault> {
+        let of_engines = self.federates.iter().flat_map(|FinishedFederate { plan, remarks, .. }| {
+            remarks.warnings.iter().map(|warning| plan.place.fault(format!("`{}`: {warning}", plan.name)))
+        });
+        let has_ended_well = self.federates.iter().filter(|_| self.failure.is_none());
+        of_engines
+            .chain(super::sharing::warnings(&self.federates))
+            .chain(has_ended_well.flat_map(FinishedFederate::doubts))
+    }
+
     pub(super) fn of(Coordinator { federates, context, failure, .. }: Coordinator) -> Self {
-        let finished = |federate: Federate| FinishedFederate {
+        let finished = |mut federate: Federate| FinishedFederate {
+            resignation: federate.session.resignation(),
+            remarks: federate.session.take_remarks(),
             id: federate.id,
             inputs: federate.inputs,
             filtered: federate.filtered,

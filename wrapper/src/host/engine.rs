@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use devsbridge_shim::protocol::{CELLS_VARIABLE, INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
@@ -86,24 +86,19 @@ impl Engine {
         let (orders, replies, blocking_replies) =
             (open(&input, true)?, open(&output, false)?, open(&output, false)?);
         fcntl(&blocking_replies, FcntlArg::F_SETFL(OFlag::empty()))?;
-        let fill_in = |argument: &OsString| match argument.to_str() {
+        let fill_in = |argument: &OsString| match argument.to_str().filter(|_| !launch.is_adapter) {
             Some(text) => text
                 .replace("{in}", &input.to_string_lossy())
                 .replace("{out}", &output.to_string_lossy())
                 .into(),
             None => argument.clone(),
         };
-        let mut command = Command::new(&launch.program);
-        command
-            .args(launch.arguments.iter().map(fill_in))
-            .current_dir(folder)
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
+        let mut command = workspace.command(launch, folder)?;
+        command.args(launch.arguments.iter().map(fill_in)).stdout(Stdio::piped()).stderr(Stdio::piped());
         command.env(INPUT_VARIABLE, &input).env(OUTPUT_VARIABLE, &output);
         command
             .env(RESULTS_VARIABLE, own_results.unwrap_or_default())
             .env(CELLS_VARIABLE, launch.cells.join(" "));
-        workspace.offer_python_shim(&mut command, launch.is_adapter);
         if launch.runs_our_code_alone {
             share_address_layout(&mut command);
         }

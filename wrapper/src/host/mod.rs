@@ -40,7 +40,7 @@ use workspace::Workspace;
 pub use workspace::janitor;
 
 use crate::error::Error;
-use crate::federate::{Coordinator, FinishedFederate, Incoming};
+use crate::federate::{Coordinator, Incoming};
 use crate::plan::{Launch, Plan};
 use crate::results::Results;
 use crate::results::summary::Summary;
@@ -172,9 +172,7 @@ pub fn execute(
     (summary.wall_seconds, summary.live) = (started.elapsed().as_secs_f64(), options.is_live);
     summary.lateness = host.real_time.map(|real_time| real_time.lateness);
     let written = host.results.finish(&summary);
-    if run.failure.is_none() {
-        warn_of(run.federates.iter().flat_map(FinishedFederate::doubts));
-    }
+    warn_of(run.warnings());
     host.plan.federates.extend(run.federates.into_iter().map(|federate| federate.plan));
     Ok(Outcome { summary, error: run.failure.map(|failure| failure.error).or(written.err()) })
 }

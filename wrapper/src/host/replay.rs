@@ -56,7 +56,7 @@ fn from_the_trace(plan: &Plan, me: FederateId, results: &Path) -> Result<Arrival
         let Some((sender, table)) = senders.get_mut(&event.federate) else { return Ok(Vec::new()) };
         let mut messages = Vec::new();
         table
-            .send(&event.port, &event.value, &mut messages)
+            .send(&event.port, (&event.value, event.types.as_deref()), &mut messages)
             .map_err(|cause| Error::usage(format!("cannot replay {event}: {cause}"), OF_ANOTHER_FILE))?;
         let at = event.stamp(granule);
         let exact = Time::new(event.exact_time()).unwrap_or(at.time);

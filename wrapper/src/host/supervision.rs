@@ -8,12 +8,14 @@ use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SI
 use super::engine::Engine;
 use super::{Host, terminal};
 use crate::error::Error;
-use crate::federate::Incoming;
+use crate::federate::{Incoming, Status};
 
 /// Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
 pub const CAUGHT: [i32; 7] = [SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGXFSZ];
 /// How long an engine gets to exit after `Done`, unless the run has a timeout.
 const EXIT_PATIENCE: Duration = Duration::from_secs(5);
+/// A script's closing code may take any time.
+const NO_LIMIT: Duration = Duration::from_secs(u32::MAX as u64);
 /// How long it gets before its input is closed, and again after it has been told to terminate.
 const MOMENT: Duration = Duration::from_millis(400);
 
@@ -48,9 +50,11 @@ impl Host<'_> {
             return;
         }
         self.drain(index);
-        if !self.is_ending {
-            let engine = &self.engines[index];
+        let (engine, has_resigned) = (&self.engines[index], self.coordinator.status().has_resigned(index));
+        let has_left = has_resigned && engine.process.status.is_some_and(|status| status.success());
+        if !self.is_ending && !has_left {
             let circumstance = match engine.unfinished_line() {
+                _ if has_resigned => "after its last event".into(),
                 Some(line) => format!("in the middle of the line `{line}`"),
                 None if engine.has_spoken => "before the wrapper sent Done".into(),
                 None => "without a word on its pipe".into(),
@@ -83,15 +87,18 @@ impl Host<'_> {
     pub(super) fn end(&mut self) {
         (self.is_ending, self.heartbeat) = (true, None);
         self.progress.finish();
-        self.coordinator.handle(Incoming::End);
+        self.coordinator.handle(Incoming::End { is_whole_run: !self.options.only_greet });
         self.coordinator.grant(self.limit, &mut self.results);
         if let Err(error) = self.flush().and(self.write()) {
             self.coordinator.handle(Incoming::Abort(error));
         }
-        self.await_exits(MOMENT);
+        self.await_exits(MOMENT, |_, _| true);
         self.engines.iter_mut().for_each(Engine::close_input);
         if !self.coordinator.status().has_failed() {
-            self.await_exits(self.options.timeout.unwrap_or(EXIT_PATIENCE));
+            self.await_exits(self.options.timeout.unwrap_or(EXIT_PATIENCE), |_, _| true);
+            if self.options.timeout.is_none() && !self.is_interrupted {
+                self.await_exits(NO_LIMIT, |status, index| status.has_closing_code(index));
+            }
         }
         for (index, engine) in self.engines.iter().enumerate() {
             match engine.process.status {
@@ -105,15 +112,17 @@ impl Host<'_> {
             }
             engine.process.signal(Signal::SIGTERM);
         }
-        self.await_exits(MOMENT);
+        self.await_exits(MOMENT, |_, _| true);
     }
 
-    fn await_exits(&mut self, patience: Duration) {
+    fn await_exits(&mut self, patience: Duration, is_awaited: impl Fn(Status, usize) -> bool) {
         let deadline = Instant::now() + patience;
         self.is_interrupted = false;
         while self.now < deadline
             && !self.is_interrupted
-            && self.engines.iter().any(|engine| engine.process.status.is_none())
+            && self.engines.iter().enumerate().any(|(index, engine)| {
+                engine.process.status.is_none() && is_awaited(self.coordinator.status(), index)
+            })
         {
             if self.poll_until(deadline).is_err() {
                 return;

@@ -10,8 +10,11 @@ use devsbridge_shim::protocol::INPUT_VARIABLE;
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 
+use crate::plan::Launch;
+
 const PREFIX: &str = "devsbridge-";
 const PYTHON_FOLDER: &str = "python";
+const PYTHON_PATH: &str = "PYTHONPATH";
 
 pub struct Workspace {
     folder: tempfile::TempDir,
@@ -44,17 +47,22 @@ impl Workspace {
         self.folder.path()
     }
 
-    /// Lets any Python engine import the shim with nothing installed.
-    pub fn offer_python_shim(&self, command: &mut Command, is_adapter: bool) {
-        let mut paths: Vec<_> =
-            std::env::var_os("PYTHONPATH").iter().flat_map(std::env::split_paths).collect();
-        // An adapter must match this program. A user's own command may prefer its own copy.
-        paths.insert(if is_adapter { 0 } else { paths.len() }, self.path().join(PYTHON_FOLDER));
-        command.envs(std::env::join_paths(paths).map(|paths| ("PYTHONPATH", paths)));
+    /// The program of an engine, with its folder and environment but without its arguments. Any Python engine can then
+    /// import the shim with nothing installed.
+    pub fn command(&self, launch: &Launch, folder: &Path) -> io::Result<Command> {
+        let mut command = Command::new(&launch.program);
+        command.current_dir(launch.folder.as_deref().unwrap_or(folder));
         // Prints reach the log before a crash, and sets of strings keep their order from run to run.
         let defaults =
             [("PYTHONUNBUFFERED", "1"), ("PYTHONHASHSEED", "0"), ("PYTHONIOENCODING", "utf-8:replace")];
-        command.envs(defaults.into_iter().filter(|(name, _)| is_adapter && std::env::var_os(name).is_none()));
+        let is_open = |(name, _): &(&str, _)| launch.is_adapter && std::env::var_os(name).is_none();
+        command.envs(defaults.into_iter().filter(is_open)).envs(&launch.environment);
+        let users = launch.environment.get(PYTHON_PATH).map(Into::into).or(std::env::var_os(PYTHON_PATH));
+        let mut paths: Vec<_> = users.iter().flat_map(std::env::split_paths).collect();
+        // An adapter must match this program. A user's own command may prefer its own copy.
+        paths.insert(if launch.is_adapter { 0 } else { paths.len() }, self.path().join(PYTHON_FOLDER));
+        command.env(PYTHON_PATH, std::env::join_paths(paths).map_err(io::Error::other)?);
+        Ok(command)
     }
 
     /// Has the janitor end this process group if we cannot.

@@ -4,16 +4,16 @@ use std::ffi::OsString;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE};
 use devsbridge_text::{Fault, Place};
 
+use super::adapters::{JAVA_ENGINES, PYTHON_ENGINES, word};
 use super::file::{FederateEntry, Text, time_at};
 use super::{FederatePlan, Launch, Ports, Reader, Ties, read_events};
 
-const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
-
 /// All that the key `engine` can be.
 pub(super) fn names() -> Vec<&'static str> {
-    ["bundled", "script"].into_iter().chain(PYTHON_ENGINES).collect()
+    ["bundled", "script"].into_iter().chain(PYTHON_ENGINES).chain(JAVA_ENGINES).collect()
 }
 
 pub(super) fn absolute(path: &Path) -> OsString {
@@ -27,9 +27,8 @@ impl Launch {
         Self {
             program,
             arguments: ["engine".into()].into_iter().chain(arguments).collect(),
-            is_adapter: false,
             runs_our_code_alone: true,
-            cells: Vec::new(),
+            ..Self::default()
         }
     }
 }
@@ -62,7 +61,9 @@ impl Reader<'_> {
             let fault = federate.place.fault(format!("`{}` cannot name a federate", federate.name));
             self.faults.push(fault.remedy("use letters, digits, `_` and `-`"));
         }
-        let outcome = self.choose_engine(&mut federate, entry);
+        let outcome = self
+            .choose_engine(&mut federate, entry)
+            .and_then(|()| self.surround(&mut federate.launch, entry));
         self.keep(outcome);
         federate
     }
@@ -92,23 +93,15 @@ impl Reader<'_> {
         let needs = |key: &str, example: &str| {
             place.fault(format!("`{name}` has no `{key}`")).remedy(format!("add {key} = \"{example}\""))
         };
+        self.refuse_stray_keys(engine.as_deref(), entry)?;
         let stray = |key: &Option<Text>, cause: &str| {
             key.as_ref().map_or(Ok(()), |key| Err(self.place(key).fault(cause).remedy("remove this line")))
         };
-        if !engine.as_deref().is_some_and(|engine| PYTHON_ENGINES.contains(&engine)) {
-            stray(&entry.python, "`python` is only for a Python `engine`")?;
-            stray(&entry.codec, "`codec` is only for a Python `engine`")?;
-        }
-        if engine.as_deref() != Some("bundled") {
-            stray(&entry.sources, "`sources` is only for the bundled engine")?;
-        }
-        if entry.command.is_none() {
-            stray(&entry.cells.first().cloned(), "`cells` is only for real CD++, as a `command`")?;
-        }
         match (engine.as_deref(), &entry.command) {
             (None, Some(command)) => {
                 stray(&entry.model, "a `command` takes no `model`; its arguments name the model")?;
                 federate.launch = self.command(command.get_ref(), &self.place(command))?;
+                federate.launch.arguments.extend(self.command_line(entry)?.into_iter().map(Into::into));
                 federate.launch.cells =
                     entry.cells.iter().map(|name| name.get_ref().to_lowercase().replace(' ', "")).collect();
             }
@@ -145,6 +138,10 @@ impl Reader<'_> {
                 let model = entry.model.as_ref().ok_or_else(|| needs("model", "model.py:Name"))?;
                 federate.launch = self.python(engine, model, entry)?;
             }
+            (Some(engine), None) if JAVA_ENGINES.contains(&engine) => {
+                let model = entry.model.as_ref().ok_or_else(|| needs("model", "package.Class"))?;
+                federate.launch = self.java(engine, model, entry)?;
+            }
             (Some(other), None) => {
                 let place = entry.engine.as_ref().map_or(place.clone(), |engine| self.place(engine));
                 return Err(place.fault(format!("there is no engine `{other}`")).suggest(other, names()));
@@ -153,31 +150,78 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn python(&self, engine: &str, model: &Text, entry: &FederateEntry) -> Result<Launch, Fault> {
-        let place = self.place(model);
-        let (file, name) =
-            model.get_ref().rsplit_once(':').filter(|(_, name)| !name.is_empty()).ok_or_else(|| {
-                place
-                    .fault(format!("`{}` does not say which model", model.get_ref()))
-                    .remedy("write \"file.py:Name\", naming a class or function")
-            })?;
-        let source = |name: &str, place: &Place| match name.to_lowercase().ends_with(".py") {
-            true => self.named_file(name, place).map(|path| absolute(&path)),
-            false => Ok(name.into()),
-        };
-        let mut arguments = vec!["-m".into(), "devsbridge".into(), engine.into(), source(file, &place)?];
-        arguments[3].push(format!(":{name}"));
-        if let Some(codec) = &entry.codec {
-            arguments.extend(["--codec".into(), source(codec.get_ref(), &self.place(codec))?]);
+    fn refuse_stray_keys(&self, engine: Option<&str>, entry: &FederateEntry) -> Result<(), Fault> {
+        let is_among = |engines: &[&str]| engine.is_some_and(|engine| engines.contains(&engine));
+        let (is_python, is_java) = (is_among(&PYTHON_ENGINES), is_among(&JAVA_ENGINES));
+        macro_rules! start {
+            ($key:expr) => {
+                $key.map(|key| key.span().start)
+            };
         }
-        let python = entry.python.as_ref().or(self.file.python.as_ref());
-        Ok(Launch {
-            program: self.program(python.map_or("python3", |python| python.get_ref())),
-            arguments,
-            is_adapter: true,
-            runs_our_code_alone: false,
-            cells: Vec::new(),
+        let keys = [
+            ("python", start!(entry.python.as_ref()), is_python, "a Python `engine`"),
+            ("codec", start!(entry.codec.as_ref()), is_python, "a Python `engine`"),
+            (
+                "components",
+                start!(entry.components.as_ref()),
+                is_among(&["xdevs", "pyjevsim", "pypdevs"]),
+                "xdevs, pyjevsim and pypdevs",
+            ),
+            ("classic", start!(entry.classic.as_ref()), is_among(&["pypdevs"]), "pypdevs"),
+            ("classpath", start!(entry.classpath.as_ref()), is_java, "a Java `engine`"),
+            ("java", start!(entry.java.as_ref()), is_java, "a Java `engine`"),
+            (
+                "arguments",
+                start!(entry.arguments.as_ref()),
+                !is_among(&["bundled", "script"]),
+                "a `command`, and for Python and Java engines",
+            ),
+            ("sources", start!(entry.sources.as_ref()), is_among(&["bundled"]), "the bundled engine"),
+            ("cells", start!(entry.cells.first()), entry.command.is_some(), "real CD++, as a `command`"),
+        ];
+        let stray = keys
+            .into_iter()
+            .find_map(|(key, start, fits, owner)| Some((key, start.filter(|_| !fits)?, owner)));
+        stray.map_or(Ok(()), |(key, start, owner)| {
+            Err(self
+                .source
+                .place(start)
+                .fault(format!("`{key}` is only for {owner}"))
+                .remedy("remove this line"))
         })
+    }
+
+    /// Reads the keys `env` and `folder`, which any engine may have.
+    fn surround(&self, launch: &mut Launch, entry: &FederateEntry) -> Result<(), Fault> {
+        for (name, value) in &entry.env {
+            let (place, name) = (self.place(name), name.get_ref());
+            let text = word(value).filter(|text| !text.contains('\0')).ok_or_else(|| {
+                place
+                    .fault(format!("the variable `{name}` needs a text or a number"))
+                    .remedy("write NAME = \"text\"")
+            })?;
+            if name.is_empty()
+                || name.contains(['=', '\0'])
+                || [INPUT_VARIABLE, OUTPUT_VARIABLE].contains(&&**name)
+            {
+                return Err(place.fault(format!("`env` cannot set `{name}`")).remedy("choose another name"));
+            }
+            launch.environment.insert(name.clone(), text);
+        }
+        if let Some(name) = &entry.folder {
+            launch.folder = Some(self.named_folder(name.get_ref(), &self.place(name))?);
+        }
+        Ok(())
+    }
+
+    fn named_folder(&self, name: &str, place: &Place) -> Result<PathBuf, Fault> {
+        Some(PathBuf::from(absolute(&self.folder().join(".").join(name))))
+            .filter(|path| path.is_dir())
+            .ok_or_else(|| {
+                place
+                    .fault(format!("there is no folder `{name}`"))
+                    .remedy("paths are relative to the federation file")
+            })
     }
 
     fn command(&self, words: &[String], place: &Place) -> Result<Launch, Fault> {
@@ -187,9 +231,7 @@ impl Reader<'_> {
         Ok(Launch {
             program: self.program(program),
             arguments: arguments.iter().map(Into::into).collect(),
-            is_adapter: false,
-            runs_our_code_alone: false,
-            cells: Vec::new(),
+            ..Launch::default()
         })
     }
 
@@ -226,6 +268,7 @@ impl Launch {
     /// What to do about a program that does not start.
     pub fn remedy(&self) -> &'static str {
         match self.program.is_absolute() {
+            _ if self.is_java => "install a JDK, or name its launcher with `java = \"...\"`",
             _ if self.is_adapter => "install Python 3, or name the interpreter with `python = \"...\"`",
             true => {
                 "check the path, which is relative to the federation file, and that the file is executable"

@@ -133,8 +133,25 @@ pub struct FederateEntry {
     /// The kind of engine, where there is no `command`.
     #[schemars(extend("enum" = super::engines::names()))]
     pub engine: Option<Text>,
-    /// A .ma file, or file.py:Name.
+    /// A .ma file, file.py:Name, script.py, or a Java class.
     pub model: Option<Text>,
+    /// A list or a table for the model's class or function. A script or a command gets them as its command line.
+    #[schemars(with = "Option<Value>")]
+    pub arguments: Option<Spanned<toml::Value>>,
+    /// Environment variables for the engine.
+    #[serde(default)]
+    #[schemars(with = "IndexMap<String, Value>")]
+    pub env: IndexMap<Text, toml::Value>,
+    /// The folder in which the engine starts, if not that of this file.
+    pub folder: Option<Text>,
+    /// The top-level components of a Python model that this federate runs.
+    pub components: Option<Spanned<Vec<String>>>,
+    /// The PythonPDEVS model is Classic DEVS.
+    pub classic: Option<Spanned<bool>>,
+    /// The folders and jars of a Java model and its engine.
+    pub classpath: Option<Spanned<Vec<String>>>,
+    /// The Java launcher.
+    pub java: Option<Text>,
     /// The folder of a bundled model's C++ atomics and their register.cpp.
     pub sources: Option<Text>,
     /// On real CD++, the cell spaces and cells whose changes are outputs.
@@ -144,7 +161,7 @@ pub struct FederateEntry {
     pub command: Option<Spanned<Vec<String>>>,
     /// The Python interpreter.
     pub python: Option<Text>,
-    /// file.py:Name with encode and decode.
+    /// file.py or file.py:Name, with encode and decode.
     pub codec: Option<Text>,
     /// A CD++ event file, or CSV.
     pub events: Option<Text>,
@@ -305,7 +322,7 @@ impl BindingEntry {
 }
 
 /// TOML has infinity, NaN and dates, which serde would turn into null and a private record.
-fn value_of(value: &toml::Value) -> Value {
+pub fn value_of(value: &toml::Value) -> Value {
     match value {
         toml::Value::String(text) => text.as_str().into(),
         &toml::Value::Integer(whole) => whole.into(),

@@ -1,5 +1,6 @@
 //! A federation file, checked and resolved into all that a run needs.
 
+mod adapters;
 mod bundled;
 mod engines;
 mod execution;
@@ -16,6 +17,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use adapters::{PythonModel, python_launch};
 pub use bundled::{AtomicsAndOrder, LoadReport, SetupFlags, Ties};
 use devsbridge_engine::cdpp::Names;
 use devsbridge_engine::setup::Compiler;
@@ -85,12 +87,17 @@ pub struct Scripted {
     pub value: Json,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Launch {
     pub program: PathBuf,
     pub arguments: Vec<OsString>,
+    pub environment: IndexMap<String, String>,
+    /// Where it starts, if not in the folder of the federation file.
+    pub folder: Option<PathBuf>,
     /// Whether the engine is one of our adapters, which `check` may load to ask for its ports.
     pub is_adapter: bool,
+    /// Whether that adapter needs the Java shim on its class path.
+    pub is_java: bool,
     /// Whether it is one of the engines inside this program, with no compiled atomics.
     pub runs_our_code_alone: bool,
     /// For real CD++, the cell spaces and cells whose changes are wanted, as that spells them.
@@ -299,12 +306,7 @@ impl Reader<'_> {
         self.wire(&mut plan, model);
         self.load_scripts(&mut plan);
         for federate in &mut plan.federates {
-            let read = federate
-                .uses
-                .iter()
-                .filter(|used| federate.launch.is_adapter && used.direction == Direction::Output);
-            let flags: Vec<_> = read.map(|used| format!("--read={}", used.port).into()).collect();
-            federate.launch.arguments.extend(flags);
+            adapters::tell_of_links(federate);
             let room = MOST_FAULTS.saturating_sub(self.faults.len());
             self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses).take(room));
             self.faults.extend(lint::type_mismatches(federate));

@@ -36,6 +36,8 @@ struct Named {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     removed: bool,
     values: IndexMap<String, Json>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    types: Option<Json>,
 }
 
 /// A message, or without one a late start.
@@ -96,6 +98,7 @@ impl Named {
             instance: message.instance.clone(),
             removed: message.removes,
             values: message.members.iter().map(named).collect(),
+            types: message.types.clone(),
         }
     }
 
@@ -117,6 +120,7 @@ impl Named {
                 instance: self.instance,
                 removes: self.removed,
                 members,
+                types: self.types,
             }
             .into(),
         })

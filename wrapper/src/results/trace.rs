@@ -34,6 +34,10 @@ impl Writer {
         write_whole(lines, shown.step.0);
         lines.extend_from_slice(self.middles[record.port].as_bytes());
         lines.extend_from_slice(record.value.get().as_bytes());
+        if let Some(types) = &record.types {
+            lines.extend_from_slice(br#","types":"#);
+            lines.extend_from_slice(types.get().as_bytes());
+        }
         if record.exact != shown.time {
             lines.extend_from_slice(br#","exact":"#);
             write_number(lines, record.exact.seconds());
@@ -49,6 +53,8 @@ pub struct TraceEvent {
     pub federate: String,
     pub port: String,
     pub value: Json,
+    /// What the value was in its engine's own language, where JSON does not say that.
+    pub types: Option<Json>,
     /// The engine's own time, where a granule made it differ.
     pub exact: Option<f64>,
 }

@@ -1,13 +1,28 @@
 """A model that is a `devsbridge.Simulator` already."""
 
-from typing import Any
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
 
 from .. import Simulator
-from . import wrong_model
+from .._wrapping.adapter import Adapter
+from .._wrapping.roles import Role
 
 
-def adapt(factory: Any, ports_read: list[str]) -> Simulator:
-    model = factory()
-    if not isinstance(model, Simulator):
-        raise wrong_model(model, "a devsbridge.Simulator")
-    return model
+class Own(Adapter):
+    def __init__(self, simulator: Simulator) -> None:
+        self.promises, self.inputs, self.outputs = simulator, simulator.inputs, simulator.outputs
+        vars(self).update(output=simulator.output, transition=simulator.transition)
+
+    def next_event(self) -> float:
+        time = self.promises.next_event()
+        return math.inf if time is None else float(time)
+
+    def model_classes(self) -> Iterable[type]:
+        return [type(self.promises)]
+
+
+def simulate(simulator: Simulator, role: Role) -> None:
+    role.call(simulator, lambda: Own(simulator), lambda: False, lambda _, federate: federate.run())
+    simulator.finish()

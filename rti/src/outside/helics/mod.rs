@@ -38,6 +38,8 @@ struct Envelope {
     removed: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     devsbridge: Option<Tag>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    types: Option<Json>,
 }
 
 /// What the links of one process share.
@@ -207,7 +209,13 @@ impl HelicsLink {
         }
         Ok((
             envelope.devsbridge,
-            Message { class: *class, instance: envelope.instance, removes: envelope.removed, members },
+            Message {
+                class: *class,
+                instance: envelope.instance,
+                removes: envelope.removed,
+                members,
+                types: envelope.types,
+            },
         ))
     }
 }
@@ -241,6 +249,7 @@ impl Link for HelicsLink {
             instance: message.instance.clone(),
             removed: message.removes,
             devsbridge: Some(tag),
+            types: message.types.clone(),
         };
         let bytes = serde_json::to_vec(&envelope).map_err(|error| Error(error.to_string()))?;
         let ours = execution

@@ -71,7 +71,12 @@ impl Hla {
         let own_name = message.instance.clone().filter(|_| message.instance != registered);
         let (key, tag) = (
             message.class.0.to_string(),
-            serde_json::json!(NamingTag { tag, instance: own_name }).to_string(),
+            serde_json::json!(NamingTag {
+                tag,
+                instance: own_name,
+                types: message.types.as_ref().map(ToString::to_string)
+            })
+            .to_string(),
         );
         let instance = registered.as_deref().unwrap_or_default();
         if message.removes {
@@ -158,9 +163,11 @@ impl Hla {
             return Ok(());
         }
         let naming: Option<NamingTag> = serde_json::from_slice(&callback.words[3]).ok();
-        let (tag, own_name) = naming.map_or((None, None), |naming| (Some(naming.tag), naming.instance));
+        let (tag, own_name, types) =
+            naming.map_or((None, None, None), |naming| (Some(naming.tag), naming.instance, naming.types));
+        let types = types.and_then(|text| serde_json::from_str(&text).ok());
         let instance = (kind != "interaction").then(|| own_name.unwrap_or_else(|| callback.text(2)));
-        let message = Message { class, instance, removes: kind == "removal", members };
+        let message = Message { class, instance, removes: kind == "removal", members, types };
         message.instance.iter().filter(|_| message.removes).for_each(|instance| self.note_removal(instance));
         if let Some(tally) = tag.and_then(|tag| self.tallies.get_mut(tag.place)) {
             tally.received += u64::from(kind == "interaction");

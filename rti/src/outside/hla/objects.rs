@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::{Hla, Tag};
 use crate::Error;
 
-/// The user-supplied tag of an update or a deletion.
+/// The user-supplied tag of an interaction, an update or a deletion.
 #[derive(Serialize, Deserialize)]
 pub(super) struct NamingTag {
     #[serde(flatten)]
@@ -20,6 +20,9 @@ pub(super) struct NamingTag {
     /// The object's name in the model, where it has another on the RTI.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub instance: Option<String>,
+    /// The text of the message's types.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub types: Option<String>,
 }
 
 impl Hla {

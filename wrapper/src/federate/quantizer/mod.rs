@@ -85,6 +85,10 @@ impl Quantizer {
         Ok(Some(value))
     }
 
+    pub fn sends_levels(&self) -> bool {
+        self.rule.sends_levels
+    }
+
     /// Forgets an object that has been removed. On a port that stands for that one object, values do not name it.
     pub fn forget(&mut self, instance: &str, is_the_ports_own: bool) {
         let names = [Some(instance.to_string())].into_iter().chain(is_the_ports_own.then_some(None));

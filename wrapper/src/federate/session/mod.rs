@@ -10,10 +10,30 @@ use devsbridge_rti::{Granule, Stamp, Step, Time};
 use devsbridge_shim::protocol;
 use indexmap::IndexSet;
 pub use orders::Task;
+use serde_json::value::RawValue;
 
+use super::sharing::Sharing;
 use crate::plan::{Ports, Ties};
 
-pub type Input = (Port, Json);
+#[derive(Debug)]
+pub struct Input {
+    pub port: Port,
+    pub value: Json,
+    /// What the value was in its sender's own language.
+    pub types: Option<Json>,
+}
+
+impl From<(Port, Json)> for Input {
+    fn from((port, value): (Port, Json)) -> Self {
+        Self { port, value, types: None }
+    }
+}
+
+impl Input {
+    fn texts(&self) -> (&str, &RawValue, Option<&RawValue>) {
+        (&self.port, &self.value, self.types.as_deref())
+    }
+}
 
 #[derive(Debug)]
 pub struct Output {
@@ -23,6 +43,7 @@ pub struct Output {
     /// Ports are numbered in the order of their first outputs. [`Session::port_name`] gives the name.
     pub port: usize,
     pub value: Json,
+    pub types: Option<Json>,
     /// The bound up to which the engine may still run ahead after this output.
     pub bound: Stamp,
 }
@@ -40,6 +61,23 @@ pub enum Report {
     Queued(usize),
     /// Its turn is over, and [`Session::next`] holds.
     Requested,
+}
+
+/// What an engine has said that changes nothing in the run.
+#[derive(Debug, Default)]
+pub struct Remarks {
+    pub warnings: IndexSet<String>,
+    pub sharing: Vec<Sharing>,
+}
+
+/// An engine's model has ended its own run.
+#[derive(Clone, Copy, Debug)]
+pub struct Resignation {
+    pub at: Stamp,
+    /// Whether the model is a part of a larger one, which ends with it.
+    pub ends_all: bool,
+    /// The inputs that came for it afterwards.
+    pub missed: u64,
 }
 
 /// An engine has broken the protocol, or its model has failed.
@@ -96,6 +134,8 @@ struct Features {
     hands_over: bool,
     /// It spells infinity and NaN as the protocol does, and keeps text with their letters apart from them.
     spells_floats: bool,
+    /// It goes on to work of its own when the run has ended well, which may take any time.
+    has_closing_code: bool,
 }
 
 /// A state machine that gives every engine the same face, whatever level of the protocol it speaks.
@@ -130,13 +170,15 @@ pub struct Session {
     /// The inputs that are still to be given singly.
     waiting_inputs: VecDeque<Input>,
     /// The outputs that a basic engine gave outside a grant, which count for its next step.
-    held_outputs: Vec<(usize, Json)>,
+    held_outputs: Vec<(usize, Json, Option<Json>)>,
     /// The `lookahead` of the latest request.
     lookahead: f64,
     ports: IndexSet<String, foldhash::fast::FixedState>,
     reports: VecDeque<Report>,
     lines: Vec<u8>,
     exchanges: u64,
+    resignation: Option<Resignation>,
+    remarks: Remarks,
 }
 
 impl Session {
@@ -168,6 +210,18 @@ impl Session {
 
     pub fn exchanges(&self) -> u64 {
         self.exchanges
+    }
+
+    pub fn resignation(&self) -> Option<Resignation> {
+        self.resignation
+    }
+
+    pub fn has_closing_code(&self) -> bool {
+        self.features.has_closing_code
+    }
+
+    pub fn take_remarks(&mut self) -> Remarks {
+        std::mem::take(&mut self.remarks)
     }
 
     pub fn lookahead(&self) -> f64 {
@@ -238,7 +292,7 @@ impl Session {
         self.at.map_or(stamp, |at| stamp.max(at.next_step()))
     }
 
-    fn report_output(&mut self, port: usize, value: Json) {
+    fn report_output(&mut self, port: usize, value: Json, types: Option<Json>) {
         let at = self.granted();
         self.ahead.lower_after_output(at.time.seconds());
         let bound = Stamp {
@@ -246,7 +300,7 @@ impl Session {
             step: Step(self.ahead.step),
         };
         let exact = self.federation_time(self.now);
-        self.reports.push_back(Report::Output(Output { at, exact, port, value, bound }));
+        self.reports.push_back(Report::Output(Output { at, exact, port, value, types, bound }));
     }
 
     fn end_turn(&mut self) {

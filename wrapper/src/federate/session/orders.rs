@@ -40,6 +40,9 @@ impl Session {
 
     /// Asks for the transition at `at`. `exact` is the time that the inputs carry.
     pub fn advance(&mut self, at: Stamp, exact: Time, bag: &mut Vec<Input>, ahead: Option<Ahead>) {
+        if self.resignation.is_some() {
+            return self.pass_over(at, bag);
+        }
         let is_imminent = self.is_imminent(at);
         self.ahead = ahead.map_or(NO_LEAVE, on_the_pipe);
         if !is_imminent {
@@ -57,8 +60,7 @@ impl Session {
         // Engines count steps by their own times, which under a granule are not the federation's.
         let can_run_ahead = self.features.runs_ahead && self.granule.is_none();
         let bound = ahead.map(|ahead| ahead.before).filter(|&bound| can_run_ahead && bound > at.next_step());
-        let (stamp, inputs) =
-            ((self.now.seconds(), at.step.0), bag.iter().map(|(port, value)| (&**port, &**value)));
+        let (stamp, inputs) = ((self.now.seconds(), at.step.0), bag.iter().map(Input::texts));
         fast_path::write_advance(&mut self.lines, stamp, is_imminent, inputs, bound.map(|_| self.ahead));
         if let Some(max_step) = self.untold_max_step.take_if(|_| bound.is_some()) {
             protocol::add_field(&mut self.lines, "max_step", max_step);
@@ -71,6 +73,9 @@ impl Session {
     /// Asks for one turn with classic ties. `alone_before` is set when no message waits anywhere, and no other event
     /// comes before that stamp. An engine that does not hand over gets the turn in the messages that it knows.
     pub fn proceed(&mut self, at: Stamp, task: Task, bag: &mut Vec<Input>, alone_before: Option<Stamp>) {
+        if self.resignation.is_some() {
+            return self.pass_over(at, bag);
+        }
         let (is_imminent, mut count) = (matches!(task, Task::Fire), None);
         match task {
             Task::Fire if self.next.time == at.time => (self.next, self.now) = (at, self.next_own_time),
@@ -84,7 +89,9 @@ impl Session {
         if self.features.hands_over {
             // Under a granule it may handle its inner messages, but make no further event.
             let bound = alone_before.map(|bound| if self.granule.is_some() { Stamp::START } else { bound });
-            let inputs = bag.iter().map(|(port, value)| protocol::Input { port: Cow::Borrowed(port), value });
+            let inputs = bag
+                .iter()
+                .map(|Input { port, value, .. }| protocol::Input { port: Cow::Borrowed(port), value });
             let order = Order {
                 step: Some(at.step.0),
                 due: is_imminent.then_some(true),
@@ -104,8 +111,20 @@ impl Session {
         }
     }
 
-    pub fn dismiss(&mut self) {
-        protocol::write_line(&mut self.lines, &Order::default());
+    /// `until` is the time up to which the run was to go, if it has ended well.
+    pub fn dismiss(&mut self, until: Option<Time>) {
+        let own_time = |until: Time| (until.seconds() - self.origin).min(f64::MAX);
+        let time = until.filter(|_| self.features.has_closing_code).map(own_time);
+        protocol::write_line(&mut self.lines, &Order { time, ..Order::default() });
+    }
+
+    /// Answers for an engine that has resigned.
+    #[cold]
+    fn pass_over(&mut self, at: Stamp, bag: &mut Vec<Input>) {
+        self.resignation.iter_mut().for_each(|resignation| resignation.missed += bag.len() as u64);
+        self.at = Some(at);
+        bag.clear();
+        self.end_turn();
     }
 
     /// Releases a basic engine's held outputs. If its request is for `at` too, grants that and says so.
@@ -113,7 +132,7 @@ impl Session {
         (self.at, self.is_collected) = (Some(at), true);
         std::mem::take(&mut self.held_outputs)
             .into_iter()
-            .for_each(|(port, value)| self.report_output(port, value));
+            .for_each(|(port, value, types)| self.report_output(port, value, types));
         if self.next == at {
             self.now = self.next_own_time;
             self.write(Turn::Grant { has_whole_bag }, self.order(OrderKind::TimeAdvanceGrant));
@@ -123,14 +142,14 @@ impl Session {
 
     /// Gives the engine the next of the inputs that it takes singly. The turn ends when none is left.
     pub(super) fn give_next_input(&mut self) {
-        let Some((port, value)) = self.waiting_inputs.pop_front() else { return self.end_turn() };
+        let Some(input) = self.waiting_inputs.pop_front() else { return self.end_turn() };
         if self.features.takes_bags {
             let stamp = (self.now.seconds(), self.granted().step.0);
-            fast_path::write_advance(&mut self.lines, stamp, false, [(&*port, &*value)].into_iter(), None);
+            fast_path::write_advance(&mut self.lines, stamp, false, [input.texts()].into_iter(), None);
         } else {
             let order = Order {
-                port: Some(Cow::Borrowed(&port)),
-                value: Some(&value),
+                port: Some(Cow::Borrowed(&input.port)),
+                value: Some(&input.value),
                 ..self.order(OrderKind::NewEventArrived)
             };
             protocol::write_line(&mut self.lines, &order);

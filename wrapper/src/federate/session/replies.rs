@@ -8,12 +8,14 @@ use devsbridge_shim::protocol::{self, Reply, ReplyKind, fast_path};
 use devsbridge_text::excerpt;
 use serde_json::value::RawValue;
 
-use super::{EngineError, Features, Report, Session, Turn, When};
+use super::{EngineError, Features, Report, Resignation, Session, Turn, When};
 use crate::plan::Ties;
 
 /// An engine that never ends its turn must not fill the memory. Each output counts its line and its record.
 const MAX_TURN_BYTES: usize = 256 << 20;
 const RECORD_BYTES: usize = 200;
+/// An engine's remarks of each kind are kept up to this many.
+const MOST_REMARKS: usize = 1000;
 
 #[cold]
 fn shown(line: &[u8]) -> String {
@@ -62,6 +64,11 @@ impl Session {
                 self.reports.extend(reply.count.or(Some(1)).filter(|&count| count > 0).map(Report::Queued))
             }
             (ReplyKind::Hello, Turn::Greeting) => self.handle_hello(reply),
+            (ReplyKind::Resign, _) if turn != Turn::None => self.handle_resignation(&reply),
+            (ReplyKind::Warning | ReplyKind::Sharing, _) => {
+                self.turn = turn;
+                self.handle_remark(json).map_err(|cause| garbage(line, cause))?
+            }
             (ReplyKind::Error, _) => return Err(self.handle_error(reply)),
             _ => {
                 return Err(format!(
@@ -74,6 +81,38 @@ impl Session {
         Ok(())
     }
 
+    /// Takes a `Warning` or a `Sharing`, and passes over any other line. They may come after the end of the run.
+    #[cold]
+    pub fn handle_remark(&mut self, line: &[u8]) -> serde_json::Result<()> {
+        let (reply, remarks) = (serde_json::from_slice::<Reply>(line)?, &mut self.remarks);
+        match reply.kind {
+            ReplyKind::Warning if remarks.warnings.len() < MOST_REMARKS => {
+                let Some(message) = reply.message else {
+                    return Err(serde::de::Error::missing_field("message"));
+                };
+                remarks.warnings.insert(message);
+            }
+            ReplyKind::Sharing if remarks.sharing.len() < MOST_REMARKS => {
+                remarks.sharing.push(serde_json::from_slice(line)?)
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn handle_resignation(&mut self, reply: &Reply) {
+        reply.time.zip(reply.step).into_iter().for_each(|stamp| self.catch_up(stamp));
+        let missed = self.waiting_inputs.drain(..).count() as u64;
+        self.resignation =
+            Some(Resignation { at: self.granted(), ends_all: reply.ends_all == Some(true), missed });
+        (self.next, self.next_own_time) = (Stamp::NEVER, Time::NEVER);
+        match self.turn {
+            Turn::Collect | Turn::Grant { has_whole_bag: false } => self.end_collecting(),
+            _ => self.end_turn(),
+        }
+    }
+
     #[cold]
     fn handle_hello(&mut self, hello: Reply) {
         let offers = |feature| hello.features.iter().flatten().any(|offered| offered == feature);
@@ -83,6 +122,7 @@ impl Session {
             runs_ahead: offers(protocol::RUN_AHEAD),
             hands_over,
             spells_floats: offers(protocol::FLOATS),
+            has_closing_code: offers(protocol::CLOSING_CODE),
         };
         let ports = devsbridge_shim::Ports { inputs: hello.inputs, outputs: hello.outputs };
         self.reports.push_back(Report::Hello(Box::new(ports.into())));
@@ -129,6 +169,7 @@ impl Session {
         }
         let port = self.ports.get_index_of(name).unwrap_or_else(|| self.ports.insert_full(name.into()).0);
         let (value, granted) = (devsbridge_fom::one_line(value), self.granted());
+        let types = reply.types.map(devsbridge_fom::one_line);
         match self.turn {
             Turn::Advance(bound) => {
                 // An engine that runs ahead stamps its outputs itself.
@@ -147,12 +188,12 @@ impl Session {
             Turn::Input if self.ties == Ties::Classic => {}
             _ if self.features.takes_bags => return refuse(&"before any grant"),
             _ => {
-                self.held_outputs.push((port, value));
+                self.held_outputs.push((port, value, types));
                 return Ok(());
             }
         }
         self.note_quiet(reply);
-        self.report_output(port, value);
+        self.report_output(port, value, types);
         Ok(())
     }
 

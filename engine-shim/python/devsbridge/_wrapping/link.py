@@ -1,0 +1,127 @@
+"""A wrapped model's connection, which knows the model's links and its engine's messages."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+from .. import Connection
+from .._connection import _BAG_HERE, _ENDED, cause_of
+from .._json import encode
+from .._values import PLAIN, Classes, Described, Types, Unfit, describe, rebuild
+from .adapter import Adapter
+from .sharing import Watcher, generator_states
+
+Conversion = Callable[[str, Any], Any]
+
+
+def describe_message(adapter: Adapter, message: Any, classes: Classes, convert: Callable[[Any], Any]) -> Described:
+    """An envelope with one item reads as that item, and any other as the list of its items."""
+    if not adapter.has_envelopes:
+        return describe(convert(message), classes)
+    items, envelope = adapter.contents(message)
+    items = [convert(item) for item in items]
+    plain, types = describe(items[0] if len(items) == 1 else items or None, classes)
+    return plain, {"type": "message", "count": len(items), **envelope, **({"of": types} if types else {})}
+
+
+class Link(Connection):
+    _FEATURES = (*Connection._FEATURES, "closing_code")
+
+    def __init__(self, adapter: Adapter, classes: Classes, read: Collection[str] | None, codec: Any) -> None:
+        """`read` has the output ports that the federation reads, or is `None` if that is not known."""
+        super().__init__(adapter.inputs, adapter.outputs)
+        self.adapter, self.read = adapter, read
+        self._classes, classes.on_unknown = classes, self._warn_of_unknown
+        self.encode: Conversion | None = getattr(codec, "encode", None)
+        self.decode: Conversion | None = getattr(codec, "decode", None)
+        self.watcher = Watcher(classes, adapter.copies_inputs)
+        #: The ports that nobody reads, and on which a value was more than JSON.
+        self.untraced: set[str] = set()
+        self.generators: dict[str, Any] = {}
+
+    @property
+    def has_ended(self) -> bool:
+        return self._phase == _ENDED
+
+    @property
+    def now(self) -> float:
+        return self._now[0]
+
+    def send_ahead(self, events: Iterable[tuple[str, Any]]) -> None:
+        """Send the outputs of an event that needed no grant, and leave its cycle open."""
+        self._due, self._phase = True, _BAG_HERE
+        self.generate_events(events)
+
+    def _describe(self, port: str, value: Any) -> Described | None:
+        if self.read is not None and port not in self.read:
+            return None if port in self.untraced else self.describe_unread(port, value)
+        if type(value) in PLAIN and self.encode is None:
+            return value, None
+
+        def convert(item: Any) -> Any:
+            if self.watcher.may_change(item):
+                self.watcher.watch(port, False, item)
+            return item if self.encode is None else self.encode(port, item)
+
+        return describe_message(self.adapter, value, self._classes, convert)
+
+    def describe_unread(self, port: str, value: Any) -> Described | None:
+        """Such a value is only for the trace. It gets there if it is plain data. An object ends that for its port."""
+        if type(value) in PLAIN and self.encode is None:
+            return value, None
+        with contextlib.suppress(Exception):
+            convert = self.encode or (lambda port, item: item)
+            plain, types = describe_message(self.adapter, value, self._classes, lambda item: convert(port, item))
+            if '"class":' not in encode(types):
+                return plain, None
+        self.untraced.add(port)
+        return None
+
+    def _rebuild(self, port: str, plain: Any, types: Types | None) -> Any:
+        value = super()._rebuild(port, plain, types)
+        if not self.adapter.has_envelopes:
+            return self.take(port, value)
+        envelope = types if types is not None and types.get("type") == "message" else {}
+        count = envelope.get("count", 1)
+        items = [] if count == 0 else value if count != 1 and isinstance(value, list) else [value]
+        return self.adapter.message(port, [self.take(port, item) for item in items], envelope)
+
+    def take(self, port: str, item: Any) -> Any:
+        item = self.adapter.fit(port, item if self.decode is None else self.decode(port, item), self.make)
+        if self.watcher.may_change(item):
+            self.watcher.watch(port, True, item)
+        return item
+
+    def make(self, fields: Any, kind: type) -> Any:
+        with contextlib.suppress(Unfit):
+            if self._classes.is_own(kind):
+                return rebuild(dict(fields), {"type": "object", "class": self._classes.name_of(kind)}, self._classes)
+        return fields
+
+    def watch_generators(self) -> None:
+        self.generators = generator_states()
+
+    def report(self) -> None:
+        """Tell the wrapper what the model has done with its objects."""
+        states = generator_states()
+        drawn = [{"type": "Sharing", "generator": name} for name, was in self.generators.items() if states[name] != was]
+        self._unsent.extend(map(encode, self.watcher.reports() + drawn))
+        self.watcher, self.generators = Watcher(self._classes, True), {}
+
+    def leave(self, error: BaseException | None, ends_all: bool) -> None:
+        """Say the last word, if the run is not over yet, and all that is left to say."""
+        with contextlib.suppress(OSError):
+            self.report()
+            clock = self.adapter.clock() if self.adapter.hurry is not None else None
+            if clock is not None and float(clock) > self.now:
+                self._now = (float(clock), 0)
+            if self.has_ended:
+                self._flush()
+            elif error is not None:
+                self._say_last("Error", message=cause_of(error))
+            else:
+                if self._bag and not ends_all:
+                    self._warn(f"its run ended at time {self.now:g}, before it took the inputs of that time")
+                self._say_last("Resign", ends_all=ends_all)
