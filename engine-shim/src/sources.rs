@@ -36,6 +36,7 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "_wrapping/roles.py",
     "_wrapping/scripts.py",
     "_wrapping/sharing.py",
+    "_wrapping/states.py",
     "_wrapping/structure.py",
 );
 

@@ -33,7 +33,7 @@ def parse_command_line() -> argparse.Namespace:
     parser.add_argument("--components", type=json.loads, help="a JSON list of the top-level components to run")
     parser.add_argument("--classic", action="store_true", help="the PythonPDEVS model is classic DEVS")
     parser.add_argument("--survey", metavar="FILE", help="write the model's top level, and run nothing")
-    parser.add_argument("--record", metavar="FILE", help="run the engine alone, and write its components' outputs")
+    parser.add_argument("--record", metavar="DIR", help="run the engine alone, and write its components' outputs")
     parser.add_argument("--until", type=float, default=math.inf, help="end the record at this time")
     parser.add_argument("--most-steps", type=float, default=math.inf, help="end the record after this many steps")
     return parser.parse_args()

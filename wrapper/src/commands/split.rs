@@ -8,7 +8,7 @@ use devsbridge_fom::{Derivation, Edition, LinkClasses};
 use devsbridge_text::{Fault, Place, Source, warn_of};
 
 use super::standalone::Script;
-use super::{FEDERATION_FILE, write_files};
+use super::{FEDERATION_FILE, python, write_files};
 use crate::error::Error;
 use crate::generate::toml_text::{key, quoted, quoted_list};
 use crate::host::terminal;
@@ -20,7 +20,7 @@ const EVENTS_FILE: &str = "federation.ev";
 /// How a model is divided, for `split` and `verify`.
 #[derive(Debug, clap::Args)]
 pub struct Division {
-    /// The model (.ma)
+    /// The model: FILE.ma, a Python script FILE.py, or a class or function in one, FILE.py:Name
     #[arg(value_parser = super::cdpp_file())]
     pub model: PathBuf,
     /// Events for the model's inputs (.ev or .csv)
@@ -28,15 +28,21 @@ pub struct Division {
     pub events: Option<PathBuf>,
     /// Keep top-level components in one federate; may be repeated
     #[arg(long, value_name = "NAME=COMPONENT,...", value_parser = parse_group)]
-    group: Vec<Group>,
+    pub(super) group: Vec<Group>,
     /// Run the parts on real CD++: its executable, built with the adapter
     #[arg(long, value_name = "EXECUTABLE", conflicts_with_all = ["sources", "ties", "seed"])]
     pub cdpp: Option<PathBuf>,
     #[command(flatten)]
-    choice: AtomicsAndOrder,
+    pub(super) choice: AtomicsAndOrder,
     /// Chooses the random streams [default: 0]
     #[arg(long)]
     pub seed: Option<u64>,
+    /// The interpreter for a Python model [default: python3]
+    #[arg(long, value_name = "PROGRAM")]
+    pub(super) python: Option<PathBuf>,
+    /// A Python script's command line, or a class's arguments, each as VALUE or as NAME=VALUE
+    #[arg(last = true)]
+    pub(super) arguments: Vec<String>,
 }
 
 /// A model, and how it divides.
@@ -74,6 +80,9 @@ fn parse_group(text: &str) -> Result<Group, String> {
 
 impl Split {
     pub fn execute(self) -> Result<(), Error> {
+        if let Some(model) = python::Model::of(&self.division)? {
+            return model.split(&self.out, self.force);
+        }
         let divided = self.division.divide()?;
         if let (Some(Err(fault)), Some(_)) = (&divided.setup, &divided.sources) {
             log::warn!("the parts will not run until this is mended:\n  {fault}");
@@ -223,7 +232,7 @@ impl Division {
 
 /// How a federation in `folder` names the sources. Near each other the two are likely to be moved together, so the
 /// path is relative. Otherwise it is the full one.
-fn seen_from(folder: &Path, sources: &Path) -> PathBuf {
+pub(super) fn seen_from(folder: &Path, sources: &Path) -> PathBuf {
     const NEAR: usize = 2;
     // The folder may not exist yet, so the links in its path are followed as far as it does.
     let full = std::path::absolute(folder).unwrap_or_default();

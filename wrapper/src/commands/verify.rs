@@ -6,11 +6,12 @@ use devsbridge_engine::Observer;
 use devsbridge_engine::setup::Setup;
 use devsbridge_engine::split::Split;
 use devsbridge_rti::Time;
+use devsbridge_text::Place;
 
 use super::against::Comparison;
 use super::split::{Divided, Division};
 use super::standalone::Standalone;
-use super::{FEDERATION_FILE, scratch_folder, write_files};
+use super::{FEDERATION_FILE, python, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
 use crate::host::{self, Options};
@@ -41,6 +42,12 @@ type Lines<'a> = Box<dyn Iterator<Item = Result<String, Error>> + 'a>;
 
 impl Verify {
     pub fn execute(self) -> Result<(), Error> {
+        if let Some(model) = python::Model::of(&self.division)? {
+            return match self.against {
+                Some(_) => Err(Error::usage("--against is for a CD++ model", "remove it")),
+                None => python::verify(&model, self.until),
+            };
+        }
         let mut record = self
             .against
             .as_deref()
@@ -124,19 +131,7 @@ impl Verify {
         folder: &Path,
     ) -> Result<PathBuf, Error> {
         write_files(folder, &self.division.files(divided, federation, folder)?, false)?;
-        // The user's own file has given its warnings already. Those of the copies would only repeat them.
-        let level = log::max_level();
-        log::set_max_level(log::LevelFilter::Error);
-        let plan = Plan::load(&folder.join(FEDERATION_FILE));
-        log::set_max_level(level);
-        let (mut plan, results) = (plan?, folder.join("results"));
-        plan.until = until;
-        let open = || Results::open(Some(&results), false, false, &[]);
-        let name = folder.file_name().unwrap_or_default().display();
-        match host::execute(&mut plan, open, &Options::default())?.error {
-            Some(error) => Err(Error::Failed(format!("the {name} model did not run to its end: {error}"))),
-            None => Ok(results),
-        }
+        run_federation(folder, until, &self.division.model, None)
     }
 
     /// Runs the model with no federation. This finds faults where they are in the user's own file, refuses a run that
@@ -189,6 +184,34 @@ impl Verify {
             }
         }
         Ok(())
+    }
+}
+
+/// Runs the federation that a command has written into `folder`, and gives the folder of its results. Every engine
+/// gets the `variable` in its environment.
+pub(super) fn run_federation(
+    folder: &Path,
+    until: Time,
+    model: &Path,
+    variable: Option<(String, String)>,
+) -> Result<PathBuf, Error> {
+    // The user's own file has given its warnings already. Those of the copies would only repeat them.
+    let level = log::max_level();
+    log::set_max_level(log::LevelFilter::Error);
+    let plan = Plan::load(&folder.join(FEDERATION_FILE));
+    log::set_max_level(level);
+    let (mut plan, results) = (plan?, folder.join("results"));
+    plan.until = until;
+    for federate in &mut plan.federates {
+        // The federation file will be gone when the user reads a warning.
+        federate.place = Place::whole(model);
+        federate.launch.environment.extend(variable.clone());
+    }
+    let open = || Results::open(Some(&results), false, false, &[]);
+    let name = folder.file_name().unwrap_or_default().display();
+    match host::execute(&mut plan, open, &Options::default())?.error {
+        Some(error) => Err(Error::Failed(format!("the {name} model did not run to its end: {error}"))),
+        None => Ok(results),
     }
 }
 

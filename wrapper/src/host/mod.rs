@@ -37,7 +37,7 @@ use progress::Progress;
 use real_time::RealTime;
 use signal_hook_mio::v1_0::Signals;
 use workspace::Workspace;
-pub use workspace::janitor;
+pub use workspace::{janitor, run_alone};
 
 use crate::error::Error;
 use crate::federate::{Coordinator, Incoming};

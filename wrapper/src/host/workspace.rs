@@ -1,10 +1,10 @@
 //! The private folder of a run, and the janitor that cleans up if the run is killed outright.
 
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 
 use devsbridge_shim::protocol::INPUT_VARIABLE;
 use nix::sys::signal::{Signal, kill, killpg};
@@ -78,6 +78,19 @@ impl Drop for Workspace {
         let _ = self.janitor.kill();
         let _ = self.janitor.wait();
     }
+}
+
+/// Runs an adapter outside any federation, in the user's folder, and gives its status and its standard error.
+pub fn run_alone(launch: &Launch) -> io::Result<(ExitStatus, String)> {
+    /// A model may log without end, and only its last words are wanted.
+    const LAST_BYTES: i64 = 16 << 10;
+    let (workspace, mut said) = (Workspace::new()?, tempfile::tempfile()?);
+    let mut command = workspace.command(launch, ".".as_ref())?;
+    command.args(&launch.arguments).stdin(Stdio::null()).stdout(Stdio::null()).stderr(said.try_clone()?);
+    let (status, mut last) = (command.status()?, Vec::new());
+    said.seek(SeekFrom::End(-LAST_BYTES)).or_else(|_| said.seek(SeekFrom::Start(0)))?;
+    said.read_to_end(&mut last)?;
+    Ok((status, String::from_utf8_lossy(&last).into()))
 }
 
 /// The janitor's whole life. Its standard input ends only if the wrapper has died, which otherwise ends it first.

@@ -25,7 +25,7 @@ use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Port, Table};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
 use file::{FederationFile, time_at};
-pub use file::{json_of, parse_time, schema};
+pub use file::{json_of, parse_time, schema, value_of};
 use indexmap::IndexMap;
 pub use lint::unknown_ports;
 pub use quanta::{PackedSource, Rule, packet_port};

@@ -18,7 +18,7 @@ from .. import Event, ProtocolError
 from .._values import Types
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate, like
-from .._wrapping.roles import Role
+from .._wrapping.roles import Member, Role
 from .._wrapping.structure import End, Part, Structure, unique_names
 
 #: A model with behaviour, or the executor, and one of its ports.
@@ -112,6 +112,7 @@ class TopLevel:
         )
         models.sort(key=lambda model: min(map(by_age, leaves(model)), default=0))
         names: dict[Any, str | None] = dict(zip(models, unique_names(model.get_name() for model in models)))
+        self.models = {str(name): model for model, name in names.items()}
         self.entities = {
             str(names[model]): [entities[leaf] for leaf in (leaves(model) if is_nested else [model])]
             for model in models
@@ -170,11 +171,11 @@ class Pyjevsim(Adapter):
     def model_classes(self) -> set[type]:
         return {type(leaf) for model in self.executor.product_port_map for leaf in leaves(model)}
 
-    def component_names(self) -> list[str]:
-        return list(TopLevel(self.executor, self.nesting).entities)
+    def top_level(self) -> dict[str, Any]:
+        return TopLevel(self.executor, self.nesting).models
 
     def structure(self) -> Structure:
-        return Structure(self.component_names(), TopLevel(self.executor, self.nesting).links)
+        return Structure(list(self.top_level()), TopLevel(self.executor, self.nesting).links)
 
     def tap(self, tap: Tap) -> None:
         executor, run_instant, exits = (
@@ -193,7 +194,7 @@ class Pyjevsim(Adapter):
             return output
 
         def watched_instant(instant: Any, imminent: list[Any]) -> None:
-            tap(instant, ())
+            tap(instant, None)
             for entity in imminent:
                 entity.output = watched(entity, instant)
             run_instant(instant, imminent)
@@ -372,6 +373,13 @@ class Pyjevsim(Adapter):
         return self.executor.handle_external_output_event()
 
 
+def pop_oldest(schedule: Any) -> Any:
+    """A StructuralModel's executor takes its imminent models one at a time, and would take them in a set's order."""
+    oldest = min(schedule._mapped[schedule.peek_time()], key=by_age)
+    schedule.remove(oldest)
+    return oldest
+
+
 def patch(module: ModuleType, role: Role) -> None:
     kind = module.SysExecutor
     if not hasattr(kind, "_run_instant"):
@@ -398,6 +406,8 @@ def patch(module: ModuleType, role: Role) -> None:
         return outputs
 
     kind.simulate, kind.step = simulate, step
+    if isinstance(role, Member):
+        of_engine("schedule_queue", "ScheduleQueue").pop = pop_oldest
 
 
 def simulate(model: Any, role: Role) -> None:

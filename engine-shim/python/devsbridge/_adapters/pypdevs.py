@@ -5,6 +5,7 @@ The engine's own Simulator sets everything up, and only the kernel's main loop i
 
 from __future__ import annotations
 
+import copy
 import importlib
 import math
 from collections import defaultdict
@@ -66,7 +67,8 @@ def is_atomic(model: Any) -> bool:
 
 def translated(value: Any, translations: Translations) -> Any:
     for translate in translations:
-        value = translate(value)
+        # As in the engine, the function gets a copy, which it may change.
+        value = translate(copy.deepcopy(value))
     return value
 
 
@@ -80,6 +82,8 @@ class Pypdevs(Adapter):
         top = vars(model).pop("devsbridge_top_level", [])
         self.components = dict(zip(unique_names(component.name for component in top), top))
         self.entries: dict[str, Any] = {}
+        #: For each top-level coupling with a transfer function, the port of ours that gives the translated messages.
+        self.transfers: dict[tuple[Any, Any], Any] = {}
         #: The names of the ports at which messages leave, and their places in the order of the outputs.
         self.exits: dict[Any, Any] = {}
         self.ways_out: dict[Any, list[tuple[Any, Translations]]] = {}
@@ -90,8 +94,8 @@ class Pypdevs(Adapter):
     def model_classes(self) -> set[type]:
         return set(map(type, [self.model, *self.atomics]))
 
-    def component_names(self) -> list[str]:
-        return list(self.components)
+    def top_level(self) -> dict[str, Any]:
+        return self.components
 
     def owner(self, port: Any) -> Any:
         return getattr(port, self.names.owner)
@@ -115,29 +119,43 @@ class Pypdevs(Adapter):
     def arriving(self, bag: Iterable[Event]) -> Iterator[tuple[Any, Any, Any]]:
         for name, value in bag:
             for port, translations in self.ways(self.entries[name]):
-                if is_atomic(self.owner(port)):
+                if is_atomic(self.owner(port)) and port in self.owner(port).IPorts:
                     yield self.owner(port), port, translated(value, translations)
+
+    def ports_out(self, model: Any) -> list[Any]:
+        return [*model.OPorts, *(port for port in self.transfers.values() if self.owner(port) is model)]
 
     def ends(self) -> dict[Any, End]:
         owners = [(None, self.model), *self.components.items()]
-        return {port: End(name, str(port.name)) for name, owner in owners for port in (*owner.IPorts, *owner.OPorts)}
+        return {port: End(name, str(port.name)) for name, one in owners for port in (*one.IPorts, *self.ports_out(one))}
+
+    def transfer(self, port: Any, following: Any) -> Any:
+        """No link has a transfer function, so the sender gets one more port, behind that function."""
+        translate = getattr(port, self.names.translations, {}).get(following)
+        if translate is not None and (port, following) not in self.transfers:
+            if self.is_dynamic or self.owner(port) is self.model:
+                raise ProtocolError(
+                    f"the coupling from `{port.name}` to `{following.name}` has a transfer function, which no link "
+                    "has, so the model can only run whole, as one federate"
+                )
+            extra = type(port)(False, f"{port.name}_to_{self.ends()[following].component or 'top'}_{following.name}")
+            setattr(extra, self.names.owner, self.owner(port))
+            getattr(port, self.names.outline).append(extra)
+            getattr(port, self.names.translations)[extra] = translate
+            self.transfers[port, following] = extra
+        return self.transfers.get((port, following), port)
 
     def structure(self) -> Structure:
-        model, ends = self.model, self.ends()
-        if self.is_dynamic and has_own(model, "modelTransition"):
+        if self.is_dynamic and has_own(self.model, "modelTransition"):
             raise ProtocolError("the top model changes its own structure, so it can only run whole, as one federate")
-        links = []
-        for port in [*model.IPorts, *(port for component in self.components.values() for port in component.OPorts)]:
-            for following in getattr(port, self.names.outline):
-                if getattr(port, self.names.translations, {}).get(following) is not None:
-                    raise ProtocolError(
-                        f"the coupling from `{ends[port].port}` to `{ends[following].port}` has a transfer function, "
-                        "which no link has, so the model can only run whole, as one federate"
-                    )
-                links.append((ends[port], ends[following]))
+        ports = [*self.model.IPorts, *(port for component in self.components.values() for port in component.OPorts)]
+        couplings = [(port, following) for port in ports for following in getattr(port, self.names.outline)]
+        couplings = [(self.transfer(port, to), to) for port, to in couplings if to not in self.transfers.values()]
+        ends = self.ends()
+        links = [(ends[port], ends[following]) for port, following in couplings]
         if self.is_classic:
             return Structure(self.by_priority(), links, "classic")
-        return Structure(self.component_names(), links)
+        return Structure(list(self.components), links)
 
     def by_priority(self) -> list[str]:
         """The components in the order in which `select` chooses them."""
@@ -154,7 +172,7 @@ class Pypdevs(Adapter):
 
         def watched() -> Any:
             time = self.rounded(getattr(atomic, self.names.next)[0])
-            tap(time, ())
+            tap(time, None)
             outbox = output()
             tap(time, self.leaving({port: [value] for port, value in outbox.items()} if self.is_classic else outbox))
             return outbox
@@ -163,7 +181,7 @@ class Pypdevs(Adapter):
 
     def tap(self, tap: Tap) -> None:
         self.exits = {
-            port: end for port, end in self.ends().items() if end.component and port in self.owner(port).OPorts
+            port: end for port, end in self.ends().items() if end.component and port in self.ports_out(self.owner(port))
         }
         for atomic in self.atomics:
             self.watch(atomic, tap)
@@ -175,7 +193,7 @@ class Pypdevs(Adapter):
             sides = [(self.components[name], lambda port, name=name: part.port(name, port)) for name in part.components]  # type: ignore[misc]
             self.confine([owner for owner, _ in sides])
         self.entries = {name(str(port.name)): port for owner, name in sides for port in owner.IPorts}
-        leaving = [(port, name(str(port.name))) for owner, name in sides for port in owner.OPorts]
+        leaving = [(port, name(str(port.name))) for owner, name in sides for port in self.ports_out(owner)]
         self.exits = {port: (place, name) for place, (port, name) in enumerate(leaving)}
         self.inputs, self.outputs = list(self.entries), [name for _, name in leaving]
 
@@ -420,6 +438,11 @@ def patch_minimal(kind: Any, role: Role) -> None:
     own, set_time, set_condition = kind.simulate, kind.setTerminationTime, kind.setTerminationCondition
 
     def simulate(simulator: Any) -> Any:
+        if "model" not in vars(simulator):
+            raise ProtocolError(
+                "the script gives the minimal kernel a model of the full one, which fails alone too; name the model's "
+                "class, as in file.py:Name"
+            )
         if role.settings.classic:
             raise ProtocolError("the minimal kernel has no classic DEVS; remove `classic`")
         time = role.call(simulator, lambda: Minimal(simulator), lambda: own(simulator), Minimal.simulate)

@@ -107,8 +107,8 @@ class Xdevs(Adapter):
     def model_classes(self) -> set[type]:
         return set(map(type, descendants(self.model)))
 
-    def component_names(self) -> list[str]:
-        return list(self.components)
+    def top_level(self) -> dict[str, Any]:
+        return self.components
 
     def ends(self) -> dict[Any, End]:
         owners = [(None, self.model), *self.components.items()]
@@ -118,13 +118,14 @@ class Xdevs(Adapter):
     def structure(self) -> Structure:
         ends, model = self.ends(), self.model
         couplings = (one for table in (model.eic, model.ic, model.eoc) for to in table.values() for one in to.values())
-        return Structure(self.component_names(), [(ends[one.port_from], ends[one.port_to]) for one in couplings])
+        return Structure(list(self.components), [(ends[one.port_from], ends[one.port_to]) for one in couplings])
 
     def tap(self, tap: Tap) -> None:
         coordinator, collect, ends = self.coordinator, self.coordinator.lambdaf, self.ends()
         ports = [port for component in self.components.values() for port in component.out_ports]
 
         def lambdaf() -> None:
+            tap(coordinator.clock.time, None)
             collect()
             tap(coordinator.clock.time, ((ends[port], value) for port in ports for value in port.values))
 

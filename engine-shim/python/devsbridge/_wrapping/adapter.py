@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Optional
 
 from .. import Event, ProtocolError, Simulator
 from .._values import Types
 from .structure import End, Part, Structure
 
-#: Hears of each step that an engine makes alone, with the outputs of the top-level components in it.
-Tap = Callable[[Any, Iterable[tuple[End, Any]]], None]
+#: Hears the time of each step that an engine is about to make alone, and then the outputs of the top-level components.
+Tap = Callable[[Any, Optional[Iterable[tuple[End, Any]]]], None]
 
 
 def wrong_model(model: Any, wanted: str) -> ProtocolError:
@@ -65,11 +65,12 @@ class Adapter:
     def stand_ins(self) -> dict[str, Any]:
         return {}
 
-    def component_names(self) -> list[str]:
+    def top_level(self) -> dict[str, Any]:
+        """The top-level components, under the names that they have as federates."""
         raise ProtocolError("only coupled models of xdevs, pyjevsim and PythonPDEVS can be split")
 
     def structure(self) -> Structure:
-        return Structure(self.component_names(), [])
+        return Structure(list(self.top_level()), [])
 
     def tap(self, tap: Tap) -> None:
         """Watch the engine while it runs by itself."""

@@ -18,6 +18,7 @@ from .adapter import Adapter
 from .federate import Federate
 from .link import Link, describe_message
 from .scripts import LeaveLoop, Scripts
+from .states import write_states
 from .structure import End, Part
 
 A = TypeVar("A", bound=Adapter)
@@ -62,6 +63,7 @@ class Role:
         self.is_loading = False
         self.warnings: dict[str, None] = {}
         self.has_failed = False
+        self.top_level: dict[str, Any] = {}
 
     def is_ours(self, simulator: Any) -> bool:
         return not self.is_running and not self.is_loading and (self.simulator is None or self.simulator is simulator)
@@ -155,7 +157,10 @@ class Member(Role):
 
     def begin(self) -> None:
         settings, adapter = self.settings, self.adapter
-        part = None if settings.components is None else Part(settings.components, adapter.component_names())
+        part = None
+        if settings.components is not None:
+            self.top_level = adapter.top_level()
+            part = Part(settings.components, list(self.top_level))
         adapter.start(part)
         link = Link(adapter, self.classes, set(settings.read) if settings.knows_links else None, settings.load_codec())
         if part is not None:
@@ -199,7 +204,10 @@ class Member(Role):
             print(error, file=sys.stderr)
         self.has_failed |= error is not None
         # A part that ends by itself, and not at a time that all parts know, ends the whole model.
-        link.leave(error, self.skips_closing_code and (self.federate.has_stopped or self.has_exited_in_step))
+        ends_all = self.skips_closing_code and (self.federate.has_stopped or self.has_exited_in_step)
+        if self.top_level and not ends_all:
+            write_states(self.top_level, self.settings.components or [], self.classes)
+        link.leave(error, ends_all)
 
     def report(self, error: BaseException) -> None:
         if "DEVSBRIDGE_OUT" not in os.environ:
@@ -219,45 +227,53 @@ class Survey(Role):
     def begin(self) -> None:
         engine = type(self.adapter).__module__.split(".")[2]
         with open(self.path, "w") as file:
-            json.dump({"engine": engine, **self.adapter.structure()._asdict(), "warnings": [*self.warnings]}, file)
+            json.dump({"engine": engine, **self.adapter.structure()._asdict()}, file)
         raise Leave
 
 
 class Recorder(Role):
     """Lets the engine run by itself, and writes down the outputs of the top-level components, for `verify`."""
 
-    def __init__(self, settings: Settings, methods: set[str], path: str, until: float, most_steps: float) -> None:
+    def __init__(self, settings: Settings, methods: set[str], folder: str, until: float, most_steps: float) -> None:
         super().__init__(settings, methods)
-        self.file: TextIO = open(path, "w")  # noqa: SIM115
+        self.file: TextIO = open(os.path.join(folder, "trace.jsonl"), "w")  # noqa: SIM115
         self.until, self.steps_left = until, most_steps
         self.linked: set[End] = set()
-        self.time = 0.0
+        self.folder, self.time, self.is_cut = folder, 0.0, False
 
     def begin(self) -> None:
         self.linked = {source for source, _ in self.adapter.structure().links}
+        self.top_level = self.adapter.top_level()
         self.adapter.tap(self.hear)
 
-    def hear(self, own_time: Any, outputs: Iterable[tuple[End, Any]]) -> None:
-        time = float(own_time)
+    def hear(self, own_time: Any, outputs: Iterable[tuple[End, Any]] | None) -> None:
+        if outputs is None:
+            self.admit_step(float(own_time))
+        else:
+            self.write(float(own_time), outputs)
+
+    def admit_step(self, time: float) -> None:
         if time > self.until:
             raise Leave
         if self.steps_left <= 0 and (time > self.time or self.steps_left < -MOST_LATE_CALLS):
-            self.write({"cut_after": self.time})
+            self.is_cut = True
             raise Leave
         self.steps_left -= 1
         self.time = max(self.time, time)
+
+    def write(self, time: float, outputs: Iterable[tuple[End, Any]]) -> None:
         for end, message in outputs:
             if end in self.linked:
                 event: dict[str, Any] = {"time": time, "federate": end.component, "port": end.port}
                 try:
                     event["value"], event["types"] = describe_message(self.adapter, message, self.classes, lambda x: x)
                 except (Unfit, RecursionError) as unfit:
-                    event["unfit"] = str(unfit)
-                self.write(event)
-
-    def write(self, record: dict[str, Any]) -> None:
-        print(encode(record), file=self.file)
+                    event["value"] = f"(cannot be sent: {unfit})"
+                print(encode(event), file=self.file)
 
     def end(self, error: BaseException | None) -> None:
         self.file.flush()
+        write_states(self.top_level, list(self.top_level), self.classes)
+        with open(os.path.join(self.folder, "ending.json"), "w") as file:
+            json.dump({"time": self.time, "is_cut": self.is_cut}, file)
         super().end(error)

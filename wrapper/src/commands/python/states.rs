@@ -1,0 +1,59 @@
+//! The final states of a Python model's components. Parts that share a variable can pass the same events, or none, and
+//! yet end otherwise than the whole.
+
+use std::path::{Path, PathBuf};
+
+use devsbridge_fom::{Json, canonical};
+use devsbridge_text::excerpt;
+use indexmap::IndexMap;
+
+use crate::error::Error;
+
+/// Each number and text in a component, under the path that leads to it.
+type State = IndexMap<String, String>;
+
+pub fn folder_in(results: &Path) -> Result<PathBuf, Error> {
+    let folder = results.join("states");
+    std::fs::create_dir_all(&folder).map_err(|error| Error::cannot_write(&folder, &error))?;
+    Ok(folder)
+}
+
+/// Has the shim write a file for each of its components into `folder`.
+pub fn variable(folder: &Path) -> (String, String) {
+    ("DEVSBRIDGE_STATES".into(), folder.to_string_lossy().into())
+}
+
+fn read(folder: &Path, component: &str) -> Option<State> {
+    let text = std::fs::read(folder.join(format!("{component}.json"))).ok()?;
+    let fields: IndexMap<String, Json> = serde_json::from_slice(&text).ok()?;
+    Some(fields.into_iter().map(|(path, value)| (path, canonical(&value))).collect())
+}
+
+/// The first field that ends otherwise in the split. `again` runs the whole model once more, to show which fields vary
+/// by themselves, as those that hold the wall clock do.
+pub fn difference(
+    components: &[String],
+    whole: &Path,
+    split: &Path,
+    again: impl FnOnce() -> Option<PathBuf>,
+) -> Option<String> {
+    // A part that ends the run for all writes no state, since the others may have run ahead of it.
+    let states = components.iter().map(|name| Some((name, read(whole, name)?, read(split, name)?)));
+    let states = states
+        .collect::<Option<Vec<_>>>()
+        .filter(|states| states.iter().any(|(_, whole, split)| whole != split))?;
+    let again = again()?;
+    states.iter().find_map(|(name, whole, split)| {
+        let again = read(&again, name)?;
+        let differs =
+            |path: &&String| whole.get(*path) != split.get(*path) && whole.get(*path) == again.get(*path);
+        let path = whole.keys().chain(split.keys()).find(differs)?;
+        let shown =
+            |state: &State| state.get(path).map_or("absent".into(), |value| excerpt(value).to_string());
+        Some(format!(
+            "`{name}` ends in another state: its `{path}` is {} whole, and {} split",
+            shown(whole),
+            shown(split)
+        ))
+    })
+}
