@@ -40,6 +40,29 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "_wrapping/structure.py",
 );
 
+pub const JAVA: &[(&str, &str)] = files!("java" "devsbridge/":
+    "Adapter.java",
+    "Alone.java",
+    "Classes.java",
+    "Connection.java",
+    "Described.java",
+    "DevsSuiteAdapter.java",
+    "Event.java",
+    "Federate.java",
+    "Graph.java",
+    "Json.java",
+    "Leaves.java",
+    "Loader.java",
+    "Main.java",
+    "Rebuilder.java",
+    "Reflection.java",
+    "Refusal.java",
+    "Simulator.java",
+    "Values.java",
+    "Watcher.java",
+    "XdevsAdapter.java",
+);
+
 pub const CPP: &[(&str, &str)] =
     files!("cpp" "devsbridge/": "json.hpp", "shim.hpp", "adevs.hpp", "cadmium.hpp", "cdpp.hpp");
 

@@ -2,12 +2,12 @@
 
 mod against;
 mod check;
+mod coupled;
 pub mod engine;
 mod fom;
 mod generate;
 mod merge;
 mod new;
-mod python;
 mod replay;
 mod run;
 mod simulate;

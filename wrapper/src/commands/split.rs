@@ -8,7 +8,7 @@ use devsbridge_fom::{Derivation, Edition, LinkClasses};
 use devsbridge_text::{Fault, Place, Source, warn_of};
 
 use super::standalone::Script;
-use super::{FEDERATION_FILE, python, write_files};
+use super::{FEDERATION_FILE, coupled, write_files};
 use crate::error::Error;
 use crate::generate::toml_text::{key, quoted, quoted_list};
 use crate::host::terminal;
@@ -20,7 +20,7 @@ const EVENTS_FILE: &str = "federation.ev";
 /// How a model is divided, for `split` and `verify`.
 #[derive(Debug, clap::Args)]
 pub struct Division {
-    /// The model: FILE.ma, a Python script FILE.py, or a class or function in one, FILE.py:Name
+    /// The model: FILE.ma, a Python script FILE.py, or a class or function in one, FILE.py:Name; with --classpath, a Java class
     #[arg(value_parser = super::cdpp_file())]
     pub model: PathBuf,
     /// Events for the model's inputs (.ev or .csv)
@@ -40,6 +40,12 @@ pub struct Division {
     /// The interpreter for a Python model [default: python3]
     #[arg(long, value_name = "PROGRAM")]
     pub(super) python: Option<PathBuf>,
+    /// The folders and jars of a Java model and its engine, as java takes them
+    #[arg(long, value_name = "PATH:...", value_delimiter = ':', conflicts_with_all = ["python", "seed"])]
+    pub(super) classpath: Vec<PathBuf>,
+    /// The launcher for a Java model [default: java]
+    #[arg(long, value_name = "PROGRAM", requires = "classpath")]
+    pub(super) java: Option<PathBuf>,
     /// A Python script's command line, or a class's arguments, each as VALUE or as NAME=VALUE
     #[arg(last = true)]
     pub(super) arguments: Vec<String>,
@@ -80,7 +86,7 @@ fn parse_group(text: &str) -> Result<Group, String> {
 
 impl Split {
     pub fn execute(self) -> Result<(), Error> {
-        if let Some(model) = python::Model::of(&self.division)? {
+        if let Some(model) = coupled::Model::of(&self.division)? {
             return model.split(&self.out, self.force);
         }
         let divided = self.division.divide()?;

@@ -11,7 +11,7 @@ use devsbridge_text::Place;
 use super::against::Comparison;
 use super::split::{Divided, Division};
 use super::standalone::Standalone;
-use super::{FEDERATION_FILE, python, scratch_folder, write_files};
+use super::{FEDERATION_FILE, coupled, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
 use crate::host::{self, Options};
@@ -42,10 +42,10 @@ type Lines<'a> = Box<dyn Iterator<Item = Result<String, Error>> + 'a>;
 
 impl Verify {
     pub fn execute(self) -> Result<(), Error> {
-        if let Some(model) = python::Model::of(&self.division)? {
+        if let Some(model) = coupled::Model::of(&self.division)? {
             return match self.against {
                 Some(_) => Err(Error::usage("--against is for a CD++ model", "remove it")),
-                None => python::verify(&model, self.until),
+                None => coupled::verify(&model, self.until),
             };
         }
         let mut record = self

@@ -8,6 +8,7 @@ mod engine;
 mod event_loop;
 mod federation;
 mod heartbeat;
+mod java;
 mod log_file;
 mod placement;
 mod process;

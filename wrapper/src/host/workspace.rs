@@ -10,7 +10,7 @@ use devsbridge_shim::protocol::INPUT_VARIABLE;
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 
-use crate::plan::Launch;
+use crate::plan::{CLASS_PATH, Launch};
 
 const PREFIX: &str = "devsbridge-";
 const PYTHON_FOLDER: &str = "python";
@@ -62,6 +62,13 @@ impl Workspace {
         // An adapter must match this program. A user's own command may prefer its own copy.
         paths.insert(if launch.is_adapter { 0 } else { paths.len() }, self.path().join(PYTHON_FOLDER));
         command.env(PYTHON_PATH, std::env::join_paths(paths).map_err(io::Error::other)?);
+        if launch.is_java {
+            let users = launch.environment.get(CLASS_PATH).map(Into::into).or(std::env::var_os(CLASS_PATH));
+            let shim = super::java::shim_classes(&launch.program, self.path())?;
+            let users = users.unwrap_or(".".into());
+            let paths = [shim].into_iter().chain(std::env::split_paths(&users));
+            command.env(CLASS_PATH, std::env::join_paths(paths).map_err(io::Error::other)?);
+        }
         Ok(command)
     }
 

@@ -1,7 +1,7 @@
 //! The command lines of the Python and Java adapters, which travel inside this program.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place};
 use serde_json::{Value, json};
@@ -12,6 +12,8 @@ use super::{Direction, FederatePlan, Launch, Reader};
 
 pub const PYTHON_ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
 pub const JAVA_ENGINES: [&str; 3] = ["devs-suite", "xdevs-java", "java"];
+
+pub const CLASS_PATH: &str = "CLASSPATH";
 
 /// With `-m`, a `json.py` or `queue.py` in the engine's folder would take the place of the module that the shim needs.
 const PYTHON_START: &str = "import sys; sys.path[:] = filter(None, sys.path); from devsbridge.__main__ import main; sys.exit(main(True))";
@@ -54,6 +56,30 @@ pub fn python_launch(program: PathBuf, engine: &str, model: OsString, arguments:
     Launch { program, arguments: words, is_adapter: true, ..Launch::default() }
 }
 
+/// The Java shim, started for one model. `engine` may be `any`.
+pub fn java_launch(
+    program: PathBuf,
+    engine: &str,
+    class: &str,
+    class_path: &[PathBuf],
+    arguments: Option<&Value>,
+) -> Launch {
+    let mut words: Vec<OsString> = ["devsbridge.Main", engine, class].map(Into::into).into();
+    words.extend(arguments.map(|arguments| format!("--arguments={}", json_of(arguments)).into()));
+    let mut launch =
+        Launch { program, arguments: words, is_adapter: true, is_java: true, ..Launch::default() };
+    if !class_path.is_empty() {
+        let entries: Vec<_> = class_path.iter().map(|path| path.to_string_lossy()).collect();
+        launch.environment.insert(CLASS_PATH.into(), entries.join(":"));
+    }
+    launch
+}
+
+/// Java passes over an entry that is missing, and takes `*` for all the jars in a folder.
+pub fn is_on_class_path(path: &Path) -> bool {
+    path.exists() || (path.ends_with("*") && path.with_file_name(".").is_dir())
+}
+
 /// A value as a word of a command line or of the environment.
 pub fn word(value: &toml::Value) -> Option<String> {
     match value {
@@ -77,6 +103,10 @@ pub fn tell_of_links(FederatePlan { launch, uses, .. }: &mut FederatePlan) {
     }
 }
 
+fn components(entry: &FederateEntry) -> Option<OsString> {
+    Some(format!("--components={}", json!(entry.components.as_ref()?.get_ref())).into())
+}
+
 impl Reader<'_> {
     pub(super) fn python(&self, engine: &str, text: &Text, entry: &FederateEntry) -> Result<Launch, Fault> {
         let (model, place) = (PythonModel::parse(text.get_ref()), self.place(text));
@@ -97,9 +127,7 @@ impl Reader<'_> {
             let located = self.located(&PythonModel::parse(codec.get_ref()), &self.place(codec))?;
             launch.arguments.extend(["--codec".into(), located]);
         }
-        if let Some(components) = &entry.components {
-            launch.arguments.push(format!("--components={}", json!(components.get_ref())).into());
-        }
+        launch.arguments.extend(components(entry));
         let classic = entry.classic.as_ref().filter(|classic| *classic.get_ref());
         launch.arguments.extend(classic.map(|_| "--classic".into()));
         Ok(launch)
@@ -121,34 +149,21 @@ impl Reader<'_> {
             .flat_map(|list| list.get_ref().iter().map(|entry| (entry, self.place(list))))
         {
             let path = PathBuf::from(absolute(&self.folder().join(".").join(entry)));
-            // Java takes `*` for all the jars in a folder, and passes over an entry that is missing.
-            if !path.exists() && !(path.ends_with("*") && path.with_file_name(".").is_dir()) {
+            if !is_on_class_path(&path) {
                 let fault = place.fault(format!("there is no file or folder `{entry}`"));
                 return Err(fault.remedy("paths are relative to the federation file"));
             }
             paths.push(path);
         }
-        let mut launch = Launch {
-            program: self.program(entry.java.as_ref().map_or("java", |java| java.get_ref())),
-            arguments: ["-Djava.awt.headless=true", "devsbridge.Main", engine, class.get_ref()]
-                .map(Into::into)
-                .into(),
-            is_adapter: true,
-            is_java: true,
-            ..Launch::default()
-        };
-        if !paths.is_empty() {
-            let joined = std::env::join_paths(paths)
-                .map_err(|error| self.place(class).fault(format!("`classpath`: {error}")))?;
-            launch.environment.insert("CLASSPATH".into(), joined.to_string_lossy().into());
+        let arguments = self.arguments(entry)?;
+        if let Some(given) = entry.arguments.as_ref().filter(|given| given.get_ref().is_table()) {
+            let fault = self.place(given).fault("the parameters of a Java constructor have no names");
+            return Err(fault.remedy("write `arguments` as a list"));
         }
-        if let Some((arguments, given)) = self.arguments(entry)?.zip(entry.arguments.as_ref()) {
-            if arguments.is_table() {
-                let fault = self.place(given).fault("the parameters of a Java constructor have no names");
-                return Err(fault.remedy("write `arguments` as a list"));
-            }
-            launch.arguments.push(format!("--arguments={}", json_of(&value_of(arguments))).into());
-        }
+        let program = self.program(entry.java.as_ref().map_or("java", |java| java.get_ref()));
+        let mut launch =
+            java_launch(program, engine, class.get_ref(), &paths, arguments.map(value_of).as_ref());
+        launch.arguments.extend(components(entry));
         Ok(launch)
     }
 

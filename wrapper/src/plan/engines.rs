@@ -164,8 +164,8 @@ impl Reader<'_> {
             (
                 "components",
                 start!(entry.components.as_ref()),
-                is_among(&["xdevs", "pyjevsim", "pypdevs"]),
-                "xdevs, pyjevsim and pypdevs",
+                is_among(&["xdevs", "pyjevsim", "pypdevs", "devs-suite", "xdevs-java"]),
+                "xdevs, pyjevsim, pypdevs, devs-suite and xdevs-java",
             ),
             ("classic", start!(entry.classic.as_ref()), is_among(&["pypdevs"]), "pypdevs"),
             ("classpath", start!(entry.classpath.as_ref()), is_java, "a Java `engine`"),

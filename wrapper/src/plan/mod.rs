@@ -17,7 +17,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use adapters::{PythonModel, python_launch};
+pub use adapters::{CLASS_PATH, PythonModel, is_on_class_path, java_launch, python_launch};
 pub use bundled::{AtomicsAndOrder, LoadReport, SetupFlags, Ties};
 use devsbridge_engine::cdpp::Names;
 use devsbridge_engine::setup::Compiler;

@@ -1,4 +1,4 @@
-//! The final states of a Python model's components. Parts that share a variable can pass the same events, or none, and
+//! The final states of a Python or Java model's components. Parts that share a variable can pass the same events, or none, and
 //! yet end otherwise than the whole.
 
 use std::path::{Path, PathBuf};

@@ -1,7 +1,6 @@
-//! Compares a Python engine alone with the federation of the model's parts.
+//! Compares a Python or Java engine alone with the federation of the model's parts.
 
 use std::collections::HashMap;
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use devsbridge_fom::{Json, canonical};
@@ -10,7 +9,7 @@ use indexmap::IndexSet;
 use serde::Deserialize;
 
 use super::parts::{End, Part, Survey};
-use super::{Model, states};
+use super::{Model, option, states};
 use crate::commands::verify::{compare, run_federation};
 use crate::commands::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
@@ -56,7 +55,7 @@ struct Run<'a> {
 
 pub fn verify(model: &Model, until: Option<Time>) -> Result<(), Error> {
     let (survey, scratch) = (model.survey()?, scratch_folder()?);
-    let parts = survey.divide(&model.division.group, &model.file)?;
+    let parts = survey.divide(&model.division.group, model.shown())?;
     let sources = survey.crossing(&parts).map(|(from, _)| from).filter(|from| from.0.is_some());
     let sources = Vec::from_iter(sources.collect::<IndexSet<_>>());
     let mut comparison =
@@ -120,13 +119,9 @@ impl<'a> Comparison<'a> {
         let limit = self
             .until
             .map_or(format!("--most-steps={ENDLESS_STEPS}"), |until| format!("--until={}", until.seconds()));
-        self.model
-            .run_shim([OsString::from("--record"), folder.clone().into(), limit.into()], Some(&states))
-            .map_err(|said| {
-                Error::Failed(format!(
-                    "the model cannot be verified, as it stopped when it ran alone: {said}"
-                ))
-            })?;
+        self.model.run_shim([option("--record", &folder), limit.into()], Some(&states)).map_err(|said| {
+            Error::Failed(format!("the model cannot be verified, as it stopped when it ran alone: {said}"))
+        })?;
         let ending: Ending = serde_json::from_slice(&std::fs::read(folder.join(ENDING)).unwrap_or_default())
             .unwrap_or_default();
         if ending.is_cut {
@@ -147,7 +142,7 @@ impl<'a> Comparison<'a> {
         write_files(&folder, &[(FEDERATION_FILE.into(), text.into_bytes())], false)?;
         let (states, until) = (states::folder_in(&folder)?, self.until.unwrap_or(Time::NEVER));
         let variable = Some(states::variable(&states));
-        let trace = run_federation(&folder, until, self.model.text.source.as_ref(), variable)?.join(TRACE);
+        let trace = run_federation(&folder, until, self.model.shown(), variable)?.join(TRACE);
         let ends = self.sources.iter().filter_map(|&end| Some((end.terminal(parts)?, end)));
         Ok(Run { name, trace, states, ends: ends.collect() })
     }

@@ -1,4 +1,4 @@
-//! The top level of a Python model, and its division into federates.
+//! The top level of a Python or Java model, and its division into federates.
 
 use std::collections::HashMap;
 use std::path::Path;

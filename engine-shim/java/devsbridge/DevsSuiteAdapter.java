@@ -1,0 +1,203 @@
+package devsbridge;
+
+import static devsbridge.Reflection.call;
+import static devsbridge.Reflection.items;
+
+import java.io.PrintStream;
+import java.lang.reflect.InvocationTargetException;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+
+/** Steps the coordinator of DEVS-Suite, or of DEVSJAVA before it, with the calls that its own loop makes. */
+final class DevsSuiteAdapter extends Adapter {
+    private static final String ENTITY = "GenCol.entity";
+    private static final String REAL = "GenCol.doubleEnt";
+    private static final String WHOLE = "GenCol.intEnt";
+    /** The name of an entity that was given none. */
+    private static final String UNNAMED = "anEntity";
+
+    private Object simulator;
+
+    DevsSuiteAdapter(Object model, String root) {
+        super(model, root);
+    }
+
+    @Override
+    String engine() {
+        return "devs-suite";
+    }
+
+    private static boolean isCoupled(Object component) {
+        return rootOf(component, "digraph") != null;
+    }
+
+    /** The engine keeps components, couplings and bags in hash tables, whose order means nothing. */
+    @Override
+    List<Object> components(Object component) {
+        List<Object> components = isCoupled(component) ? items(call(component, "getComponents")) : new ArrayList<>();
+        components.sort(Comparator.comparing(Adapter::nameOf));
+        return components;
+    }
+
+    /** A model need not declare its ports, so those that its couplings name count too. */
+    @Override
+    Collection<String> ports(Object component, boolean areInputs) {
+        if (component == model && !isCoupled(model)) {
+            return null;
+        }
+        Set<String> names = new TreeSet<>();
+        items(Reflection.get(Reflection.get(component, "mh"), areInputs ? "inports" : "outports"))
+                .forEach(port -> names.add(nameOf(port)));
+        for (End[] coupling : couplings()) {
+            End end = coupling[areInputs == (component == model) ? 0 : 1];
+            if (end.component == component) {
+                names.add(end.port);
+            }
+        }
+        return names;
+    }
+
+    /** Couplings name their ends. As in the engine, a destination that names no component is the model itself. */
+    private End endOf(Object pair, List<Object> components, boolean isSource) {
+        Object name = call(pair, "getKey");
+        String port = (String) call(pair, "getValue");
+        if (isSource && nameOf(model).equals(name)) {
+            return new End(model, port);
+        }
+        Object otherwise = isSource ? null : model;
+        return new End(components.stream().filter(other -> nameOf(other).equals(name)).findAny().orElse(otherwise), port);
+    }
+
+    @Override
+    List<End[]> couplings() {
+        List<Object> components = components(model);
+        List<End[]> couplings = new ArrayList<>();
+        for (Object pair : items(call(model, "getCouprel"))) {
+            End source = endOf(call(pair, "getKey"), components, true);
+            End destination = endOf(call(pair, "getValue"), components, false);
+            // The engine passes nothing from the model's own input straight to its output.
+            if (source.component != null && (source.component != model || destination.component != model)) {
+                couplings.add(new End[] {source, destination});
+            }
+        }
+        couplings.sort(Comparator.comparing(ends ->
+                String.join("\n", nameOf(ends[0].component), ends[0].port, nameOf(ends[1].component), ends[1].port)));
+        return couplings;
+    }
+
+    @Override
+    void remove(Object component) {
+        ((Collection<?>) call(model, "getComponents")).removeIf(other -> other == component);
+    }
+
+    /** The engine prints a model's exception and goes on, which would pass unseen in a log. */
+    private void watchForExceptions() {
+        System.setErr(new PrintStream(System.err, true) {
+            private boolean hasWarned;
+
+            @Override
+            public void println(Object line) {
+                if (line instanceof InvocationTargetException && !hasWarned) {
+                    hasWarned = true;
+                    warn.accept(Refusal.causeOf((Throwable) line) + ". The engine goes on after that, as it does alone");
+                }
+                super.println(line);
+            }
+        });
+    }
+
+    @Override
+    void start() {
+        watchForExceptions();
+        simulator = Reflection.make(root + (isCoupled(model) ? "simulation.coordinator" : "simulation.atomicSimulator"), model);
+        call(simulator, "initialize");
+    }
+
+    @Override
+    double nextEvent() {
+        return (Double) call(simulator, "nextTN");
+    }
+
+    @Override
+    void collect(double time) {
+        call(simulator, "computeInputOutput", time);
+    }
+
+    private Object simulatorOf(Object component) {
+        return component == model ? simulator : call(Reflection.get(simulator, "modelToSim"), "get", nameOf(component));
+    }
+
+    @Override
+    List<Event> outputs(Object component) {
+        Object message = call(simulatorOf(component), "getOutput");
+        List<Event> events = new ArrayList<>();
+        for (Object content : message == null ? Collections.emptyList() : items(message)) {
+            events.add(new Event((String) call(content, "getPortName"), call(content, "getValue")));
+        }
+        events.sort(Comparator.<Event, String>comparing(event -> event.port).thenComparing(this::rank));
+        return events;
+    }
+
+    private String rank(Event event) {
+        try {
+            return Json.write(describe(event.value).plain);
+        } catch (Refusal | StackOverflowError unfit) {
+            return "";
+        }
+    }
+
+    @Override
+    void inject(End end, Object value) {
+        call(call(simulatorOf(end.component), "getInput"), "add", Reflection.make(root + "modeling.content", end.port, value));
+    }
+
+    @Override
+    void transition(double time) {
+        if (isCoupled(model)) {
+            // A component that is added during the step starts at the coordinator's next time.
+            Reflection.set(simulator, "tN", time);
+        }
+        call(simulator, "wrapDeltfunc", time);
+        call(simulator, "showModelState");
+    }
+
+    @Override
+    int sizeOfTopLevel() {
+        return ((Collection<?>) call(model, "getComponents")).size() + (Integer) call(call(model, "getCouprel"), "size");
+    }
+
+    /** The engine's plain entities read as the text or the number that they hold. */
+    @Override
+    Described describe(Object value) {
+        String kind = value == null ? "" : value.getClass().getName();
+        if (kind.equals(ENTITY) && nameOf(value).equals(Reflection.get(value, "name"))) {
+            return new Described(nameOf(value), null);
+        }
+        if ((kind.equals(REAL) || kind.equals(WHOLE)) && UNNAMED.equals(Reflection.get(value, "name"))) {
+            return new Described(call(value, "getv"), kind.equals(REAL) ? null : Json.record("type", "java", "class", kind));
+        }
+        return super.describe(value);
+    }
+
+    @Override
+    Object rebuild(End end, Object plain, Object types) {
+        if (plain instanceof Number) {
+            boolean isWhole = types instanceof Map && WHOLE.equals(((Map<?, ?>) types).get("class"));
+            return Reflection.make(isWhole ? WHOLE : REAL, Rebuilder.rebuild(plain, null, isWhole ? int.class : double.class, classes));
+        }
+        if (!(plain instanceof Map || plain instanceof List)) {
+            return Reflection.make(ENTITY, plain == null ? UNNAMED : plain.toString());
+        }
+        Object value = Rebuilder.rebuild(plain, types, Object.class, classes);
+        if (!classes.find(ENTITY).isInstance(value)) {
+            throw new Refusal("it is not an entity; a record names one of the model's classes in its field `class`");
+        }
+        return value;
+    }
+}
