@@ -19,6 +19,8 @@ import java.util.Set;
 
 /** What `split` and `verify` learn from a model outside any federation. */
 final class Alone {
+    private static final int MOST_STEPS_OF_TIME = 100_000;
+
     private final Adapter adapter;
     private final Map<String, Object> topLevel;
     private final Map<Object, String> names = new IdentityHashMap<>();
@@ -63,10 +65,16 @@ final class Alone {
         Runtime.getRuntime().addShutdownHook(new Thread(() -> write(folder.resolve("ending.json"), ending)));
         try (Writer trace = Files.newBufferedWriter(folder.resolve("trace.jsonl"))) {
             long steps = 0;
+            int stepsOfTime = 0;
             for (double time; (time = adapter.nextEvent()) <= Math.min(until, Double.MAX_VALUE); steps++) {
-                if (steps >= mostSteps && (time > (Double) ending.get("time") || steps / 2 >= mostSteps)) {
+                boolean isLater = time > (Double) ending.get("time");
+                if (steps >= mostSteps && isLater) {
                     ending.put("is_cut", true);
                     break;
+                }
+                stepsOfTime = isLater ? 0 : stepsOfTime + 1;
+                if (stepsOfTime > MOST_STEPS_OF_TIME) {
+                    throw new Refusal("it makes step after step at time " + time + ", and never gets past that time");
                 }
                 ending.put("time", time);
                 adapter.collect(time);

@@ -23,6 +23,7 @@ final class DevsSuiteAdapter extends Adapter {
     private static final String UNNAMED = "anEntity";
 
     private Object simulator;
+    private boolean hasWarned;
 
     DevsSuiteAdapter(Object model, String root) {
         super(model, root);
@@ -96,16 +97,20 @@ final class DevsSuiteAdapter extends Adapter {
         ((Collection<?>) call(model, "getComponents")).removeIf(other -> other == component);
     }
 
+    private void warnOnce(String cause) {
+        if (!hasWarned) {
+            hasWarned = true;
+            warn.accept(cause + ". The engine goes on after that, as it does alone");
+        }
+    }
+
     /** The engine prints a model's exception and goes on, which would pass unseen in a log. */
     private void watchForExceptions() {
         System.setErr(new PrintStream(System.err, true) {
-            private boolean hasWarned;
-
             @Override
             public void println(Object line) {
-                if (line instanceof InvocationTargetException && !hasWarned) {
-                    hasWarned = true;
-                    warn.accept(Refusal.causeOf((Throwable) line) + ". The engine goes on after that, as it does alone");
+                if (line instanceof InvocationTargetException) {
+                    warnOnce(Refusal.causeOf((Throwable) line));
                 }
                 super.println(line);
             }
@@ -137,8 +142,14 @@ final class DevsSuiteAdapter extends Adapter {
     List<Event> outputs(Object component) {
         Object message = call(simulatorOf(component), "getOutput");
         List<Event> events = new ArrayList<>();
-        for (Object content : message == null ? Collections.emptyList() : items(message)) {
-            events.add(new Event((String) call(content, "getPortName"), call(content, "getValue")));
+        try {
+            for (Object content : message == null ? Collections.emptyList() : items(message)) {
+                events.add(new Event((String) call(content, "getPortName"), call(content, "getValue")));
+            }
+        } catch (NullPointerException withNoValue) {
+            // The engine cannot read a message that holds null either, and delivers none of it.
+            warnOnce("`" + nameOf(component) + "` gave an output whose value is null");
+            events.clear();
         }
         events.sort(Comparator.<Event, String>comparing(event -> event.port).thenComparing(this::rank));
         return events;
@@ -163,8 +174,8 @@ final class DevsSuiteAdapter extends Adapter {
             // A component that is added during the step starts at the coordinator's next time.
             Reflection.set(simulator, "tN", time);
         }
-        call(simulator, "wrapDeltfunc", time);
-        call(simulator, "showModelState");
+        // DEVSJAVA's coordinator inherits the other spelling too, and there it moves no component.
+        call(simulator, isCoupled(model) ? "wrapDeltFunc" : "wrapDeltfunc", time);
     }
 
     @Override

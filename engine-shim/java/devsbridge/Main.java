@@ -32,7 +32,8 @@ final class Main {
         try {
             new Main(words).run();
         } catch (IOException | RuntimeException | Error failure) {
-            if (!(failure instanceof Refusal)) {
+            // Outside a federation only the last lines are shown, and the cause has the line that matters.
+            if (!(failure instanceof Refusal) && System.getenv("DEVSBRIDGE_IN") != null) {
                 failure.printStackTrace();
             }
             System.err.println(Refusal.causeOf(failure));

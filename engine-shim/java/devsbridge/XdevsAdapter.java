@@ -101,9 +101,14 @@ final class XdevsAdapter extends Adapter {
     @Override
     void start() {
         isDynamic = tree(model).stream().anyMatch(this::changesItsStructure);
-        simulator = isCoupled(model)
-                ? Reflection.make(root + (isDynamic ? "simulation.dynamic.CoordinatorDynamic" : "simulation.Coordinator"), model, false)
-                : Reflection.make(root + "simulation.Simulator", Reflection.make(root + "simulation.SimulationClock"), model);
+        if (isDynamic) {
+            simulator = Reflection.make(root + "simulation.dynamic.CoordinatorDynamic", model);
+        } else if (isCoupled(model)) {
+            // Some versions flatten by default, which would take the ports of the top-level components away.
+            simulator = Reflection.make(root + "simulation.Coordinator", model, false);
+        } else {
+            simulator = Reflection.make(root + "simulation.Simulator", Reflection.make(root + "simulation.SimulationClock"), model);
+        }
         clock = call(simulator, "getClock");
         call(simulator, "initialize");
     }

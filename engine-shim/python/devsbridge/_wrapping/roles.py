@@ -24,6 +24,8 @@ from .structure import End, Part
 A = TypeVar("A", bound=Adapter)
 T = TypeVar("T")
 
+#: As in a federation, more steps than this at one time are taken for a loop with no delay.
+MOST_STEPS_OF_TIME = 100_000
 #: A script that makes this many calls after the end of the run, from no loop that we can leave, is taken never to end.
 MOST_LATE_CALLS = 10_000
 
@@ -238,6 +240,7 @@ class Recorder(Role):
         super().__init__(settings, methods)
         self.file: TextIO = open(os.path.join(folder, "trace.jsonl"), "w")  # noqa: SIM115
         self.until, self.steps_left = until, most_steps
+        self.steps_of_time = 0
         self.linked: set[End] = set()
         self.folder, self.time, self.is_cut = folder, 0.0, False
 
@@ -255,9 +258,12 @@ class Recorder(Role):
     def admit_step(self, time: float) -> None:
         if time > self.until:
             raise Leave
-        if self.steps_left <= 0 and (time > self.time or self.steps_left < -MOST_LATE_CALLS):
+        if self.steps_left <= 0 and time > self.time:
             self.is_cut = True
             raise Leave
+        self.steps_of_time = 0 if time > self.time else self.steps_of_time + 1
+        if self.steps_of_time > MOST_STEPS_OF_TIME:
+            raise ProtocolError(f"it makes step after step at time {time:g}, and never gets past that time")
         self.steps_left -= 1
         self.time = max(self.time, time)
 

@@ -29,7 +29,7 @@ fn read(folder: &Path, component: &str) -> Option<State> {
     Some(fields.into_iter().map(|(path, value)| (path, canonical(&value))).collect())
 }
 
-/// The first field that ends otherwise in the split. `again` runs the whole model once more, to show which fields vary
+/// The least nested field that ends otherwise in the split, since that is most likely a result. `again` runs the whole model once more, to show which fields vary
 /// by themselves, as those that hold the wall clock do.
 pub fn difference(
     components: &[String],
@@ -47,7 +47,11 @@ pub fn difference(
         let again = read(&again, name)?;
         let differs =
             |path: &&String| whole.get(*path) != split.get(*path) && whole.get(*path) == again.get(*path);
-        let path = whole.keys().chain(split.keys()).find(differs)?;
+        let path = whole
+            .keys()
+            .chain(split.keys())
+            .filter(differs)
+            .min_by_key(|path| path.matches(['.', '[']).count())?;
         let shown =
             |state: &State| state.get(path).map_or("absent".into(), |value| excerpt(value).to_string());
         Some(format!(

@@ -71,8 +71,9 @@ pub fn verify(model: &Model, until: Option<Time>) -> Result<(), Error> {
     let split = comparison.federated("split", &parts, &[])?;
     let events = differences(&reference, &split).map_err(|error| match error {
         Error::Failed(difference) => {
-            let mut varies = || comparison.alone("again").is_ok_and(|again| differences(&reference, &again).is_err());
-            let cause = match model.division.events.is_none() && varies() {
+            let varies = |name| comparison.alone(name).is_ok_and(|again| differences(&reference, &again).is_err());
+            // A model that makes few random choices may well repeat itself once.
+            let cause = match model.division.events.is_none() && ["second", "third", "fourth"].into_iter().any(varies) {
                 true => "the engine alone gives other events each time that it runs, so no split can equal it. The model \
                     reads the clock, has a generator with no seed, or depends on the order of simultaneous events",
                 false => LIKELY_CAUSES,
