@@ -77,6 +77,32 @@ pub fn wrapped(report: &mut Report) -> Outcome<()> {
         AtMost(1.1),
         format!("{wrapped:.2} s against {alone:.2} s"),
     );
+    published(report)
+}
+
+/// The store among the examples of xdevs, as its own script runs it. That takes its number of steps as a time of day.
+fn published(report: &mut Report) -> Outcome<()> {
+    const ARGUMENTS: &str = "60:0:0 3 5 3 0 0 0";
+    let finder = "import xdevs; print(xdevs.__path__[0], end='/examples/store/1_vt_simulation.py')";
+    let script = output(Case::new(&[])?.command("python3", "-c").arg(finder))?;
+    let words: Vec<_> = ARGUMENTS.split(' ').collect();
+    let case = Case::new(&[(
+        "f.toml",
+        &format!("[federates.a]\nengine = 'xdevs'\nmodel = {script:?}\narguments = {words:?}"),
+    )])?;
+    let [alone, wrapped] = medians(|| {
+        // The script prints much, so alone it writes to a file too.
+        let log = std::fs::File::create(case.path("alone.log"))?;
+        let mut python = case.command("python3", "");
+        python.arg(&script).args(&words).stdout(log);
+        Ok([seconds(|| output(&mut python))?, case.run("")?])
+    })?;
+    report.ratio(
+        "busy published model: wrapped / alone",
+        wrapped / alone,
+        AtMost(1.05),
+        format!("{wrapped:.2} s against {alone:.2} s"),
+    );
     Ok(())
 }
 

@@ -11,7 +11,7 @@ use crate::support::*;
 use crate::vending::recorded_runs;
 
 /// A tree of coupled models, each with one input and one output. In a link, -1 is the model's own port.
-fn tree(random: &mut rand_pcg::Pcg64, depth: usize, count: &mut usize) -> Value {
+pub fn tree(random: &mut rand_pcg::Pcg64, depth: usize, count: &mut usize) -> Value {
     *count += 1;
     if depth == 3 || (depth > 0 && random.random_bool(0.4)) {
         return json!({"id": count});

@@ -49,3 +49,14 @@ fn the_cpp_shim_and_one_that_runs_past_its_bound() {
     let ran = play(&scratch, &["./engine".as_ref()]).fails(1, &[]);
     contains(&ran.stdout, &["bound.txt:7", "steps.txt: ok"]);
 }
+
+#[test]
+fn the_java_shim() {
+    if has_program("javac") {
+        let scratch = Scratch::new();
+        let mut javac = scratch.program("javac");
+        javac.args(["-d", ".", "-sourcepath"]).arg(repository("engine-shim/java"));
+        Ran::of(javac.arg(repository("engine-shim/examples/Agenda.java")).spawn().unwrap()).succeeds();
+        assert_keeps_to_them(&scratch, &["java", "-cp", ".", "Agenda"].map(OsStr::new));
+    }
+}

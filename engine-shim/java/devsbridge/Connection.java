@@ -18,7 +18,11 @@ import java.util.Map;
 final class Connection {
     /** A turn of running ahead ends after this long, so that the wrapper never takes work for silence. */
     private static final long TURN_NANOSECONDS = 20_000_000;
-    /** It also ends after this much output, so that the wrapper can hold a fast producer back. */
+    /** Java loads its classes during the first turns, which takes much longer than their events do. */
+    private static final int FIRST_TURNS = 8;
+
+    private static final long FIRST_TURN_NANOSECONDS = 500_000_000;
+    /** A turn also ends after this much output, so that the wrapper can hold a fast producer back. */
     private static final int TURN_BYTES = 32 << 10;
     /** An output uses up `quiet_until`, so an engine that promises ends its turn this many events after one. */
     private static final int EVENTS_UNTIL_RENEWAL = 1024;
@@ -37,6 +41,7 @@ final class Connection {
     private long boundStep;
     private double feedback = NEVER;
     private long maxStep = Long.MAX_VALUE;
+    private long turns;
     private long turnEnds;
     private int turnBytes;
     private long eventsLeft = Long.MAX_VALUE;
@@ -200,7 +205,7 @@ final class Connection {
         boundTime = number(ahead, "time", NEVER).doubleValue();
         boundStep = number(ahead, "step", 0).longValue();
         feedback = number(ahead, "feedback", NEVER).doubleValue();
-        turnEnds = System.nanoTime() + TURN_NANOSECONDS;
+        turnEnds = System.nanoTime() + (++turns <= FIRST_TURNS ? FIRST_TURN_NANOSECONDS : TURN_NANOSECONDS);
         return order;
     }
 

@@ -32,11 +32,12 @@ final class Main {
         try {
             new Main(words).run();
         } catch (IOException | RuntimeException | Error failure) {
-            // Outside a federation only the last lines are shown, and the cause has the line that matters.
-            if (!(failure instanceof Refusal) && System.getenv("DEVSBRIDGE_IN") != null) {
+            // The wrapper has been told the cause. Outside a federation only the last lines are shown.
+            if (System.getenv("DEVSBRIDGE_IN") == null) {
+                System.err.println(Refusal.causeOf(failure));
+            } else if (!(failure instanceof Refusal)) {
                 failure.printStackTrace();
             }
-            System.err.println(Refusal.causeOf(failure));
             status = 1;
         }
         // A window or a thread of the model's would keep the process alive.

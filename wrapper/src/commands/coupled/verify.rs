@@ -82,6 +82,13 @@ pub fn verify(model: &Model, until: Option<Time>) -> Result<(), Error> {
         }
         other => other,
     })?;
+    // A bag has no order in Parallel DEVS, and some engines alone give theirs in the order of a heap.
+    if let Err(Error::Failed(difference)) = compare_in(Detail::Order, &reference, &split) {
+        log::warn!(
+            "the events agree, but simultaneous ones of one port come in another order, in which {difference}\n  help: \
+             this matters only to a model that depends on the order within a bag"
+        );
+    }
     let again = || comparison.alone("again").ok().map(|again| again.states);
     if let Some(difference) = states::difference(&survey.components, &reference.states, &split.states, again)
     {
@@ -151,13 +158,26 @@ impl<'a> Comparison<'a> {
 
 /// Counts the events that both runs have, or shows the first that differ. Their types are shown only if nothing else does.
 fn differences(first: &Run, second: &Run) -> Result<usize, Error> {
-    compare((first.name, first.events(false)?), (second.name, second.events(false)?))?;
-    compare((first.name, first.events(true)?), (second.name, second.events(true)?))
+    compare_in(Detail::Values, first, second)?;
+    compare_in(Detail::Types, first, second)
+}
+
+/// How closely events are compared.
+#[derive(Clone, Copy, PartialEq)]
+enum Detail {
+    Values,
+    Types,
+    /// Also the order of the values that one port gives at one time.
+    Order,
+}
+
+fn compare_in(detail: Detail, first: &Run, second: &Run) -> Result<usize, Error> {
+    compare((first.name, first.events(detail)?), (second.name, second.events(detail)?))
 }
 
 impl Run<'_> {
     /// By time and then by port. An engine alone does not number the steps within a time.
-    fn events(&self, with_types: bool) -> Result<impl Iterator<Item = Result<String, Error>>, Error> {
+    fn events(&self, detail: Detail) -> Result<impl Iterator<Item = Result<String, Error>>, Error> {
         let parse = |line: Result<String, Error>| {
             serde_json::from_str::<Output>(&line?)
                 .map_err(|error| Error::Failed(format!("{}: {error}", self.trace.display())))
@@ -172,8 +192,14 @@ impl Run<'_> {
             let rest = std::iter::from_fn(|| {
                 outputs.next_if(|next| next.as_ref().is_ok_and(|next| next.time == time))?.ok()
             });
-            let mut events: Vec<_> =
-                [first].into_iter().chain(rest).filter_map(|output| self.line(output, with_types)).collect();
+            let mut events: Vec<_> = [first]
+                .into_iter()
+                .chain(rest)
+                .filter_map(|output| self.line(output, detail == Detail::Types))
+                .collect();
+            if detail != Detail::Order {
+                events.sort_by(|(_, one), (_, other)| one.cmp(other));
+            }
             events.sort_by_key(|&(end, _)| (&end.0, &end.1));
             Some(events.into_iter().map(|(_, line)| Ok(line)).collect())
         });
