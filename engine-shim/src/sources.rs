@@ -10,6 +10,7 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "__init__.py",
     "__main__.py",
     "_connection.py",
+    "_debugger.py",
     "_json.py",
     "_simulator.py",
     "_version.py",

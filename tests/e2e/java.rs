@@ -6,9 +6,10 @@ use crate::support::*;
 
 /// Compiles one of our sources into `classes`, against the shim but without it.
 fn compile(scratch: &Scratch, source: &str) {
+    scratch.run("headers --java --out shim").succeeds();
     let mut javac = scratch.program("javac");
     javac.args(["-Xlint:all", "-Werror", "-implicit:none", "-d", "classes", "-sourcepath"]);
-    Ran::of(javac.arg(repository("engine-shim/java")).arg(repository(source)).spawn().unwrap()).succeeds();
+    Ran::of(javac.arg("shim").arg(repository(source)).spawn().unwrap()).succeeds();
 }
 
 fn objects(name: &str, time: &str) -> String {

@@ -58,3 +58,63 @@ fn typed_coins_buy_an_item_and_ctrl_d_ends_the_run() {
     }
     Ran::of(run).succeeds();
 }
+
+impl Terminal {
+    /// Waits for a prompt, and answers it.
+    #[track_caller]
+    fn answer(&mut self, prompt: &str, line: &str) {
+        self.await_text(prompt);
+        self.shown.clear();
+        self.line.write_all(format!("{line}\r").as_bytes()).unwrap();
+    }
+}
+
+#[test]
+fn pdb_stops_in_the_model_at_the_chosen_time_and_after_an_exception() {
+    if !has_package("xdevs") {
+        return;
+    }
+    let federation = "until = 9\n[federates.m]\nengine = 'xdevs'\nmodel = 'm.py:Clock'";
+    let scratch = Scratch::with(&[("m.py", crate::python_scripts::CLOCK), ("federation.toml", federation)]);
+    scratch.federate("").succeeds();
+    let (mut terminal, run) =
+        Terminal::running(&scratch, "replay federation.toml m out --debugger pdb --stop-at 4.5");
+    ["time 5", "lambdaf()"].into_iter().for_each(|text| terminal.await_text(text));
+    terminal.answer("(Pdb)", "p 100 + self.ticks");
+    terminal.answer("104", "continue");
+    terminal.await_text("identical: `m` gives its 9 recorded outputs");
+    Ran::of(run).succeeds();
+
+    scratch.edit("m.py", "self.ticks += 1", "self.ticks += 1 + 0 // (self.ticks - 6)");
+    let (mut terminal, run) = Terminal::running(&scratch, "replay federation.toml m out --debugger pdb");
+    terminal.await_text("m.py(2)");
+    terminal.answer("(Pdb)", "continue");
+    terminal.await_text("ZeroDivisionError");
+    terminal.answer("(Pdb)", "p 100 + self.ticks");
+    terminal.answer("106", "quit");
+    terminal.await_text("its debugger was left");
+    assert_eq!(Ran::of(run).status, Some(1));
+    scratch.assert_nothing_is_left();
+}
+
+#[test]
+fn pdb_runs_a_command_and_gdb_a_compiled_engine() {
+    let scratch = Scratch::copy_of(&repository("examples/minimal"));
+    scratch.federate("").succeeds();
+    scratch.run("replay federation.toml counter out --debugger pdb").fails(2, &["pdb cannot run", "gdb"]);
+    for (debugger, name) in [("pdb", "doubler"), ("gdb", "counter")] {
+        if debugger == "gdb" && !has_program("gdb") {
+            return;
+        }
+        let arguments =
+            format!("replay federation.toml {name} out --debugger {debugger} --stop-at 2 --until 5");
+        let (mut terminal, run) = Terminal::running(&scratch, &arguments);
+        terminal.await_text("stopped before the step at time");
+        terminal.answer("db)", "continue");
+        if debugger == "gdb" {
+            terminal.answer("exited normally", "quit");
+        }
+        terminal.await_text("identical");
+        Ran::of(run).succeeds();
+    }
+}

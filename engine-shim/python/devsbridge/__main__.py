@@ -9,7 +9,6 @@ import math
 import os
 import random
 import sys
-import traceback
 from types import ModuleType
 from typing import NoReturn
 
@@ -87,7 +86,7 @@ def show(error: BaseException) -> None:
     ours = (os.path.dirname(__file__), "<frozen")
     while frames is not None and frames.tb_next and frames.tb_frame.f_code.co_filename.startswith(ours):
         frames = frames.tb_next
-    traceback.print_exception(type(error), error, frames)
+    sys.excepthook(type(error), error.with_traceback(frames), frames)
 
 
 def outcome(options: argparse.Namespace, role: Role) -> BaseException | None:

@@ -87,6 +87,9 @@ enum Command {
     Headers {
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
+        /// Write the Java shim's sources instead
+        #[arg(long)]
+        java: bool,
         /// Replace headers of another version
         #[arg(long)]
         force: bool,
@@ -138,8 +141,9 @@ impl Arguments {
             Command::Generate(command) => command.execute(),
             Command::Lookahead { model } => terminal::print(devsbridge_engine::phases::report(&model)?),
             Command::Fom(command) => command.execute(),
-            Command::Headers { out, force } => {
-                write_files(&out, &owned(devsbridge_shim::sources::CPP), force)
+            Command::Headers { out, java, force } => {
+                use devsbridge_shim::sources::{CPP, JAVA};
+                write_files(&out, &owned(if java { JAVA } else { CPP }), force)
             }
             Command::Engine(command) => command.execute(),
             Command::Janitor { folder } => {

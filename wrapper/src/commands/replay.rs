@@ -10,6 +10,7 @@ use super::run::parse_seconds;
 use super::scratch_folder;
 use super::verify::compare;
 use crate::error::Error;
+use crate::host::debugger::{self, Debugger};
 use crate::host::terminal;
 use crate::host::{self, Options};
 use crate::plan::{Plan, parse_time};
@@ -34,6 +35,12 @@ pub struct Replay {
     /// The longest that the engine may stay silent when it owes an answer, in seconds [default: no limit]
     #[arg(long, value_name = "S", value_parser = parse_seconds)]
     timeout: Option<Duration>,
+    /// Run the engine under this debugger, on the terminal and with no timeout
+    #[arg(long, conflicts_with = "timeout")]
+    debugger: Option<debugger::Kind>,
+    /// Run on to this time, and enter the debugger before the engine's first step there
+    #[arg(long, value_name = "T", value_parser = parse_time, requires = "debugger")]
+    stop_at: Option<Time>,
     /// Keep the new trace and the engine's log in this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -67,7 +74,10 @@ impl Replay {
 
         let until = plan.until.seconds();
         let out = self.out.as_deref().unwrap_or(scratch.path());
+        let debugger = self.debugger.map(|kind| Debugger { kind, stop_at: self.stop_at });
+        debugger.iter().try_for_each(|debugger| debugger.wrap(&mut plan.federates[me.0].launch))?;
         let options = Options {
+            debugger,
             timeout: self.timeout,
             only: Some(me),
             recording: Some(self.results.clone()),

@@ -2,11 +2,10 @@
 
 use std::ffi::OsString;
 use std::fs::{File, OpenOptions};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use devsbridge_shim::protocol::{CELLS_VARIABLE, INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
@@ -94,7 +93,7 @@ impl Engine {
             None => argument.clone(),
         };
         let mut command = workspace.command(launch, folder)?;
-        command.args(launch.arguments.iter().map(fill_in)).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command.args(launch.arguments.iter().map(fill_in));
         command.env(INPUT_VARIABLE, &input).env(OUTPUT_VARIABLE, &output);
         command
             .env(RESULTS_VARIABLE, own_results.unwrap_or_default())
@@ -102,9 +101,10 @@ impl Engine {
         if launch.runs_our_code_alone {
             share_address_layout(&mut command);
         }
-        let mut process = Process::spawn(&mut command, workspace)?;
+        let mut process = Process::spawn(&mut command, launch.has_the_terminal, workspace)?;
         let standard = |stream: Option<OwnedFd>| {
-            let stream = File::from(stream.ok_or(ErrorKind::BrokenPipe)?);
+            // Under a debugger it prints to the terminal, and an empty pipe stands in.
+            let stream = File::from(stream.map_or_else(|| io::pipe().map(|(reader, _)| reader.into()), Ok)?);
             fcntl(&stream, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
             io::Result::Ok(stream)
         };

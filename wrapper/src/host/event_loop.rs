@@ -26,6 +26,9 @@ impl Host<'_> {
     pub(super) fn write(&mut self) -> Result<(), Error> {
         let sent = self.coordinator.drain_lines(|index, lines| {
             self.last_asked = index;
+            if let Some((debugger, engine)) = self.debugger.as_mut().zip(self.engines.get(index)) {
+                debugger.look_at(lines, engine.process.child.id());
+            }
             self.engines
                 .get_mut(index)
                 .map_or(Ok(()), |engine| engine.send(lines, self.now, self.poll.registry()))
@@ -62,7 +65,8 @@ impl Host<'_> {
             self.limit = real_time.follow(self.now, &mut self.coordinator, self.plan, &mut self.results);
         }
         self.placement.look(self.now, &self.engines);
-        if self.now >= self.next_tick {
+        // An engine under a debugger may stand still for any time.
+        if self.now >= self.next_tick && self.debugger.is_none() {
             self.next_tick = self.now + TICK;
             self.look_at_silent_engines();
             self.flush()?;

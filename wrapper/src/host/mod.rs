@@ -4,6 +4,7 @@
 
 mod alarm;
 mod catch_up;
+pub mod debugger;
 mod engine;
 mod event_loop;
 mod federation;
@@ -57,6 +58,7 @@ type Wake = Arc<dyn Fn() + Send + Sync>;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
+    pub debugger: Option<debugger::Debugger>,
     /// The longest that an engine may stay silent when it owes an answer.
     pub timeout: Option<Duration>,
     /// Start the engines, learn their ports and stop.
@@ -106,6 +108,7 @@ struct Host<'a> {
     real_time: Option<RealTime>,
     progress: Progress,
     placement: Placement,
+    debugger: Option<debugger::Debugger>,
 
     signals: Signals,
     is_ending: bool,
@@ -210,6 +213,7 @@ impl<'a> Host<'a> {
             heartbeat: None,
             real_time: None,
             placement: Placement::new(now),
+            debugger: options.debugger,
             signals,
             is_ending: false,
             is_interrupted: false,

@@ -16,8 +16,15 @@ pub struct Process {
 
 impl Process {
     /// In its own group it is spared the terminal's Ctrl-C, and its children can be ended with it.
-    pub fn spawn(command: &mut Command, workspace: &mut Workspace) -> io::Result<Self> {
-        command.process_group(0).stdin(Stdio::null());
+    /// A debugger stays in ours, since only that may read the terminal.
+    pub fn spawn(
+        command: &mut Command,
+        has_the_terminal: bool,
+        workspace: &mut Workspace,
+    ) -> io::Result<Self> {
+        if !has_the_terminal {
+            command.process_group(0).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        }
         #[cfg(target_os = "linux")]
         // SAFETY: between fork and exec the closure makes one system call, and allocates nothing.
         unsafe {
@@ -81,8 +88,12 @@ pub struct Orphans {
 }
 
 fn children() -> Vec<Pid> {
-    let listed = std::fs::read_to_string(format!("/proc/self/task/{}/children", std::process::id()))
-        .unwrap_or_default();
+    children_of(std::process::id())
+}
+
+pub fn children_of(process: u32) -> Vec<Pid> {
+    let listed =
+        std::fs::read_to_string(format!("/proc/{process}/task/{process}/children")).unwrap_or_default();
     listed.split_whitespace().filter_map(|pid| pid.parse().ok()).map(Pid::from_raw).collect()
 }
 

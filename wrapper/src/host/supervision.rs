@@ -26,6 +26,7 @@ impl Host<'_> {
             match signal {
                 SIGCHLD => (0..self.engines.len()).for_each(|index| self.notice_exit(index)),
                 SIGXFSZ => {}
+                SIGINT if self.debugger.is_some() => {}
                 SIGUSR1 | SIGQUIT => {
                     self.progress.aside(|| terminal::note(self.progress.who_holds_time(status)))
                 }
@@ -59,7 +60,10 @@ impl Host<'_> {
                 None if engine.has_spoken => "before the wrapper sent Done".into(),
                 None => "without a word on its pipe".into(),
             };
-            let cause = format!("its engine {} {circumstance}", engine.process.ending());
+            let cause = match self.debugger {
+                Some(_) => "its debugger was left before the replay was over".into(),
+                None => format!("its engine {} {circumstance}", engine.process.ending()),
+            };
             self.coordinator.handle(Incoming::EngineFailed(index, cause));
         }
     }
@@ -94,7 +98,9 @@ impl Host<'_> {
         }
         self.await_exits(MOMENT, |_, _| true);
         self.engines.iter_mut().for_each(Engine::close_input);
-        if !self.coordinator.status().has_failed() {
+        if self.debugger.is_some() && !self.is_interrupted {
+            self.await_exits(NO_LIMIT, |_, _| true);
+        } else if !self.coordinator.status().has_failed() {
             self.await_exits(self.options.timeout.unwrap_or(EXIT_PATIENCE), |_, _| true);
             if self.options.timeout.is_none() && !self.is_interrupted {
                 self.await_exits(NO_LIMIT, |status, index| status.has_closing_code(index));

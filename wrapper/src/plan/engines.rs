@@ -268,6 +268,7 @@ impl Launch {
     /// What to do about a program that does not start.
     pub fn remedy(&self) -> &'static str {
         match self.program.is_absolute() {
+            _ if self.has_the_terminal => "install the debugger",
             _ if self.is_java => "install a JDK, or name its launcher with `java = \"...\"`",
             _ if self.is_adapter => "install Python 3, or name the interpreter with `python = \"...\"`",
             true => {

@@ -98,6 +98,8 @@ pub struct Launch {
     pub is_adapter: bool,
     /// Whether that adapter needs the Java shim on its class path.
     pub is_java: bool,
+    /// Whether it runs under a debugger, which reads and writes the terminal.
+    pub has_the_terminal: bool,
     /// Whether it is one of the engines inside this program, with no compiled atomics.
     pub runs_our_code_alone: bool,
     /// For real CD++, the cell spaces and cells whose changes are wanted, as that spells them.
