@@ -16,11 +16,11 @@ import java.util.TreeSet;
 
 /** Steps the coordinator of DEVS-Suite, or of DEVSJAVA before it, with the calls that its own loop makes. */
 final class DevsSuiteAdapter extends Adapter {
-    private static final String ENTITY = "GenCol.entity";
+    static final String ENTITY = "GenCol.entity";
     private static final String REAL = "GenCol.doubleEnt";
     private static final String WHOLE = "GenCol.intEnt";
     /** The name of an entity that was given none. */
-    private static final String UNNAMED = "anEntity";
+    static final String UNNAMED = "anEntity";
 
     private Object simulator;
     private boolean hasWarned;

@@ -64,7 +64,7 @@ final class Rebuilder {
             return make(plain, types, classOf(plain, types, Leaves.boxed(wanted)), declared);
         } catch (ClassCastException | ArithmeticException | IllegalArgumentException | IndexOutOfBoundsException
                 | NullPointerException | java.time.DateTimeException unfit) {
-            throw new Refusal(Json.write(plain) + " is not a " + declared.getTypeName());
+            throw new Refusal(Json.write(plain) + " does not fit the type " + declared.getTypeName());
         }
     }
 
@@ -167,6 +167,14 @@ final class Rebuilder {
                 values.put((String) name, visit(value, within(types, "fields").get(name), known.get(name).getGenericType()));
             } else if (!name.equals("class")) {
                 throw new Refusal("a " + kind.getName() + " has no field `" + name + "`; it has " + String.join(", ", known.keySet()));
+            }
+        });
+        known.forEach((name, field) -> {
+            boolean isOfRecord = !Classes.CONTAINERS.contains(Reflection.platformBase(kind));
+            if (field.getDeclaringClass().getName().equals(DevsSuiteAdapter.ENTITY) && !values.containsKey(name)) {
+                values.put(name, DevsSuiteAdapter.UNNAMED);
+            } else if (isOfRecord && !values.containsKey(name) && !field.isSynthetic()) {
+                throw new Refusal("it lacks the field `" + name + "` of a " + kind.getName());
             }
         });
         return values;
