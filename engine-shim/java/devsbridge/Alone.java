@@ -42,8 +42,7 @@ final class Alone {
     private List<List<List<String>>> links() {
         List<List<List<String>>> links = new ArrayList<>();
         for (Adapter.End[] ends : topLevel.isEmpty() ? new ArrayList<Adapter.End[]>() : adapter.couplings()) {
-            links.add(Arrays.asList(
-                    Arrays.asList(names.get(ends[0].component), ends[0].port),
+            links.add(Arrays.asList(Arrays.asList(names.get(ends[0].component), ends[0].port),
                     Arrays.asList(names.get(ends[1].component), ends[1].port)));
         }
         return links;
@@ -51,7 +50,9 @@ final class Alone {
 
     /** Writes down the model's top level. */
     void survey(Path path) {
-        write(path, Json.record("engine", adapter.engine(), "components", topLevel.keySet(), "links", links(), "ties", "parallel"));
+        write(path,
+                Json.record("engine", adapter.engine(), "components", topLevel.keySet(), "links", links(), "ties",
+                        "parallel"));
     }
 
     /** Runs the whole model under the engine's own coordinator, and writes down what its top-level components send. */
@@ -88,7 +89,8 @@ final class Alone {
                 trace.flush();
                 adapter.transition(time);
                 if (adapter.sizeOfTopLevel() != size) {
-                    throw new Refusal("it changes the structure of its top level at time " + time + ", so it cannot be split there");
+                    throw new Refusal("it changes the structure of its top level at time " + time
+                            + ", so it cannot be split there");
                 }
             }
         }
@@ -110,14 +112,16 @@ final class Alone {
     static void writeStates(Adapter adapter, Map<String, Object> components) {
         String folder = System.getenv("DEVSBRIDGE_STATES");
         if (folder != null) {
-            components.forEach((name, component) -> write(Paths.get(folder, name + ".json"), state(adapter, component)));
+            components.forEach(
+                    (name, component) -> write(Paths.get(folder, name + ".json"), state(adapter, component)));
         }
     }
 
     private static Map<String, Object> state(Adapter adapter, Object component) {
         Map<String, Object> inner = adapter.named(component);
         Map<String, Object> state = inner.isEmpty() ? new Graph(adapter).state(component) : new LinkedHashMap<>();
-        inner.forEach((name, within) -> state(adapter, within).forEach((path, value) -> state.put(name + "." + path, value)));
+        inner.forEach(
+                (name, within) -> state(adapter, within).forEach((path, value) -> state.put(name + "." + path, value)));
         return state;
     }
 }

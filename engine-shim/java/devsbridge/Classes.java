@@ -23,9 +23,9 @@ import java.util.Vector;
  * model's own classes come from. Other libraries on the class path are out of a message's reach.
  */
 final class Classes {
-    static final List<Class<?>> CONTAINERS = Arrays.<Class<?>>asList(
-            ArrayList.class, LinkedList.class, ArrayDeque.class, Vector.class, Stack.class, LinkedHashSet.class,
-            HashSet.class, TreeSet.class, LinkedHashMap.class, HashMap.class, TreeMap.class, Hashtable.class);
+    static final List<Class<?>> CONTAINERS = Arrays.<Class<?>>asList(ArrayList.class, LinkedList.class,
+            ArrayDeque.class, Vector.class, Stack.class, LinkedHashSet.class, HashSet.class, TreeSet.class,
+            LinkedHashMap.class, HashMap.class, TreeMap.class, Hashtable.class);
 
     private final Set<String> homes = new HashSet<>();
 
@@ -43,7 +43,8 @@ final class Classes {
     }
 
     boolean isOwn(Class<?> kind) {
-        return !Reflection.isOfPlatform(kind) && !kind.getName().startsWith("devsbridge.") && homes.contains(homeOf(kind));
+        return !Reflection.isOfPlatform(kind) && !kind.getName().startsWith("devsbridge.")
+                && homes.contains(homeOf(kind));
     }
 
     private boolean isAllowed(Class<?> kind) {

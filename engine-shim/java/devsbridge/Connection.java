@@ -53,7 +53,8 @@ final class Connection {
             throw new Refusal("name this program in a federation file, and start it with `devsbridge run`");
         }
         try {
-            orders = new BufferedReader(new InputStreamReader(new FileInputStream(System.getenv("DEVSBRIDGE_IN")), UTF_8));
+            orders = new BufferedReader(
+                    new InputStreamReader(new FileInputStream(System.getenv("DEVSBRIDGE_IN")), UTF_8));
             replies = new FileOutputStream(System.getenv("DEVSBRIDGE_OUT"));
         } catch (IOException error) {
             throw new Refusal("cannot open the wrapper's pipes: " + error.getMessage());
@@ -69,7 +70,8 @@ final class Connection {
             List<String> features = Arrays.asList("bags", "run_ahead", "floats");
             say("Hello", "inputs", simulator.inputs(), "outputs", simulator.outputs(), "features", features);
             unsent.append(early);
-            while (makeStep(simulator, values)) {}
+            while (makeStep(simulator, values)) {
+            }
             hasEnded = true;
             simulator.finish();
             flush();
@@ -201,7 +203,7 @@ final class Connection {
         time = number(order, "time", 0).doubleValue();
         step = number(order, "step", 0).longValue();
         maxStep = number(order, "max_step", maxStep).longValue();
-        Map<?, ?> ahead = order.containsKey("ahead") ? (Map<?, ?>) order.get("ahead") : Json.record("time", -NEVER);
+        Map<?, ?> ahead = order.containsKey("ahead") ? (Map < ?, ? >) order.get("ahead") : Json.record("time", -NEVER);
         boundTime = number(ahead, "time", NEVER).doubleValue();
         boundStep = number(ahead, "step", 0).longValue();
         feedback = number(ahead, "feedback", NEVER).doubleValue();

@@ -90,12 +90,13 @@ final class Described {
             }
             if (!Classes.CONTAINERS.contains(base)) {
                 // A view or an immutable collection arrives as a plain one with the same order.
-                Class<?> like = value instanceof Map ? LinkedHashMap.class : value instanceof Set ? LinkedHashSet.class : ArrayList.class;
+                Class<?> like = value instanceof Map ? LinkedHashMap.class
+                        : value instanceof Set       ? LinkedHashSet.class
+                                                     : ArrayList.class;
                 types.put("class", like.getName());
             }
             Object plain = value instanceof Map
-                    ? entries((Map<?, ?>) value, types)
-                    : items((Collection<?>) value, Object.class, types, "items");
+                    ? entries((Map < ?, ? >) value, types) : items((Collection<?>) value, Object.class, types, "items");
             if (base != kind) {
                 types.put("attributes", fields(value, types));
             }

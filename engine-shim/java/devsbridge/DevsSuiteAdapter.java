@@ -72,7 +72,8 @@ final class DevsSuiteAdapter extends Adapter {
             return new End(model, port);
         }
         Object otherwise = isSource ? null : model;
-        return new End(components.stream().filter(other -> nameOf(other).equals(name)).findAny().orElse(otherwise), port);
+        return new End(
+                components.stream().filter(other -> nameOf(other).equals(name)).findAny().orElse(otherwise), port);
     }
 
     @Override
@@ -87,8 +88,9 @@ final class DevsSuiteAdapter extends Adapter {
                 couplings.add(new End[] {source, destination});
             }
         }
-        couplings.sort(Comparator.comparing(ends ->
-                String.join("\n", nameOf(ends[0].component), ends[0].port, nameOf(ends[1].component), ends[1].port)));
+        couplings.sort(Comparator.comparing(ends
+                -> String.join(
+                        "\n", nameOf(ends[0].component), ends[0].port, nameOf(ends[1].component), ends[1].port)));
         return couplings;
     }
 
@@ -120,7 +122,8 @@ final class DevsSuiteAdapter extends Adapter {
     @Override
     void start() {
         watchForExceptions();
-        simulator = Reflection.make(root + (isCoupled(model) ? "simulation.coordinator" : "simulation.atomicSimulator"), model);
+        simulator = Reflection.make(
+                root + (isCoupled(model) ? "simulation.coordinator" : "simulation.atomicSimulator"), model);
         call(simulator, "initialize");
     }
 
@@ -165,7 +168,8 @@ final class DevsSuiteAdapter extends Adapter {
 
     @Override
     void inject(End end, Object value) {
-        call(call(simulatorOf(end.component), "getInput"), "add", Reflection.make(root + "modeling.content", end.port, value));
+        call(call(simulatorOf(end.component), "getInput"), "add",
+                Reflection.make(root + "modeling.content", end.port, value));
     }
 
     @Override
@@ -180,7 +184,8 @@ final class DevsSuiteAdapter extends Adapter {
 
     @Override
     int sizeOfTopLevel() {
-        return ((Collection<?>) call(model, "getComponents")).size() + (Integer) call(call(model, "getCouprel"), "size");
+        return ((Collection<?>) call(model, "getComponents")).size()
+                + (Integer) call(call(model, "getCouprel"), "size");
     }
 
     /** The engine's plain entities read as the text or the number that they hold. */
@@ -191,7 +196,8 @@ final class DevsSuiteAdapter extends Adapter {
             return new Described(nameOf(value), null);
         }
         if ((kind.equals(REAL) || kind.equals(WHOLE)) && UNNAMED.equals(Reflection.get(value, "name"))) {
-            return new Described(call(value, "getv"), kind.equals(REAL) ? null : Json.record("type", "java", "class", kind));
+            return new Described(
+                    call(value, "getv"), kind.equals(REAL) ? null : Json.record("type", "java", "class", kind));
         }
         return super.describe(value);
     }
@@ -200,7 +206,8 @@ final class DevsSuiteAdapter extends Adapter {
     Object rebuild(End end, Object plain, Object types) {
         if (plain instanceof Number) {
             boolean isWhole = types instanceof Map && WHOLE.equals(((Map<?, ?>) types).get("class"));
-            return Reflection.make(isWhole ? WHOLE : REAL, Rebuilder.rebuild(plain, null, isWhole ? int.class : double.class, classes));
+            return Reflection.make(isWhole ? WHOLE : REAL,
+                    Rebuilder.rebuild(plain, null, isWhole ? int.class : double.class, classes));
         }
         if (!(plain instanceof Map || plain instanceof List)) {
             return Reflection.make(ENTITY, plain == null ? UNNAMED : plain.toString());

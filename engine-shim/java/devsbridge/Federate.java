@@ -40,12 +40,17 @@ final class Federate extends Values implements Simulator {
         if (part == null) {
             faces.add(new Adapter.End(adapter.model, ""));
         } else {
-            part.forEach((name, component) -> faces.add(new Adapter.End(component, part.size() == 1 ? "" : name + ".")));
+            part.forEach(
+                    (name, component) -> faces.add(new Adapter.End(component, part.size() == 1 ? "" : name + ".")));
         }
         inputNames = ports(true);
         outputNames = ports(false);
         if (part != null) {
-            topLevel.keySet().stream().filter(name -> !part.containsKey(name)).map(topLevel::get).forEach(adapter::remove);
+            topLevel.keySet()
+                    .stream()
+                    .filter(name -> !part.containsKey(name))
+                    .map(topLevel::get)
+                    .forEach(adapter::remove);
         }
         adapter.start();
         sizeOfTopLevel = part == null ? 0 : adapter.sizeOfTopLevel();
@@ -54,7 +59,8 @@ final class Federate extends Values implements Simulator {
     private static Map<String, Object> choose(Map<String, Object> topLevel, List<?> names) {
         for (Object name : names) {
             if (!topLevel.containsKey(name)) {
-                throw new Refusal("the model has no top-level component `" + name + "`; it has " + String.join(", ", topLevel.keySet()));
+                throw new Refusal("the model has no top-level component `" + name + "`; it has "
+                        + String.join(", ", topLevel.keySet()));
             }
         }
         Map<String, Object> part = new LinkedHashMap<>(topLevel);
@@ -103,7 +109,8 @@ final class Federate extends Values implements Simulator {
         adapter.collect(time);
         List<Event> events = new ArrayList<>();
         for (Adapter.End face : faces) {
-            adapter.outputs(face.component).forEach(event -> events.add(new Event(face.port + event.port, event.value)));
+            adapter.outputs(face.component)
+                    .forEach(event -> events.add(new Event(face.port + event.port, event.value)));
         }
         // A port that is neither declared nor coupled leads nowhere in the engine alone.
         events.removeIf(event -> outputNames != null && !outputNames.contains(event.port));
@@ -115,7 +122,8 @@ final class Federate extends Values implements Simulator {
         bag.forEach(event -> adapter.inject(input(event.port), event.value));
         adapter.transition(time);
         if (part != null && adapter.sizeOfTopLevel() != sizeOfTopLevel) {
-            throw new Refusal("the model changes the structure of its top level, so it cannot be split there; run it whole");
+            throw new Refusal(
+                    "the model changes the structure of its top level, so it cannot be split there; run it whole");
         }
         if (watcher.hasFreshValues()) {
             watcher.endStep(adapter.tree(adapter.model));

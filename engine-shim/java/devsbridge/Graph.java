@@ -46,7 +46,7 @@ final class Graph {
     /** The objects that can be reached from these. */
     Set<Object> reached(Collection<Object> roots) {
         Set<Object> seen = Collections.newSetFromMap(new IdentityHashMap<>());
-        for (Deque<Object> waiting = new ArrayDeque<>(roots); !waiting.isEmpty() && seen.size() < MOST_OBJECTS; ) {
+        for (Deque<Object> waiting = new ArrayDeque<>(roots); !waiting.isEmpty() && seen.size() < MOST_OBJECTS;) {
             Object value = waiting.poll();
             if (seen.add(value)) {
                 parts(value).values().stream().filter(part -> !Leaves.isLeaf(part)).forEach(waiting::add);

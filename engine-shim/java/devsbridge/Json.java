@@ -22,7 +22,8 @@ final class Json {
         Map<String, Object> record = new LinkedHashMap<>();
         for (int index = 0; index < fields.length; index += 2) {
             if (fields[index + 1] != null) {
-                record.put((String) fields[index], fields[index + 1]);
+                record.put((String) fields[index], fields[index + 1])
+                ;
             }
         }
         return record;
@@ -128,7 +129,8 @@ final class Json {
                 String key = string();
                 peek();
                 at++;
-                record.put(key, value());
+                record.put(key, value())
+                ;
             }
             return record;
         }

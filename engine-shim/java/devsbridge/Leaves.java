@@ -21,7 +21,8 @@ final class Leaves {
 
     static {
         MAKERS.put(String.class, plain -> (String) plain);
-        MAKERS.put(Boolean.class, plain -> plain instanceof Number ? truth(decimal(plain).intValueExact()) : (Boolean) plain);
+        MAKERS.put(Boolean.class,
+                plain -> plain instanceof Number ? truth(decimal(plain).intValueExact()) : (Boolean) plain);
         MAKERS.put(Character.class, Leaves::character);
         MAKERS.put(Byte.class, plain -> decimal(plain).byteValueExact());
         MAKERS.put(Short.class, plain -> decimal(plain).shortValueExact());

@@ -19,40 +19,49 @@ final class Loader {
         try {
             return Class.forName(name);
         } catch (ClassNotFoundException missing) {
-            throw new Refusal("there is no class `" + name + "` on the class path. Write its package before its name, and in "
+            throw new Refusal("there is no class `" + name
+                    + "` on the class path. Write its package before its name, and in "
                     + "`classpath` the jar or the folder that holds the package, compiled with javac");
         } catch (UnsupportedClassVersionError newer) {
-            throw new Refusal("`" + name + "` was compiled for a later Java than this " + System.getProperty("java.version")
-                    + "; name another with `java = \"...\"`");
+            throw new Refusal("`" + name + "` was compiled for a later Java than this "
+                    + System.getProperty("java.version") + "; name another with `java = \"...\"`");
         }
     }
 
     static Object make(String model, List<?> arguments) {
         String[] names = model.split(":", 2);
         Class<?> kind = load(names[0]);
-        List<Executable> makers = new ArrayList<>(Arrays.asList(names.length == 1 ? kind.getDeclaredConstructors() : kind.getDeclaredMethods()));
-        makers.removeIf(maker -> names.length == 1
-                ? maker.isSynthetic() || Modifier.isAbstract(kind.getModifiers())
-                : !maker.getName().equals(names[1]) || !Modifier.isStatic(maker.getModifiers()));
+        List<Executable> makers = new ArrayList<>(
+                Arrays.asList(names.length == 1 ? kind.getDeclaredConstructors() : kind.getDeclaredMethods()));
+        makers.removeIf(maker
+                -> names.length == 1 ? maker.isSynthetic() || Modifier.isAbstract(kind.getModifiers())
+                                     : !maker.getName().equals(names[1]) || !Modifier.isStatic(maker.getModifiers()));
         // Reflection lists them in no fixed order. Of those that can take the arguments, the closest wins, as in Java.
-        makers.sort(Comparator.<Executable>comparingInt(maker -> distance(maker, arguments)).thenComparing(Executable::toString));
+        makers.sort(Comparator.<Executable>comparingInt(maker -> distance(maker, arguments))
+                        .thenComparing(Executable::toString));
         Classes classes = new Classes();
         classes.admit(kind);
         for (Executable maker : makers) {
             Object[] values = fit(maker, arguments, classes);
             if (values != null) {
                 maker.setAccessible(true);
-                return Reflection.attempt(() ->
-                        maker instanceof Method ? ((Method) maker).invoke(null, values) : ((Constructor<?>) maker).newInstance(values));
+                return Reflection.attempt(()
+                                                  -> maker instanceof Method
+                                ? ((Method) maker).invoke(null, values)
+                                : ((Constructor<?>) maker).newInstance(values));
             }
         }
         if (makers.isEmpty()) {
             throw new Refusal("`" + model + "` is neither a class that can be made nor a static method");
         }
         String lists = makers.stream()
-                .map(maker -> Arrays.stream(maker.getParameterTypes()).map(Class::getSimpleName).collect(Collectors.joining(", ", "(", ")")))
-                .collect(Collectors.joining(" or "));
-        throw new Refusal("`" + model + "` cannot be made with the arguments " + Json.write(arguments) + "; it takes " + lists);
+                               .map(maker
+                                       -> Arrays.stream(maker.getParameterTypes())
+                                               .map(Class::getSimpleName)
+                                               .collect(Collectors.joining(", ", "(", ")")))
+                               .collect(Collectors.joining(" or "));
+        throw new Refusal(
+                "`" + model + "` cannot be made with the arguments " + Json.write(arguments) + "; it takes " + lists);
     }
 
     /** The number of arguments that are not of the kind that their literal would have in Java. */

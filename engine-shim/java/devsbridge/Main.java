@@ -52,12 +52,14 @@ final class Main {
         String ofXdevs = made == null ? null : Adapter.rootOf(made, "Coupled", "Atomic");
         String ofSuite = made == null ? null : Adapter.rootOf(made, "digraph", "atomic");
         if (ofXdevs == null && ofSuite == null) {
-            throw new Refusal("`" + model + "` is not a model of DEVS-Suite or of xdevs.java; name a class that extends "
+            throw new Refusal("`" + model
+                    + "` is not a model of DEVS-Suite or of xdevs.java; name a class that extends "
                     + "`digraph`, `atomic`, `Coupled` or `Atomic`");
         }
         Adapter adapter = ofXdevs != null ? new XdevsAdapter(made, ofXdevs) : new DevsSuiteAdapter(made, ofSuite);
         if (!engine.equals("any") && !engine.equals(adapter.engine())) {
-            throw new Refusal("`" + model + "` is a model of another engine; write `engine = \"" + adapter.engine() + "\"`");
+            throw new Refusal(
+                    "`" + model + "` is a model of another engine; write `engine = \"" + adapter.engine() + "\"`");
         }
         adapter.tree(made).forEach(component -> adapter.classes.admit(component.getClass()));
         return adapter;
@@ -67,10 +69,10 @@ final class Main {
         if (options.containsKey("--survey")) {
             new Alone(adapt(makeModel())).survey(Paths.get(options.get("--survey")));
         } else if (options.containsKey("--record")) {
-            new Alone(adapt(makeModel())).record(
-                    Paths.get(options.get("--record")),
-                    Double.parseDouble(options.getOrDefault("--until", "inf").replace("inf", "Infinity")),
-                    Long.parseLong(options.getOrDefault("--most-steps", String.valueOf(Long.MAX_VALUE))));
+            new Alone(adapt(makeModel()))
+                    .record(Paths.get(options.get("--record")),
+                            Double.parseDouble(options.getOrDefault("--until", "inf").replace("inf", "Infinity")),
+                            Long.parseLong(options.getOrDefault("--most-steps", String.valueOf(Long.MAX_VALUE))));
         } else {
             Connection connection = new Connection();
             try {

@@ -37,18 +37,19 @@ final class Rebuilder {
         if (type instanceof GenericArrayType) {
             return Array.newInstance(erased(((GenericArrayType) type).getGenericComponentType()), 0).getClass();
         }
-        return type instanceof ParameterizedType
-                ? erased(((ParameterizedType) type).getRawType())
-                : type instanceof Class ? (Class<?>) type : Object.class;
+        return type instanceof ParameterizedType ? erased(((ParameterizedType) type).getRawType())
+                : type instanceof Class          ? (Class<?>) type
+                                                 : Object.class;
     }
 
     static Type parameter(Type type, int index) {
-        Type[] all = type instanceof ParameterizedType ? ((ParameterizedType) type).getActualTypeArguments() : new Type[0];
+        Type[] all =
+                type instanceof ParameterizedType ? ((ParameterizedType) type).getActualTypeArguments() : new Type[0];
         return index < all.length ? all[index] : Object.class;
     }
 
     private static Map<?, ?> within(Map<?, ?> types, String key) {
-        return types.get(key) instanceof Map ? (Map<?, ?>) types.get(key) : NOTHING;
+        return types.get(key) instanceof Map ? (Map < ?, ? >) types.get(key) : NOTHING;
     }
 
     private Object visit(Object plain, Object given, Type declared) {
@@ -96,7 +97,8 @@ final class Rebuilder {
 
     private Object make(Object plain, Map<?, ?> types, Class<?> kind, Type declared) {
         if (Leaves.MAKERS.containsKey(kind)) {
-            return Leaves.MAKERS.get(kind).apply(java.util.Objects.requireNonNull(types.containsKey("exact") ? types.get("exact") : plain));
+            return Leaves.MAKERS.get(kind).apply(
+                    java.util.Objects.requireNonNull(types.containsKey("exact") ? types.get("exact") : plain));
         }
         if (kind.isEnum()) {
             for (Object constant : kind.getEnumConstants()) {
@@ -139,7 +141,8 @@ final class Rebuilder {
     @SuppressWarnings("unchecked")
     private void fill(Object container, Object plain, Map<?, ?> types, Type declared) {
         if (container instanceof Collection) {
-            ((Collection<Object>) container).addAll(items((List<?>) plain, within(types, "items"), parameter(declared, 0)));
+            ((Collection<Object>) container)
+                    .addAll(items((List<?>) plain, within(types, "items"), parameter(declared, 0)));
             return;
         }
         Map<?, ?> record = (Map<?, ?>) plain;
@@ -164,9 +167,11 @@ final class Rebuilder {
         Map<String, Object> values = new LinkedHashMap<>();
         plain.forEach((name, value) -> {
             if (known.containsKey(name)) {
-                values.put((String) name, visit(value, within(types, "fields").get(name), known.get(name).getGenericType()));
+                values.put((String) name,
+                        visit(value, within(types, "fields").get(name), known.get(name).getGenericType()));
             } else if (!name.equals("class")) {
-                throw new Refusal("a " + kind.getName() + " has no field `" + name + "`; it has " + String.join(", ", known.keySet()));
+                throw new Refusal("a " + kind.getName() + " has no field `" + name + "`; it has "
+                        + String.join(", ", known.keySet()));
             }
         });
         known.forEach((name, field) -> {
@@ -188,7 +193,7 @@ final class Rebuilder {
         Map<String, Field> known = Reflection.fields(kind);
         made.set(place, Reflection.attempt(() -> {
             Constructor<?> constructor =
-                    kind.getDeclaredConstructor(known.values().stream().map(Field::getType).toArray(Class<?>[]::new));
+                    kind.getDeclaredConstructor(known.values().stream().map(Field::getType).toArray(Class<?>[] ::new));
             constructor.setAccessible(true);
             return constructor.newInstance(known.keySet().stream().map(values::get).toArray());
         }));

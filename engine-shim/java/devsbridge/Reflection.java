@@ -31,9 +31,8 @@ final class Reflection {
             if (thrown.getCause() instanceof Error) {
                 throw (Error) thrown.getCause();
             }
-            throw thrown.getCause() instanceof RuntimeException
-                    ? (RuntimeException) thrown.getCause()
-                    : new IllegalStateException(thrown.getCause());
+            throw thrown.getCause() instanceof RuntimeException ? (RuntimeException) thrown.getCause()
+                                                                : new IllegalStateException(thrown.getCause());
         } catch (ReflectiveOperationException missing) {
             throw new Refusal("this version of the engine is not supported, as devsbridge met " + missing);
         }
@@ -93,7 +92,8 @@ final class Reflection {
                     if (!Modifier.isStatic(field.getModifiers())) {
                         field.setAccessible(true);
                         String name = field.getName();
-                        for (Field hidden = fields.put(name, field); hidden != null; hidden = fields.put(name, hidden)) {
+                        for (Field hidden = fields.put(name, field); hidden != null;
+                                hidden = fields.put(name, hidden)) {
                             name = "super." + name;
                         }
                     }
@@ -132,9 +132,9 @@ final class Reflection {
     static Object blank(Class<?> kind) {
         return attempt(() -> {
             Class<?> factories = Class.forName("sun.reflect.ReflectionFactory");
-            Object constructor = factories
-                    .getMethod("newConstructorForSerialization", Class.class, Constructor.class)
-                    .invoke(factories.getMethod("getReflectionFactory").invoke(null), kind, platformBase(kind).getConstructor());
+            Object constructor = factories.getMethod("newConstructorForSerialization", Class.class, Constructor.class)
+                                         .invoke(factories.getMethod("getReflectionFactory").invoke(null), kind,
+                                                 platformBase(kind).getConstructor());
             return ((Constructor<?>) constructor).newInstance();
         });
     }
@@ -142,7 +142,8 @@ final class Reflection {
     /** The items of one of the engine's collections, some of which are collections only by their `iterator`. */
     static List<Object> items(Object collection) {
         List<Object> items = new ArrayList<>();
-        (collection instanceof Iterable ? ((Iterable<?>) collection).iterator() : (java.util.Iterator<?>) call(collection, "iterator"))
+        (collection instanceof Iterable ? ((Iterable<?>) collection).iterator()
+                                        : (java.util.Iterator<?>) call(collection, "iterator"))
                 .forEachRemaining(items::add);
         return items;
     }

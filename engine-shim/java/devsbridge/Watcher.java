@@ -51,7 +51,8 @@ final class Watcher {
 
     void watch(String port, boolean isInput, Object value) {
         String key = isInput + port;
-        if (!Leaves.isLeaf(value) && counts.merge(key, 1, (count, one) -> Math.min(count + one, VALUES_OF_PORT + 1)) <= VALUES_OF_PORT) {
+        if (!Leaves.isLeaf(value)
+                && counts.merge(key, 1, (count, one) -> Math.min(count + one, VALUES_OF_PORT + 1)) <= VALUES_OF_PORT) {
             reports.putIfAbsent(key, Json.record("type", "Sharing", "port", port, "is_input", isInput));
             watched.add(new Watched(value, reports.get(key)));
         }

@@ -87,15 +87,18 @@ final class XdevsAdapter extends Adapter {
     void remove(Object component) {
         ((Collection<?>) call(model, "getComponents")).removeIf(other -> other == component);
         for (String kind : COUPLINGS) {
-            ((Collection<?>) call(model, kind)).removeIf(coupling ->
-                    call(call(coupling, "getPortFrom"), "getParent") == component
-                            || call(call(coupling, "getPortTo"), "getParent") == component);
+            ((Collection<?>) call(model, kind))
+                    .removeIf(coupling
+                            -> call(call(coupling, "getPortFrom"), "getParent") == component
+                                    || call(call(coupling, "getPortTo"), "getParent") == component);
         }
     }
 
     private boolean changesItsStructure(Object component) {
-        return Arrays.stream(component.getClass().getMethods()).anyMatch(method ->
-                method.getName().equals("structuralTransition") && !method.getDeclaringClass().getName().startsWith(root + "modeling."));
+        return Arrays.stream(component.getClass().getMethods())
+                .anyMatch(method
+                        -> method.getName().equals("structuralTransition")
+                                && !method.getDeclaringClass().getName().startsWith(root + "modeling."));
     }
 
     @Override
@@ -107,7 +110,8 @@ final class XdevsAdapter extends Adapter {
             // Some versions flatten by default, which would take the ports of the top-level components away.
             simulator = Reflection.make(root + "simulation.Coordinator", model, false);
         } else {
-            simulator = Reflection.make(root + "simulation.Simulator", Reflection.make(root + "simulation.SimulationClock"), model);
+            simulator = Reflection.make(
+                    root + "simulation.Simulator", Reflection.make(root + "simulation.SimulationClock"), model);
         }
         clock = call(simulator, "getClock");
         call(simulator, "initialize");
@@ -145,8 +149,10 @@ final class XdevsAdapter extends Adapter {
     @Override
     List<Event> outputs(Object component) {
         List<Event> events = new ArrayList<>();
-        portsOf(component, false).forEach((name, port) ->
-                items(call(port, "getValues")).forEach(value -> events.add(new Event(name, value))));
+        portsOf(component, false)
+                .forEach(
+                        (name, port)
+                                -> items(call(port, "getValues")).forEach(value -> events.add(new Event(name, value))));
         return events;
     }
 
