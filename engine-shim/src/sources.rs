@@ -64,7 +64,28 @@ pub const JAVA: &[(&str, &str)] = files!("java" "devsbridge/":
     "XdevsAdapter.java",
 );
 
-pub const CPP: &[(&str, &str)] =
-    files!("cpp" "devsbridge/": "json.hpp", "shim.hpp", "adevs.hpp", "cadmium.hpp", "cdpp.hpp");
+pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
+    "json.hpp",
+    "shim.hpp",
+    "join.hpp",
+    "adevs.hpp",
+    "cadmium.hpp",
+    "cdpp.hpp",
+    "detail/any.hpp",
+    "detail/cadmium_layout.hpp",
+    "detail/federate.hpp",
+    "detail/forms.hpp",
+    "detail/join_adevs_graphs.hpp",
+    "detail/join_adevs_networks.hpp",
+    "detail/join_cadmium_v1.hpp",
+    "detail/join_cadmium_v2.hpp",
+    "detail/link.hpp",
+    "detail/names.hpp",
+    "detail/objects.hpp",
+    "detail/own_files.hpp",
+    "detail/record.hpp",
+    "detail/structure.hpp",
+    "detail/times.hpp",
+);
 
 pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "floats.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs");

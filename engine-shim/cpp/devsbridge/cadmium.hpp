@@ -1,22 +1,25 @@
 // Serves a Cadmium v2 model:  int main() { return devsbridge::serve_cadmium(std::make_shared<Top>("top")); }
 #pragma once
 
-#include <cadmium/core/simulation/coordinator.hpp>
 #include <functional>
 #include <map>
 #include <memory>
 
+#include "detail/cadmium_layout.hpp"
+#include "detail/forms.hpp"
 #include "shim.hpp"
+
+#ifndef DEVSBRIDGE_CADMIUM
+#error "Cadmium v2 is not on the include path. A program of Cadmium v1 joins by devsbridge/join.hpp."
+#endif
+#include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp, simulation/core/coordinator.hpp)
+
+namespace cadmium {
+class Logger;
+}
 
 namespace devsbridge {
 namespace detail {
-
-// A BigPort holds shared pointers.
-template <typename T>
-struct Shared {
-    static Json encode(const std::shared_ptr<const T>& value) { return Codec<T>::encode(*value); }
-    static std::shared_ptr<const T> decode(const Json& json) { return std::make_shared<const T>(Codec<T>::decode(json)); }
-};
 
 struct CadmiumPort {
     std::shared_ptr<cadmium::PortInterface> port;
@@ -26,19 +29,24 @@ struct CadmiumPort {
     // Cadmium cannot tell a port's type, so each known one is tried.
     template <typename... Types>
     static CadmiumPort of(const std::shared_ptr<cadmium::PortInterface>& port) {
-        CadmiumPort found{port, [port](std::size_t index) { return Json(port->logMessage(index)); }, [](const Json&) {
-                              throw std::invalid_argument("its type is unknown; give it a devsbridge::Codec and name it in serve_cadmium<...>");
-                          }};
-        (void)(... || (found.bind<Types, Codec<Types>>() || found.bind<std::shared_ptr<const Types>, Shared<Types>>()));
+        const auto refuse = [port](const auto&) -> Json {
+            throw std::invalid_argument("the type of port `" + port->getId() + "` is unknown; name it in serve_cadmium<...>");
+        };
+        CadmiumPort found{port, refuse, refuse};
+#ifndef NO_LOGGING
+        found.read = [port](std::size_t index) { return Json(port->logMessage(index)); };
+#endif
+        // A BigPort holds shared pointers.
+        (void)(... || (found.bind<Types>() || found.bind<std::shared_ptr<const Types>>()));
         return found;
     }
 
-    template <typename T, typename Converter>
+    template <typename T>
     bool bind() {
         const auto typed = std::dynamic_pointer_cast<cadmium::_Port<T>>(port);
         if (!typed) return false;
-        read = [typed](std::size_t index) { return Converter::encode(typed->getBag()[index]); };
-        add = [typed](const Json& json) { typed->addMessage(Converter::decode(json)); };
+        read = [typed](std::size_t index) { return Form<T>::plain(typed->getBag()[index]); };
+        add = [typed](const Json& json) { typed->addMessage(Form<T>::decode(json, Json())); };
         return true;
     }
 };
@@ -46,7 +54,8 @@ struct CadmiumPort {
 class Cadmium : public Simulator {
 public:
     template <typename Describe>
-    Cadmium(const std::shared_ptr<cadmium::Component>& model, Describe describe) {
+    Cadmium(const std::shared_ptr<cadmium::Component>& model, Describe describe, std::shared_ptr<cadmium::Logger> logger)
+        : logger_(std::move(logger)) {
         if (const auto coupled = std::dynamic_pointer_cast<cadmium::Coupled>(model)) {
             top_ = std::make_shared<cadmium::Coordinator>(coupled, 0.0);
         } else {
@@ -54,10 +63,19 @@ public:
         }
         for (const auto& port : model->getInPorts()) inputs_.emplace(port->getId(), describe(port));
         for (const auto& port : model->getOutPorts()) outputs_.push_back(describe(port));
+#ifndef NO_LOGGING
+        if (logger_) top_->setLogger(logger_), logger_->start();
+#endif
         top_->setModelId(0);
         top_->start(0.0);
     }
-    ~Cadmium() override { top_->stop(top_->getTimeLast()); }
+
+    ~Cadmium() override {
+        top_->stop(top_->getTimeLast());
+#ifndef NO_LOGGING
+        if (logger_) logger_->stop();
+#endif
+    }
 
     Ports ports() const override {
         Ports ports;
@@ -82,11 +100,15 @@ public:
     void transition(double time, bool due, const Bag& bag) override {
         if (!due && time == next_event()) refuse_input_before_event("Cadmium");
         for (const Event& input : bag) decode_input(input, inputs_.at(input.port).add);
+#ifndef NO_LOGGING
+        if (logger_) logger_->logTime(time);
+#endif
         top_->transition(time);
         top_->clear();
     }
 
 private:
+    std::shared_ptr<cadmium::Logger> logger_;
     std::shared_ptr<cadmium::AbstractSimulator> top_;
     std::map<std::string, CadmiumPort> inputs_;
     std::vector<CadmiumPort> outputs_;
@@ -94,12 +116,14 @@ private:
 
 }  // namespace detail
 
-// Ports of numbers, bool and std::string need nothing. `Own` lists further types, each with a Codec.
+// Ports of numbers, bool and std::string need nothing. `Own` lists further types, each with stream operators or a Codec.
 // An output of any other type is sent as the text that Cadmium would log.
 template <typename... Own>
-int serve_cadmium(const std::shared_ptr<cadmium::Component>& model) {
-    detail::Cadmium simulator(model, detail::CadmiumPort::of<Own..., double, float, bool, int, unsigned, long, unsigned long,
-                                                             long long, unsigned long long, short, std::string>);
+int serve_cadmium(const std::shared_ptr<cadmium::Component>& model, std::shared_ptr<cadmium::Logger> logger = nullptr) {
+    const auto describe =
+        detail::CadmiumPort::of<Own..., double, float, long double, bool, char, signed char, unsigned char, wchar_t, char16_t, char32_t,
+                                short, unsigned short, int, unsigned, long, unsigned long, long long, unsigned long long, std::string>;
+    detail::Cadmium simulator(model, describe, std::move(logger));
     return serve(simulator);
 }
 

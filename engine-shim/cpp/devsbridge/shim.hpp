@@ -26,6 +26,10 @@ struct Ports {
     std::vector<std::string> inputs, outputs;
 };
 
+namespace detail {
+class Link;
+}
+
 // The four services of Nutaro's DEVS middleware:
 //
 //     while (federation.start_cycle(next_event)) {
@@ -40,16 +44,11 @@ public:
 
     static bool is_wrapped() { return std::getenv("DEVSBRIDGE_IN") && std::getenv("DEVSBRIDGE_OUT"); }
 
-    explicit Connection(const Ports& ports) {
-        check(is_wrapped(), "name this program as a `command` in a federation file, and use `devsbridge run`");
-        in_.open(std::getenv("DEVSBRIDGE_IN"));
-        out_.open(std::getenv("DEVSBRIDGE_OUT"));
-        check(in_ && out_, "cannot open the pipes to the wrapper");
-        typedef Codec<std::vector<std::string>> Names;
-        write(message("Hello")
-                  .set("inputs", Names::encode(ports.inputs))
-                  .set("outputs", Names::encode(ports.outputs))
-                  .set("features", Names::encode({"bags", "run_ahead", "floats"})));
+    explicit Connection(const Ports& ports) : Connection(&ports, {"bags", "run_ahead", "floats"}) {
+        if (!std::getenv("DEVSBRIDGE_PART")) return;
+        const char* const cause = "`components` is only for a program that runs its engine's own loop and is built with join.hpp";
+        fail(cause);
+        throw std::runtime_error(cause);
     }
 
     // Names the time of the next event and waits for the next cycle. False ends the run.
@@ -86,18 +85,7 @@ public:
     bool due() const { return due_; }
 
     void generate_events(const Bag& events) {
-        for (const Event& event : events) {
-            check(due_ && (phase_ == Phase::collecting || phase_ == Phase::bag_here),
-                  "outputs belong to a cycle that is due, before receive_events");
-            Json output = message("OutputAvailable");
-            output.set("time", now_.first).set("step", now_.second).set("port", event.port).set("value", event.value);
-            // The wrapper may not have heard of a promise that was made and broken within one turn.
-            if (now_.first < promised_) output.set("quiet_until", promised_);
-            write(output);
-            bound_ = std::min(bound_, Stamp(now_.first + feedback_, 0));
-            // An output uses up `quiet_until`, and peers wait for the next promise.
-            if (quiet_until > 0) events_left_ = 1024;
-        }
+        for (const Event& event : events) generate(event, Json());
     }
 
     // This cycle's bag of inputs, which may be empty.
@@ -122,10 +110,54 @@ public:
         flush();
     }
 
+    // Shows the user a doubt about the results. The run goes on.
+    void warn(const std::string& doubt) {
+        write(message("Warning").set("message", doubt));
+        flush();
+    }
+
+    // Ends this engine's run before the federation's. `ends_all` ends that too.
+    void resign(bool ends_all = false) {
+        if (phase_ == Phase::ended) return;
+        if (!bag_.empty() && !ends_all) warn("its run ended before it took the inputs of time " + Json(time()).dump());
+        Json last = message("Resign").set("ends_all", ends_all);
+        if (now_.first >= 0) last.set("time", now_.first).set("step", now_.second);
+        write(last);
+        flush();
+        phase_ = Phase::ended;
+    }
+
 private:
+    friend class detail::Link;
     typedef std::pair<double, unsigned> Stamp;
     typedef std::chrono::steady_clock Clock;
     enum class Phase { between, collecting, bag_here, received, ended };
+
+    // Without `ports`, any name is a port.
+    Connection(const Ports* ports, const std::vector<std::string>& features) {
+        check(is_wrapped(), "name this program as a `command` in a federation file, and use `devsbridge run`");
+        in_.open(std::getenv("DEVSBRIDGE_IN"));
+        out_.open(std::getenv("DEVSBRIDGE_OUT"));
+        check(in_ && out_, "cannot open the pipes to the wrapper");
+        typedef Codec<std::vector<std::string>> Names;
+        Json hello = message("Hello");
+        if (ports) hello.set("inputs", Names::encode(ports->inputs)).set("outputs", Names::encode(ports->outputs));
+        write(hello.set("features", Names::encode(features)));
+    }
+
+    void generate(const Event& event, const Json& types) {
+        check(due_ && (phase_ == Phase::collecting || phase_ == Phase::bag_here),
+              "outputs belong to a cycle that is due, before receive_events");
+        Json output = message("OutputAvailable");
+        output.set("time", now_.first).set("step", now_.second).set("port", event.port).set("value", event.value);
+        if (!types.is_null()) output.set("types", types);
+        // The wrapper may not have heard of a promise that was made and broken within one turn.
+        if (now_.first < promised_) output.set("quiet_until", promised_);
+        write(output);
+        bound_ = std::min(bound_, Stamp(now_.first + feedback_, 0));
+        // An output uses up `quiet_until`, and peers wait for the next promise.
+        if (quiet_until > 0) events_left_ = 1024;
+    }
 
     static void check(bool holds, const char* rule) {
         if (!holds) throw std::runtime_error(rule);
@@ -161,7 +193,9 @@ private:
         now_ = Stamp(order["time"].as_double(), order["step"].as_integer<unsigned>());
         due_ = phase_ == Phase::collecting || order["due"].as_bool();
         if (phase_ == Phase::bag_here) {
+            bag_types_.clear();
             for (const Json& input : order["inputs"].as_array()) {
+                bag_types_.push_back(input["types"]);
                 bag_.push_back(Event{input["port"].as_string(), input["value"]});
             }
         }
@@ -184,6 +218,8 @@ private:
     // The latest `quiet_until` that the model has held since its last input, whether or not a request carried it.
     double promised_ = 0;
     Bag bag_;
+    // What each input of the latest bag was in its sender's language.
+    std::vector<Json> bag_types_;
     Clock::time_point turn_ends_;
     std::size_t turn_bytes_ = 0, events_left_ = 0;
 };
@@ -217,20 +253,26 @@ public:
     virtual void transition(double time, bool due, const Bag& bag) = 0;
 };
 
-// Runs a simulator as an engine until the federation ends. Gives the exit status for `main`.
-inline int serve(Simulator& simulator) {
-    return run(simulator.ports(), [&](Connection& federation) {
-        while (federation.start_cycle(simulator.next_event())) {
-            const double time = federation.time();
-            const bool due = federation.due();
-            if (due) federation.generate_events(simulator.output(time));
-            simulator.transition(time, due, federation.receive_events());
-            federation.end_cycle();
-        }
-    });
-}
-
 namespace detail {
+
+// While this lives, a model that calls `exit` resigns. The wrapper still takes a status other than 0 for a failure.
+class ResignationAtExit {
+public:
+    explicit ResignationAtExit(Connection& federation) {
+        current() = &federation;
+        std::atexit([] {
+            if (current()) current()->resign();
+        });
+    }
+    ResignationAtExit(const ResignationAtExit&) = delete;
+    ~ResignationAtExit() { current() = nullptr; }
+
+private:
+    static Connection*& current() {
+        static Connection* federation = nullptr;
+        return federation;
+    }
+};
 
 // Classic ties can give a model an input ahead of its own event of that time. A Parallel DEVS kernel would make that
 // event too, and its outputs would be lost.
@@ -240,6 +282,20 @@ inline void refuse_input_before_event(const std::string& engine) {
 }
 
 }  // namespace detail
+
+// Runs a simulator as an engine until the federation ends. Gives the exit status for `main`.
+inline int serve(Simulator& simulator) {
+    return run(simulator.ports(), [&](Connection& federation) {
+        const detail::ResignationAtExit resignation(federation);
+        while (federation.start_cycle(simulator.next_event())) {
+            const double time = federation.time();
+            const bool due = federation.due();
+            if (due) federation.generate_events(simulator.output(time));
+            simulator.transition(time, due, federation.receive_events());
+            federation.end_cycle();
+        }
+    });
+}
 
 // Converts an input, so that an error names its port.
 template <typename Decode>

@@ -93,17 +93,20 @@ pub fn word(value: &toml::Value) -> Option<String> {
 }
 
 /// An adapter sends objects only where they are read, and waits for inputs only where some can come.
-pub fn tell_of_links(FederatePlan { launch, uses, .. }: &mut FederatePlan) {
+pub fn tell_of_links(federate: &mut FederatePlan) {
+    let FederatePlan { launch, uses, .. } = federate;
     if launch.is_adapter {
         let read = uses.iter().filter(|used| used.direction == Direction::Output);
         launch.arguments.extend(read.map(|used| format!("--read={}", used.port).into()));
         launch
             .arguments
             .extend(uses.iter().any(|used| used.direction == Direction::Input).then(|| "--fed".into()));
+    } else {
+        super::programs::tell_of_links(federate);
     }
 }
 
-fn components(entry: &FederateEntry) -> Option<OsString> {
+pub(super) fn components(entry: &FederateEntry) -> Option<OsString> {
     Some(format!("--components={}", json!(entry.components.as_ref()?.get_ref())).into())
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE};
 use devsbridge_text::{Fault, Place};
 
-use super::adapters::{JAVA_ENGINES, PYTHON_ENGINES, word};
+use super::adapters::{JAVA_ENGINES, PYTHON_ENGINES, components, word};
 use super::file::{FederateEntry, Text, time_at};
 use super::{FederatePlan, Launch, Ports, Reader, Ties, read_events};
 
@@ -102,6 +102,7 @@ impl Reader<'_> {
                 stray(&entry.model, "a `command` takes no `model`; its arguments name the model")?;
                 federate.launch = self.command(command.get_ref(), &self.place(command))?;
                 federate.launch.arguments.extend(self.command_line(entry)?.into_iter().map(Into::into));
+                components(entry).into_iter().for_each(|flag| federate.launch.run_only(flag, name));
                 federate.launch.cells =
                     entry.cells.iter().map(|name| name.get_ref().to_lowercase().replace(' ', "")).collect();
             }
@@ -164,8 +165,9 @@ impl Reader<'_> {
             (
                 "components",
                 start!(entry.components.as_ref()),
-                is_among(&["xdevs", "pyjevsim", "pypdevs", "devs-suite", "xdevs-java"]),
-                "xdevs, pyjevsim, pypdevs, devs-suite and xdevs-java",
+                is_among(&["xdevs", "pyjevsim", "pypdevs", "devs-suite", "xdevs-java"])
+                    || entry.command.is_some(),
+                "xdevs, pyjevsim, pypdevs, devs-suite, xdevs-java and a C++ `command`",
             ),
             ("classic", start!(entry.classic.as_ref()), is_among(&["pypdevs"]), "pypdevs"),
             ("classpath", start!(entry.classpath.as_ref()), is_java, "a Java `engine`"),

@@ -7,6 +7,7 @@ mod execution;
 mod file;
 mod idle_keys;
 mod lint;
+mod programs;
 mod quanta;
 mod scripts;
 mod wiring;
@@ -28,6 +29,7 @@ use file::{FederationFile, time_at};
 pub use file::{json_of, parse_time, schema, value_of};
 use indexmap::IndexMap;
 pub use lint::unknown_ports;
+pub use programs::is_program;
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
 

@@ -1,4 +1,4 @@
-//! `split` and `verify` for a coupled model of a Python or Java engine.
+//! `split` and `verify` for a coupled model of a Python, Java or C++ engine.
 //!
 //! No model file is written. Every federate loads the user's own model, and runs only its `components`.
 
@@ -50,11 +50,13 @@ impl Model<'_> {
         states: Option<&Path>,
     ) -> Result<(), String> {
         let mut launch = self.launch();
-        launch.arguments.extend(flags);
+        launch.add_flags(flags);
         launch.environment.extend(states.map(states::variable));
         let (status, said) = host::run_alone(&launch).map_err(|error| {
             let option = if launch.is_java { "--java" } else { "--python" };
-            format!("cannot start {}: {error}; name another with {option}", launch.program.display())
+            let remedy =
+                if launch.is_adapter { format!("; name another with {option}") } else { String::new() };
+            format!("cannot start {}: {error}{remedy}", launch.program.display())
         })?;
         let lines: Vec<_> = said.lines().collect();
         match lines[lines.len().saturating_sub(LINES_SHOWN)..].join("\n  ") {
@@ -72,8 +74,14 @@ impl Model<'_> {
             let fault = place.fault(format!("this model cannot be split: {said}"));
             if self.arguments.is_none() && said.contains("arg") { fault.remedy(remedy) } else { fault }
         })?;
-        let survey: Survey = serde_json::from_slice(&std::fs::read(path).unwrap_or_default())
-            .map_err(|_| place.fault("this script ends before it starts a simulation"))?;
+        let survey: Survey = serde_json::from_slice(&std::fs::read(path).unwrap_or_default()).map_err(
+            |_| match self.is_program() {
+                true => place.fault("this program ended and showed no model").remedy(
+                    "compile it with `-include devsbridge/join.hpp`, and give its arguments last, after `--`",
+                ),
+                false => place.fault("this script ends before it starts a simulation"),
+            },
+        )?;
         if survey.components.is_empty() {
             return Err(place.fault("this model has no components").remedy("name a coupled model").into());
         }
@@ -108,7 +116,9 @@ impl Model<'_> {
             let _ = writeln!(text, "  {},", quoted(&link));
         }
         text.push_str("]\n");
-        let common = format!("engine = {}\n{}", quoted(&survey.engine), self.keys(folder)?);
+        let engine =
+            if self.is_program() { String::new() } else { format!("engine = {}\n", quoted(&survey.engine)) };
+        let common = engine + &self.keys(folder)?;
         for part in parts {
             let _ = write!(
                 text,

@@ -1,4 +1,4 @@
-//! A Python or Java model as the command line names it.
+//! A Python, Java or C++ model as the command line names it.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -8,7 +8,9 @@ use devsbridge_text::Place;
 use crate::commands::split::{Division, seen_from};
 use crate::error::Error;
 use crate::generate::toml_text::{quoted, quoted_list};
-use crate::plan::{Launch, PythonModel, Ties, is_on_class_path, java_launch, python_launch, value_of};
+use crate::plan::{
+    Launch, PythonModel, Ties, is_on_class_path, is_program, java_launch, python_launch, value_of,
+};
 
 const SEED_VARIABLE: &str = "DEVSBRIDGE_SEED";
 
@@ -22,6 +24,8 @@ enum Source<'a> {
     Python(PythonModel<'a>),
     /// The name of a class.
     Java(&'a str),
+    /// A C++ program that was built with `join.hpp`.
+    Program(&'a Path),
 }
 
 /// A word is a number, a truth, a list or a table if TOML reads it as one. Any other is text.
@@ -40,7 +44,7 @@ fn arguments(words: &[String], source: &Source) -> Result<Option<toml::Value>, E
     let named: Vec<_> = words.iter().filter_map(|word| named_argument(word)).collect();
     Ok(Some(match (source, named.len()) {
         _ if words.is_empty() => return Ok(None),
-        (Source::Python(PythonModel { name: None, .. }), _) => words.to_vec().into(),
+        (Source::Python(PythonModel { name: None, .. }) | Source::Program(_), _) => words.to_vec().into(),
         (Source::Java(_), _) | (_, 0) => words.iter().map(|word| argument(word)).collect::<Vec<_>>().into(),
         (_, count) if count == words.len() => toml::Table::from_iter(named).into(),
         _ => {
@@ -70,17 +74,18 @@ fn program(named: Option<&PathBuf>) -> Option<PathBuf> {
 }
 
 impl<'a> Model<'a> {
-    /// `None` if the model is of neither language.
+    /// `None` if the model is of none of these languages.
     pub fn of(division: &'a Division) -> Result<Option<Self>, Error> {
         let text = division.model.to_str().unwrap_or_default();
         let source = match PythonModel::parse(text) {
             _ if !division.classpath.is_empty() => Source::Java(text),
             python if python.is_file() => Source::Python(python),
+            _ if division.python.is_none() && is_program(&division.model) => Source::Program(&division.model),
             _ if division.python.is_none() && division.arguments.is_empty() => return Ok(None),
             _ => {
                 return Err(Error::usage(
                     "--python and arguments after `--` are not for a CD++ model",
-                    "name a file FILE.py, or give --classpath for a Java class",
+                    "name a file FILE.py or a C++ program, or give --classpath for a Java class",
                 ));
             }
         };
@@ -104,18 +109,25 @@ impl<'a> Model<'a> {
         match &self.source {
             Source::Python(python) => python.source.as_ref(),
             Source::Java(class) => class.as_ref(),
+            Source::Program(path) => path,
         }
     }
 
     pub(super) fn name(&self) -> String {
         match &self.source {
-            Source::Python(_) => self.shown().file_stem().unwrap_or_default().to_string_lossy().into(),
+            Source::Python(_) | Source::Program(_) => {
+                self.shown().file_stem().unwrap_or_default().to_string_lossy().into()
+            }
             Source::Java(class) => class.rsplit(['.', ':', '$']).next().unwrap_or(class).into(),
         }
     }
 
     fn seed(&self) -> String {
         self.division.seed.unwrap_or(0).to_string()
+    }
+
+    pub(super) fn is_program(&self) -> bool {
+        matches!(self.source, Source::Program(_))
     }
 
     pub(super) fn is_classic(&self) -> bool {
@@ -126,6 +138,11 @@ impl<'a> Model<'a> {
     pub(super) fn launch(&self) -> Launch {
         let (division, arguments) = (self.division, self.arguments.as_ref().map(value_of));
         match &self.source {
+            Source::Program(path) => Launch {
+                program: path.canonicalize().unwrap_or_default(),
+                arguments: division.arguments.iter().map(Into::into).collect(),
+                ..Launch::default()
+            },
             Source::Java(class) => {
                 let java = program(division.java.as_ref()).unwrap_or("java".into());
                 java_launch(java, "any", class, &division.classpath, arguments.as_ref())
@@ -146,6 +163,11 @@ impl<'a> Model<'a> {
     pub(super) fn keys(&self, folder: &Path) -> Result<String, Error> {
         let division = self.division;
         let mut keys = match &self.source {
+            Source::Program(path) => {
+                // A bare name would be looked for on PATH.
+                let program = Path::new(".").join(path_from(folder, path)?);
+                format!("command = [{}]\n", quoted(&program.to_string_lossy()))
+            }
             Source::Java(class) => {
                 let entries = division.classpath.iter().map(|entry| path_from(folder, entry));
                 let entries = entries.collect::<Result<Vec<_>, _>>()?;

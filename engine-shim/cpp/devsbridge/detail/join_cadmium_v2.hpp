@@ -1,0 +1,202 @@
+// Joins a program of Cadmium v2. Its root coordinator stays, with its loop and its logger, and drives a top coordinator
+// of ours.
+#pragma once
+
+#include <iostream>
+#include <typeindex>
+
+#include "cadmium_layout.hpp"
+#include "federate.hpp"
+#include "own_files.hpp"
+
+namespace cadmium {
+class Logger;
+class PortInterface;
+template <typename T>
+class _Port;
+}  // namespace cadmium
+
+namespace devsbridge {
+namespace detail {
+
+// Cadmium cannot tell a port's type. So each type that the program has ports of is listed here before `main` starts.
+struct PortType {
+    bool (*fits)(const cadmium::PortInterface&);
+    void (*send)(const cadmium::PortInterface&, Federate&, const End&);
+    void (*add)(cadmium::PortInterface&, const Message&);
+
+    static std::vector<PortType>& all() {
+        static std::vector<PortType> types;
+        return types;
+    }
+};
+
+template <typename T>
+struct PortOf {
+    typedef cadmium::_Port<T> Port;
+    static bool is_listed;
+
+    static bool list() {
+        PortType::all().push_back({fits, send, add});
+        return true;
+    }
+    static bool fits(const cadmium::PortInterface& port) { return dynamic_cast<const Port*>(&port); }
+    static void send(const cadmium::PortInterface& port, Federate& federate, const End& end) {
+        for (const auto& value : static_cast<const Port&>(port).getBag()) federate.send<T>(end, value);
+    }
+    static void add(cadmium::PortInterface& port, const Message& message) {
+        static_cast<Port&>(port).addMessage(Form<T>::decode(message.plain, message.exact));
+    }
+};
+
+template <typename T>
+bool PortOf<T>::is_listed = PortOf<T>::list();
+
+template <bool*>
+struct Instantiate;
+
+}  // namespace detail
+}  // namespace devsbridge
+
+// `getBag` is declared once, in the template of typed ports. This puts a typedef before it that lists the port's type,
+// and leaves the layout of the class as it is.
+#define getBag()                                                                                          \
+    devsbridge_bag() const;                                                                               \
+    typedef devsbridge::detail::Instantiate<&devsbridge::detail::PortOf<T>::is_listed> devsbridge_listed; \
+    const std::vector<T>& getBag()
+#include DEVSBRIDGE_CADMIUM(core/modeling/component.hpp, modeling/devs/component.hpp)
+#undef getBag
+#include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp, simulation/core/coordinator.hpp)
+
+namespace devsbridge {
+namespace detail {
+
+// Stands in for a component that another federate runs. It keeps the numbers of the models in the log as they were.
+class Elsewhere : public cadmium::AbstractSimulator {
+public:
+    explicit Elsewhere(std::shared_ptr<cadmium::AbstractSimulator> real) : AbstractSimulator(0), real_(std::move(real)) {}
+
+    std::shared_ptr<cadmium::Component> getComponent() const override { return real_->getComponent(); }
+    long setModelId(long next) override { return real_->setModelId(next); }
+    void clear() override { getComponent()->clearPorts(); }
+    void start(double) override {}
+    void stop(double) override {}
+    void collection(double) override {}
+    void transition(double) override {}
+    // This overrides nothing where Cadmium is built without logging.
+    void setLogger(const std::shared_ptr<cadmium::Logger>&) {}
+
+private:
+    std::shared_ptr<cadmium::AbstractSimulator> real_;
+};
+
+class TopCoordinator : public cadmium::Coordinator {
+public:
+    TopCoordinator(std::shared_ptr<cadmium::Coupled> model, double time)
+        : Coordinator(model, time), federate_(Federate::claim()), latest_(time) {
+        if (!federate_) return;
+        const auto ends = describe(*model);
+        federate_->begin();
+        // The list is not constant; Cadmium only has no way to change it.
+        auto& simulators = const_cast<std::vector<std::shared_ptr<cadmium::AbstractSimulator>>&>(getSubcomponents());
+        timeNext = never;
+        for (auto& simulator : simulators) {
+            if (!federate_->runs(names_.at(simulator->getComponent().get()))) simulator = std::make_shared<Elsewhere>(simulator);
+            timeNext = std::min(timeNext, simulator->getTimeNext());
+        }
+        for (const Border& port : ends) {
+            if (!federate_->is_at_border(port.end)) continue;
+            if (port.is_input) inputs_.emplace(port.end, port);
+            else outputs_.push_back(port);
+        }
+    }
+
+    double getTimeNext() { return federate_ ? federate_->next(timeNext, latest_, never) : timeNext; }
+
+    void collection(double time) override {
+        if (!federate_) return Coordinator::collection(time);
+        // A real-time clock may wake the model before its next event.
+        federate_->next(std::min(time, timeNext) < getTimeNext() ? time : timeNext, latest_, never);
+        is_stepping_ = federate_->begin_step();
+        if (!is_stepping_) return;
+        Coordinator::collection(time);
+        for (const Border& output : outputs_) {
+            if (!output.port->empty()) type_of(output).send(*output.port, *federate_, output.end);
+        }
+    }
+
+    void transition(double time) override {
+        if (!federate_) return Coordinator::transition(time);
+        const auto take = [this](const End& end, const Message& message) {
+            const Border& input = inputs_.at(end);
+            type_of(input).add(*input.port, message);
+        };
+        if (!is_stepping_ || !federate_->receive(take)) return;
+        Coordinator::transition(latest_ = time);
+        federate_->end_step();
+    }
+
+    void stop(double time) override {
+        for (const auto& simulator : getSubcomponents()) {
+            if (federate_ && simulator->getTimeLast() > std::max(latest_, 0.0)) {
+                federate_->fail("the program has run its model past the federation\n  help: use RootCoordinator, not the parallel one");
+            }
+        }
+        Coordinator::stop(time);
+    }
+
+private:
+    struct Border {
+        End end;
+        std::shared_ptr<cadmium::PortInterface> port;
+        bool is_input;
+        mutable const PortType* type;
+    };
+
+    const PortType& type_of(const Border& border) {
+        if (border.type) return *border.type;
+        for (const PortType& type : PortType::all()) {
+            if (type.fits(*border.port)) return *(border.type = &type);
+        }
+        federate_->fail("the type of port `" + border.end.port + "` is unknown\n  help: compile every file with join.hpp first");
+    }
+
+    std::vector<Border> describe(cadmium::Coupled& model) {
+        Structure& structure = federate_->structure;
+        structure.engine = "Cadmium";
+        std::vector<Border> borders;
+        std::map<const cadmium::PortInterface*, End> ends;
+        const auto add_ports = [&](const cadmium::Component& component, const std::string& name) {
+            names_[&component] = name;
+            for (const bool is_input : {true, false}) {
+                for (const auto& port : is_input ? component.getInPorts() : component.getOutPorts()) {
+                    const End& end = ends[port.get()] = End{name, port->getId()};
+                    (is_input ? structure.inputs : structure.outputs).insert(end);
+                    borders.push_back({end, port, is_input, nullptr});
+                }
+            }
+        };
+        add_ports(model, "");
+        std::map<std::string, std::shared_ptr<cadmium::Component>> components;
+        for (const auto& simulator : getSubcomponents()) components[simulator->getComponent()->getId()] = simulator->getComponent();
+        for (const auto& entry : components) add_ports(*entry.second, add_unique(structure.components, entry.first));
+        for (const auto* couplings : {&model.getSerialICs(), &model.getSerialEICs(), &model.getSerialEOCs()}) {
+            for (const auto& coupling : *couplings) structure.link(ends[std::get<0>(coupling).get()], ends[std::get<1>(coupling).get()]);
+        }
+        return borders;
+    }
+
+    std::shared_ptr<Federate> federate_;
+    std::map<const cadmium::Component*, std::string> names_;
+    std::map<End, Border> inputs_;
+    std::vector<Border> outputs_;
+    double latest_;
+    bool is_stepping_ = false;
+};
+
+}  // namespace detail
+}  // namespace devsbridge
+
+#define Coordinator devsbridge::detail::TopCoordinator
+#include DEVSBRIDGE_CADMIUM(core/simulation/root_coordinator.hpp, simulation/root_coordinator.hpp)
+#undef Coordinator
