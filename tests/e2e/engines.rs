@@ -30,7 +30,7 @@ pub fn tree(random: &mut rand_pcg::Pcg64, depth: usize, count: &mut usize) -> Va
 }
 
 /// What each atomic says that it sent, atomic by atomic.
-fn sent(log: &str) -> Vec<&str> {
+pub fn sent(log: &str) -> Vec<&str> {
     let mut lines: Vec<_> = log.lines().filter(|line| line.starts_with("sent ")).collect();
     lines.sort_by_key(|line| line.split(' ').nth(1));
     lines

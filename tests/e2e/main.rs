@@ -7,6 +7,7 @@ mod classic_order;
 mod classic_sources;
 mod continuous;
 mod costs;
+mod cpp_engines;
 mod engines;
 mod failures;
 mod federation_file;

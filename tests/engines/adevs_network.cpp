@@ -23,7 +23,7 @@ struct Node : adevs::Atomic<> {
     void delta_ext(double elapsed, const Values& bag) override { behaviour.external(elapsed, sum(bag), bag.size()); }
 };
 
-Pins build(const devsbridge::Json& spec, adevs::Coupled<>& parent) {
+Pins build(const devsbridge::Json& spec, adevs::Coupled<>& parent, bool is_top = false) {
     Pins own;
     if (!spec["id"].is_null()) {
         const auto node = std::make_shared<Node>(spec["id"].as_integer<int>());
@@ -31,8 +31,12 @@ Pins build(const devsbridge::Json& spec, adevs::Coupled<>& parent) {
         parent.create_coupling(own.first, node);
         return {own.first, node->out};
     }
-    const auto coupled = std::make_shared<adevs::Coupled<>>();
-    parent.add_coupled_model(coupled);
+    adevs::Coupled<>* coupled = &parent;
+    if (!is_top) {
+        const auto inner = std::make_shared<adevs::Coupled<>>();
+        parent.add_coupled_model(inner);
+        coupled = inner.get();
+    }
     std::vector<Pins> children;
     for (const auto& child : spec["children"].as_array()) children.push_back(build(child, *coupled));
     for (const auto& link : spec["links"].as_array()) {
@@ -44,7 +48,7 @@ Pins build(const devsbridge::Json& spec, adevs::Coupled<>& parent) {
 
 int main(int argc, char** argv) {
     const auto model = std::make_shared<adevs::Coupled<>>();
-    const Pins pins = build(load(argc, argv), *model);
+    const Pins pins = build(load(argc, argv), *model, true);
     if (argc > 1) {
         devsbridge::Adevs<> engine;
         engine.input<int>("in", pins.first);

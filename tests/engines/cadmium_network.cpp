@@ -1,6 +1,5 @@
-#include <cadmium/core/modeling/atomic.hpp>
-#include <cadmium/core/simulation/root_coordinator.hpp>
 #include <devsbridge/cadmium.hpp>
+#include DEVSBRIDGE_CADMIUM(core/simulation/root_coordinator.hpp,simulation/root_coordinator.hpp)
 #include <numeric>
 
 #include "network.hpp"

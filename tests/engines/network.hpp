@@ -1,5 +1,6 @@
 // The network in network.json, for the C++ engines. Each program takes the number of a part to serve, or runs the
-// whole network in its engine alone. Each atomic prints what it sends, and its output function counts its own calls.
+// whole network in its engine alone. Built with join.hpp, that run can be split too. Each atomic prints what it sends,
+// and its output function counts its own calls.
 #pragma once
 
 #include <devsbridge/shim.hpp>

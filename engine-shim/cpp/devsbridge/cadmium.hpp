@@ -12,7 +12,7 @@
 #ifndef DEVSBRIDGE_CADMIUM
 #error "Cadmium v2 is not on the include path. A program of Cadmium v1 joins by devsbridge/join.hpp."
 #endif
-#include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp, simulation/core/coordinator.hpp)
+#include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp,simulation/core/coordinator.hpp)
 
 namespace cadmium {
 class Logger;

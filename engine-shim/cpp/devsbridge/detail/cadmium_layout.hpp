@@ -1,5 +1,6 @@
 // Cadmium v2 keeps its headers in one layout on its `main` branch, and in another on `dev-rt`. Some projects put the
-// folder `cadmium` itself on the include path. `DEVSBRIDGE_CADMIUM(main, rt)` names a header by its place in each.
+// folder `cadmium` itself on the include path. `DEVSBRIDGE_CADMIUM(main,rt)` names a header by its place in each. A
+// space after the comma would become part of the path.
 #pragma once
 
 #if __has_include(<cadmium/simulation/root_coordinator.hpp>)

@@ -6,6 +6,7 @@
 #include <exception>
 #include <functional>
 
+#include "generator.hpp"
 #include "record.hpp"
 #include "times.hpp"
 
@@ -48,6 +49,7 @@ public:
             fail("the model has no top-level component `" + name + "`; it has " + (names.empty() ? "none" : names));
         }
         own_.insert(settings_.components.begin(), settings_.components.end());
+        if (is_part()) rand_at_start_ = state_of_rand();
         Ports ports;
         for (const End& end : structure.inputs) if (is_at_border(end)) ports.inputs.push_back(name_of(end));
         for (const End& end : structure.outputs) if (is_at_border(end)) ports.outputs.push_back(name_of(end));
@@ -149,6 +151,7 @@ public:
     void leave() {
         if (has_left_) return;
         has_left_ = true;
+        if (link_ && is_part() && state_of_rand() != rand_at_start_) link_->tell_of_generator("rand");
         if (link_) link_->resign(is_part() && !has_asked_);
         if (record_) record_->finish();
         if (!is_surveying()) return;
@@ -207,6 +210,7 @@ private:
     }
 
     Settings settings_;
+    std::string rand_at_start_;
     std::set<std::string> own_, warnings_;
     std::unique_ptr<Link> link_;
     std::unique_ptr<Record> record_;

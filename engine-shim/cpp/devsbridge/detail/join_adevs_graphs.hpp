@@ -9,6 +9,7 @@
 
 #include "any.hpp"
 #include "federate.hpp"
+#include "noting_new.hpp"
 #include "own_files.hpp"
 
 // adevs has no way to give inputs after the outputs, or to show its couplings. No layout changes by this.

@@ -7,6 +7,7 @@
 #include <list>
 
 #include "federate.hpp"
+#include "noting_new.hpp"
 #include "own_files.hpp"
 
 // A split needs the couplings and the schedule, which adevs keeps to itself. No layout changes by this.

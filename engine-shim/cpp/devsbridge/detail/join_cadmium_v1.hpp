@@ -2,7 +2,13 @@
 #pragma once
 
 #include "federate.hpp"
+#include "noting_new.hpp"
 #include "own_files.hpp"
+
+// See below for why functions are declared inline.
+namespace cadmium::helper {
+inline std::string join(std::vector<std::string>);
+}
 
 // These come first, so that the macro below meets no other `link`.
 #include <boost/any.hpp>
@@ -10,9 +16,6 @@
 #include <cadmium/logger/dynamic_common_loggers.hpp>
 #include <cadmium/modeling/dynamic_message_bag.hpp>
 #include <cadmium/modeling/message_bag.hpp>
-
-// Cadmium defines this function in a header, and now every file of the program includes that.
-#pragma weak _ZN7cadmium7dynamic8modeling17AsyncEventSubject6notifyEv
 
 #define link unjoined_link
 #include <cadmium/engine/pdevs_dynamic_link.hpp>
@@ -66,6 +69,20 @@ struct link : unjoined_link<From, To> {
 
 }  // namespace joined
 }  // namespace cadmium::dynamic::engine
+
+// Cadmium defines some functions in headers, and now every file of the program includes those. So they are made inline,
+// and a member function by a macro that removes itself at its first use, which is the declaration.
+#pragma push_macro("notify")
+#define notify() inline _Pragma("pop_macro(\"notify\")") notify()
+#include <cadmium/modeling/dynamic_model.hpp>
+#undef notify
+
+namespace cadmium::dynamic::modeling {
+inline bool is_in(const std::type_index&, const Ports&);
+inline bool valid_ic_links(const Models&, const ICs&);
+inline bool valid_eic_links(const Models&, const Ports&, const EICs&);
+inline bool valid_eoc_links(const Models&, const Ports&, const EOCs&);
+}  // namespace cadmium::dynamic::modeling
 
 #include <cadmium/engine/pdevs_coordinator.hpp>
 #include <cadmium/engine/pdevs_dynamic_coordinator.hpp>

@@ -7,6 +7,7 @@
 
 #include "cadmium_layout.hpp"
 #include "federate.hpp"
+#include "noting_new.hpp"
 #include "own_files.hpp"
 
 namespace cadmium {
@@ -64,9 +65,9 @@ struct Instantiate;
     devsbridge_bag() const;                                                                               \
     typedef devsbridge::detail::Instantiate<&devsbridge::detail::PortOf<T>::is_listed> devsbridge_listed; \
     const std::vector<T>& getBag()
-#include DEVSBRIDGE_CADMIUM(core/modeling/component.hpp, modeling/devs/component.hpp)
+#include DEVSBRIDGE_CADMIUM(core/modeling/component.hpp,modeling/devs/component.hpp)
 #undef getBag
-#include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp, simulation/core/coordinator.hpp)
+#include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp,simulation/core/coordinator.hpp)
 
 namespace devsbridge {
 namespace detail {
@@ -198,5 +199,5 @@ private:
 }  // namespace devsbridge
 
 #define Coordinator devsbridge::detail::TopCoordinator
-#include DEVSBRIDGE_CADMIUM(core/simulation/root_coordinator.hpp, simulation/root_coordinator.hpp)
+#include DEVSBRIDGE_CADMIUM(core/simulation/root_coordinator.hpp,simulation/root_coordinator.hpp)
 #undef Coordinator

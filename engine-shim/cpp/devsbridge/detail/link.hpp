@@ -80,6 +80,12 @@ public:
         for (auto& output : held) send(output.first, std::move(output.second), true);
     }
 
+    // The wrapper warns if two federates say this of one global generator.
+    void tell_of_generator(const char* name) {
+        connection_.write(Connection::message("Sharing").set("generator", name));
+        connection_.flush();
+    }
+
     void resign(bool ends_all) {
         for (const auto& input : bag_) connection_.bag_.push_back(Event{input.first, Json()});
         connection_.resign(ends_all);

@@ -1,19 +1,13 @@
-// Messages of a model's own classes: as the text of their stream operators, and as their bytes.
+// Messages of a model's own classes: as the text of their stream operators, and as their image.
 //
 // Every message type of a program comes here, sent or not. So all of this must compile for any type, and what cannot be
 // done is an exception at run time.
 #pragma once
 
-#include <sys/mman.h>
-#include <unistd.h>
-
-#include <cstdint>
-#include <cstring>
 #include <limits>
-#include <new>
 #include <typeinfo>
 
-#include "../json.hpp"
+#include "image.hpp"
 #include "names.hpp"
 
 namespace devsbridge {
@@ -33,10 +27,13 @@ template <typename T>
 struct Parses<T, decltype(void(std::declval<std::istringstream&>() >> std::declval<T&>()))>
     : Truth<std::is_default_constructible<T>::value && std::is_move_constructible<T>::value> {};
 
-// An object with no destructor owns no other memory, so its bytes are all of it, unless some of them are an address.
+// The table of a class's virtual functions has another address in each process.
 template <typename T>
-using IsFlat = Truth<std::is_trivially_destructible<T>::value && std::is_copy_constructible<T>::value &&
-                     !std::is_polymorphic<T>::value && !std::is_pointer<T>::value>;
+using MayHaveImage = Truth<std::is_copy_constructible<T>::value && !std::is_polymorphic<T>::value &&
+#ifdef DEVSBRIDGE_NO_IMAGES
+                           std::is_trivially_destructible<T>::value &&
+#endif
+                           !std::is_pointer<T>::value && alignof(T) <= alignof(std::max_align_t)>;
 
 struct AnyNumber {
     template <typename T, typename = typename std::enable_if<std::is_arithmetic<T>::value || std::is_enum<T>::value>::type>
@@ -63,41 +60,25 @@ struct HoldsNumbers<T, true, Numbers...>
 template <typename T>
 using IsAllNumbers = HoldsNumbers<T, __is_aggregate(T) && decltype(takes<T, AnyNumber>(0))::value>;
 
-// C++ cannot list a class's fields, so a pointer is known by its value: a place in this process's memory.
-inline bool holds_address(const unsigned char* bytes, std::size_t size) {
-    static const std::uintptr_t page = static_cast<std::uintptr_t>(sysconf(_SC_PAGESIZE));
-    for (std::uintptr_t word; size >= sizeof word; bytes += sizeof word, size -= sizeof word) {
-        std::memcpy(&word, bytes, sizeof word);
-        if (word >= page && msync(reinterpret_cast<void*>(word - word % page), 1, MS_ASYNC) == 0) return true;
-    }
-    return false;
-}
-
-constexpr char hex_digits[] = "0123456789abcdef";
-
 template <typename T>
 class Object {
 public:
     static constexpr bool is_readable = Prints<T>::value;
 
+    // An object that does not print has its image for a plain form.
     static Json plain(const T& value) {
-        const Json text = print(value, Prints<T>());
-        if (!text.is_null()) return text;
-        const Json copy = exact(value);
-        if (copy["bytes"].is_null()) refuse("has no `operator<<`, and is more than its bytes");
+        if (Prints<T>::value) return print(value, Prints<T>());
+        const Json copy = image(value, MayHaveImage<T>());
+        if (copy["bytes"].is_null()) refuse("has no `operator<<`, and cannot be copied as bytes");
         return copy;
     }
 
-    static Json exact(const T& value) {
-        Json copy = Json::object().set("class", name());
-        const Json digits = bytes(value, IsFlat<T>());
-        return digits.is_null() ? copy : copy.set("bytes", digits);
-    }
+    static Json exact(const T& value) { return Prints<T>::value ? image(value, MayHaveImage<T>()) : Json(); }
 
     static T decode(const Json& plain, const Json& exact) {
         const Json& copy = exact.is_null() ? plain : exact;
         const bool is_same_class = copy["class"].dump() == Json(name()).dump();
-        if (is_same_class && !copy["bytes"].is_null()) return from_bytes(copy["bytes"].as_string(), IsFlat<T>());
+        if (is_same_class && !copy["bytes"].is_null()) return from_image(copy, MayHaveImage<T>());
         return parse(plain.kind() == Json::Kind::string ? plain.as_string() : plain.dump(), is_same_class, Parses<T>());
     }
 
@@ -120,8 +101,9 @@ private:
         return text.str();
     }
 
-    static T parse(const std::string& text, bool, std::false_type) {
-        refuse("cannot be made from `" + text.substr(0, 200) + "`, since it has no `operator>>` or no default constructor");
+    static T parse(const std::string& text, bool is_same_class, std::false_type) {
+        refuse(std::string(is_same_class ? "holds a pointer or has virtual functions, so it came as text. It " : "") +
+               "cannot be made from `" + text.substr(0, 200) + "` without `operator>>` and a default constructor");
     }
     static T parse(const std::string& text, bool must_print_alike, std::true_type) {
         std::istringstream stream(text);
@@ -142,34 +124,35 @@ private:
         (void)copy;
     }
 
-    // Keeps the optimizer from reasoning about bytes that are read as another type than they were written.
-    static void escape(void* storage) { __asm__ volatile("" : : "r"(storage) : "memory"); }
-
-    static Json bytes(const T&, std::false_type) { return Json(); }
-    static Json bytes(const T& value, std::true_type) {
+    static Json image(const T&, std::false_type) { return Json::object().set("class", name()); }
+    static Json image(const T& value, std::true_type) {
+        constexpr bool is_flat = std::is_trivially_destructible<T>::value;
+        static bool is_tried = is_flat || are_blocks_noted();
+        Json json = image(value, std::false_type());
+        if (!is_tried) return json;
         alignas(T) unsigned char storage[sizeof(T)] = {};
         escape(storage);
-        clear_padding(::new (static_cast<void*>(storage)) T(value), Truth<std::is_trivially_copyable<T>::value>());
+        Blocks blocks;
+        T* const copy = (Noting{blocks}, ::new (static_cast<void*>(storage)) T(value));
+        clear_padding(copy, Truth<std::is_trivially_copyable<T>::value>());
         escape(storage);
-        if (alignof(T) >= alignof(void*) && !IsAllNumbers<T>::value && holds_address(storage, sizeof storage)) return Json();
-        std::string digits;
-        for (const unsigned char byte : storage) digits += {hex_digits[byte >> 4], hex_digits[byte & 15]};
-        return digits;
+        Image image;
+        if (image.take(storage, sizeof storage, std::move(blocks), alignof(T) >= alignof(void*) && !IsAllNumbers<T>::value)) {
+            image.write(json);
+            copy->~T();
+        } else {
+            // The copy's destructor might free what it shares with the original, so it is left, and no more are made.
+            is_tried = is_flat;
+        }
+        return json;
     }
 
-    static T from_bytes(const std::string&, std::false_type) { refuse("is another class in its sender"); }
-    static T from_bytes(const std::string& digits, std::true_type) {
-        alignas(T) unsigned char storage[sizeof(T)];
-        if (digits.size() != 2 * sizeof storage || digits.find_first_not_of(hex_digits) != std::string::npos) {
-            refuse("has another size in its sender");
-        }
-        const auto value = [&](std::size_t at) { return std::strchr(hex_digits, digits[at]) - hex_digits; };
-        for (std::size_t at = 0; at < sizeof storage; ++at) {
-            storage[at] = static_cast<unsigned char>(value(2 * at) * 16 + value(2 * at + 1));
-        }
-        void* const place = storage;
-        escape(place);
-        return T(*static_cast<const T*>(place));
+    static T from_image(const Json&, std::false_type) { refuse("is another class in its sender"); }
+    static T from_image(const Json& json, std::true_type) {
+        const auto memory = Image::read(json, sizeof(T));
+        const bool is_longer = std::is_trivially_copyable<T>::value && json["bytes"].as_string().size() != 2 * sizeof(T);
+        if (is_longer) refuse("has another size in its sender");
+        return T(*static_cast<const T*>(static_cast<const void*>(memory.data())));
     }
 };
 

@@ -74,14 +74,15 @@ impl Model<'_> {
             let fault = place.fault(format!("this model cannot be split: {said}"));
             if self.arguments.is_none() && said.contains("arg") { fault.remedy(remedy) } else { fault }
         })?;
-        let survey: Survey = serde_json::from_slice(&std::fs::read(path).unwrap_or_default()).map_err(
-            |_| match self.is_program() {
+        let survey: Survey =
+            serde_json::from_slice(&std::fs::read(path).unwrap_or_default()).map_err(|_| {
+                match self.is_program() {
                 true => place.fault("this program ended and showed no model").remedy(
                     "compile it with `-include devsbridge/join.hpp`, and give its arguments last, after `--`",
                 ),
                 false => place.fault("this script ends before it starts a simulation"),
-            },
-        )?;
+            }
+            })?;
         if survey.components.is_empty() {
             return Err(place.fault("this model has no components").remedy("name a coupled model").into());
         }

@@ -1,0 +1,232 @@
+//! C++ programs that keep their own `main`, and the adapters' messages, times, loggers and listeners.
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use rand::SeedableRng;
+
+use crate::basic_protocol::sender;
+use crate::engines::{compile, sent, tree};
+use crate::support::*;
+
+/// One of our test programs, built against the headers that `headers` writes.
+fn build(name: &str, flags: &[&str]) -> Option<Vec<u8>> {
+    has_program("c++").then(|| {
+        let scratch = Scratch::new();
+        scratch.run("headers --out include").succeeds();
+        compile(
+            &scratch,
+            &repository(&format!("tests/engines/{name}.cpp")),
+            &[&["-Iinclude"], flags].concat(),
+        );
+        std::fs::read(scratch.path("engine")).unwrap()
+    })
+}
+
+/// A folder with the program `shop`, which is `own_loop.cpp`.
+fn shop() -> Option<Scratch> {
+    static PROGRAM: OnceLock<Option<Vec<u8>>> = OnceLock::new();
+    let program = PROGRAM.get_or_init(|| build("own_loop", &[]));
+    Some(with_program("shop", program.as_ref()?))
+}
+
+fn with_program(name: &str, bytes: &[u8]) -> Scratch {
+    // Another process makes the executable, since a file that a fork of ours holds open for writing cannot be run.
+    let scratch = Scratch::new();
+    scratch.write("bytes", bytes);
+    Ran::of(scratch.program("install").args(["bytes", name]).spawn().unwrap()).succeeds();
+    scratch
+}
+
+fn alone(scratch: &Scratch, program: impl AsRef<Path>, arguments: &[&str]) -> String {
+    Ran::of(scratch.program(program.as_ref()).args(arguments).spawn().unwrap()).succeeds().stdout
+}
+
+fn whole(scratch: &Scratch, top: &str, arguments: &[&str]) {
+    scratch.write(
+        "federation.toml",
+        format!("{top}\n[federates.shop]\ncommand = ['./shop']\narguments = {arguments:?}"),
+    );
+}
+
+#[test]
+fn messages_of_any_type_arrive_equal_or_are_refused() {
+    let Some(program) = build("forms", &["-O2"]) else { return };
+    let scratch = with_program("forms", &program);
+    let written = alone(&scratch, "./forms", &["write"]);
+    let numbers = [
+        "[65535,null]",
+        "[-3,null]",
+        r#"[0.33333333333333331,"0x"#,
+        "[1,null]",
+        r#"["0.33333333333333331 4","#,
+    ];
+    assert!(written.lines().zip(numbers).all(|(line, start)| line.starts_with(start)), "{written}");
+    scratch.write("written", written);
+    let reader = scratch
+        .program("./forms")
+        .arg("read")
+        .stdin(std::fs::File::open(scratch.path("written")).unwrap())
+        .spawn();
+    let read = Ran::of(reader.unwrap()).succeeds().stdout;
+    let lines: Vec<_> = read.lines().collect();
+    assert!(lines[..11].iter().all(|line| line.ends_with(": equal")), "{read}");
+    contains(lines[11], &["forgetful", "reads `0.33333333333333331 4` as `0.33333333333333331 0`"]);
+    contains(lines[12], &["`Pointing` has no `operator<<`, and cannot be copied as bytes"]);
+    contains(lines[13], &["`Sharing` holds a pointer", "cannot be made from `6`"]);
+    contains(lines[14], &["what a `Incomplete*` points to cannot be copied"]);
+    assert_eq!(
+        lines[15..],
+        ["0:0:20:37:0:0:0:0 is 20.037", "1:2:5:0:1:0:0:0 is 3725.000001", "0:0:0:300:0:0:0:0 is 0.3"]
+    );
+}
+
+#[test]
+fn a_program_gives_what_it_gives_alone_and_ends_at_the_earlier_end() {
+    let Some(scratch) = shop() else { return };
+    let (printed, logged) = (alone(&scratch, "./shop", &["7"]), scratch.read("log.txt"));
+    assert_eq!((&*printed, &*logged), ("made 3\n", "2 took 21\n4 took 22\n6 took 23\n"));
+    whole(&scratch, "links = ['shop.length -> length']", &["7"]);
+    assert!(!scratch.federate("").succeeds().stderr.contains("warning"));
+    assert_eq!((scratch.read("out/shop.log"), scratch.read("log.txt")), (printed, logged));
+    assert_eq!(scratch.events(), ["4/0 shop.length 21", "6/0 shop.length 22"]);
+    scratch.federate("--until 4").succeeds();
+    assert_eq!((&*scratch.read("out/shop.log"), scratch.events().len()), ("made 2\n", 1));
+}
+
+#[test]
+fn a_program_takes_inputs_between_its_events_and_says_which_it_cannot() {
+    let Some(scratch) = shop() else { return };
+    whole(&scratch, "events = 'e.csv'\nlinks = ['extra -> shop.extra']", &["7"]);
+    scratch.write("e.csv", "time,port,value\n3,extra,5\n4,extra,100\n50,extra,1");
+    contains(&scratch.federate("").succeeds().stderr, &["`shop` ended its own run", "1 later inputs"]);
+    assert_eq!(scratch.read("log.txt"), "2 took 21\n3 took 5\n4 took 122\n6 took 23\n");
+    scratch.write("e.csv", "time,port,value\n2.5,extra,5");
+    scratch.federate("").fails(1, &["failed at time 2.5", "counts time in whole numbers"]);
+    scratch.write("e.csv", "time,port,value\n3,extra,0.5");
+    scratch.federate("").fails(1, &["failed at time 3", "port `extra`", "0.5 is not a whole number"]);
+    scratch.edit("federation.toml", "shop.extra", "shop.exrta");
+    scratch.federate("").fails(2, &["exrta", "extra"]);
+}
+
+#[test]
+fn a_model_may_end_its_own_run_and_its_failures_show() {
+    let Some(scratch) = shop() else { return };
+    whole(&scratch, "", &["99", "exit"]);
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.events(), ["4/0 shop.length 21", "6/0 shop.length 22"]);
+    whole(&scratch, "", &["99", "exit3"]);
+    scratch.federate("").fails(1, &["federate `shop` failed", "status 3"]);
+    whole(&scratch, "", &["99", "throw"]);
+    scratch.federate("").fails(1, &["failed at time 6", "out of paper"]);
+    whole(&scratch, "", &["99", "count"]);
+    contains(&scratch.federate("--until 3").succeeds().stderr, &["did not leave its loop"]);
+    whole(&scratch, "", &["5", "twice"]);
+    contains(&scratch.federate("").succeeds().stderr, &["the others run alone"]);
+    assert_eq!(scratch.read("out/shop.log"), "made 2\nmade 2\n");
+    whole(&scratch, "links = ['shop.length -> length']", &["5", "twice"]);
+    scratch.federate("").fails(1, &["a second simulator"]);
+}
+
+#[test]
+fn a_program_splits_and_each_part_has_its_own_files() {
+    let Some(scratch) = shop() else { return };
+    contains(&scratch.run("verify shop -- 9").succeeds().stdout, &["identical", "2 federates", "7 events"]);
+    scratch.write("e.csv", "time,port,value\n3,extra,5");
+    contains(&scratch.run("verify shop --events e.csv -- 9").succeeds().stdout, &["identical"]);
+    scratch.run("split shop --out . -- 7").succeeds();
+    assert!(!scratch.federate("").succeeds().stderr.contains("warning"));
+    assert_eq!(scratch.read("log.packer.txt"), "2 took 21\n4 took 22\n6 took 23\n");
+    assert_eq!(scratch.events()[..2], ["2/0 maker.order \"order 1\"", "4/0 packer.length 21"]);
+    scratch.run("replay federation.toml packer out").succeeds();
+    scratch.edit("federation.toml", "[\"maker\"]", "[\"baker\"]");
+    scratch.federate("").fails(1, &["no top-level component `baker`", "packer, maker"]);
+    // The packer cannot see the maker's count, so the maker ends the run for both.
+    scratch.run("split shop --out . --force -- 99 count").succeeds();
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.events().last().unwrap(), "6/0 maker.order \"order 3\"");
+}
+
+#[test]
+fn a_split_that_is_not_exact_or_not_possible_says_so() {
+    let Some(scratch) = shop() else { return };
+    scratch.run("verify shop -- 9 rand").fails(1, &["the runs differ", "global generator of `rand`"]);
+    scratch.run("verify shop --group all=maker,packer -- 9 rand").succeeds();
+    scratch.write("plain", "#!/bin/sh\n");
+    Ran::of(scratch.program("install").args(["plain", "unjoined"]).spawn().unwrap()).succeeds();
+    scratch.run("split unjoined --out s").fails(2, &["showed no model", "join.hpp"]);
+}
+
+/// The ready-built programs whose names start so. There may be one for each version of an engine.
+fn programs(start: &str) -> Vec<PathBuf> {
+    let Some(folder) = given("DEVSBRIDGE_CPP") else { return Vec::new() };
+    let all = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let found: Vec<_> =
+        all.filter(|path| path.file_name().unwrap().to_string_lossy().starts_with(start)).collect();
+    assert!(!found.is_empty(), "{} has no program {start}*", folder.display());
+    found
+}
+
+#[test]
+fn joined_networks_give_split_what_they_give_alone() {
+    for program in programs("joined_network") {
+        let mut zero_delay_events = 0;
+        for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(50, |count| count.parse().unwrap()) {
+            let scratch = Scratch::new();
+            scratch.write("network.json", tree(&mut SeedableRng::seed_from_u64(seed), 0, &mut 0).to_string());
+            let run =
+                |arguments| Ran::of(scratch.command(arguments).arg(&program).spawn().unwrap()).succeeds();
+            run("verify");
+            run("split --out .");
+            scratch.federate("").succeeds();
+            let summary = scratch.summary();
+            let names =
+                summary["federates"].as_array().unwrap().iter().map(|part| part["name"].as_str().unwrap());
+            let logs: Vec<_> = names.map(|name| scratch.read(&format!("out/{name}.log"))).collect();
+            assert!(logs.len() > 1);
+            assert_eq!(
+                sent(&logs.concat()),
+                sent(&alone(&scratch, &program, &[])),
+                "{program:?}, seed {seed}"
+            );
+            zero_delay_events += scratch.trace().iter().filter(|event| event["step"] != 0).count();
+        }
+        assert!(zero_delay_events > 50, "{program:?}");
+    }
+}
+
+#[test]
+fn a_mealy_atomic_of_adevs_ties_as_it_does_alone() {
+    let served = programs("adevs_mealy").into_iter().map(|program| (program, "arguments"));
+    for (program, key) in
+        served.chain(programs("joined_mealy").into_iter().map(|program| (program, "components")))
+    {
+        let part = |name| format!("[federates.{name}]\ncommand = [{program:?}]\n{key} = ['{name}']\n");
+        let top = "events = 'e.csv'\nlinks = ['x -> Doubler.pin0', 'Doubler.pin1 -> Sink.pin1']";
+        let scratch = Scratch::with(&[("e.csv", "time,port,value\n3,x,5")]);
+        scratch.write("federation.toml", format!("{top}\n{}{}", part("Doubler"), part("Sink")));
+        assert_eq!(alone(&scratch, &program, &[]), "heard 7 at 1\nconfluent 7\n");
+        assert!(!scratch.federate("--until 2").succeeds().stderr.contains("Mealy"));
+        contains(&scratch.federate("").succeeds().stderr, &["left one step later"]);
+        assert_eq!(scratch.events(), ["1/0 Doubler.pin1 7", "3/1 Doubler.pin1 10"]);
+        assert_eq!(scratch.read("out/Doubler.log"), "heard 7 at 1\nheard 10 at 3\n");
+        assert_eq!(scratch.read("out/Sink.log"), "confluent 7\nexternal 2 10\n");
+        scratch.write("e.csv", "time,port,value\n1,x,5");
+        scratch.federate("").fails(1, &["failed at time 1", "Mealy"]);
+    }
+}
+
+#[test]
+fn served_cadmium_takes_stream_operators_and_a_logger() {
+    for program in programs("cadmium_values") {
+        let scratch = Scratch::new();
+        let source = scratch.basic_engine("a", &sender(r#"[(1, "out", "40 2")]"#));
+        scratch.write(
+            "federation.toml",
+            format!("links = ['a.out -> b.in']\n{source}[federates.b]\ncommand = [{program:?}]"),
+        );
+        scratch.federate("").succeeds();
+        assert_eq!(scratch.events()[1], "2/0 b.out 42");
+        contains(&scratch.read("log.csv"), &["1;0;adder;;42", "2;0;adder;out;42"]);
+    }
+}
