@@ -109,8 +109,7 @@ private:
         for (const std::string& component : reached) {
             if (!from.component.empty()) federate_->structure.link(from, End{component, from.port});
             if (federate_->runs(component) || federate_->is_read(from)) continue;
-            federate_->fail("its output on `" + federate_->name_of(from) + "` is for `" + component + "`, and no link takes it there\n"
-                            "  help: link it to the port `" + from.port + "` of that component");
+            federate_->warn("its output on `" + federate_->name_of(from) + "` is for `" + component + "`, and no link takes it there");
         }
     }
 

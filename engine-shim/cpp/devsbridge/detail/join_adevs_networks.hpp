@@ -207,7 +207,8 @@ private:
         structure.engine = "adevs";
         names_[top_] = "";
         graph_ = dynamic_cast<typename Ports::Graph*>(top_);
-        structure.declares_ports = graph_ != nullptr;
+        // A component may have ports that no coupling shows.
+        structure.declares_ports = graph_ && !federate_->is_part();
         if (!graph_) {
             structure.obstacle = "only a Digraph or a SimpleDigraph shows its couplings, and the top model is neither";
             return;

@@ -112,12 +112,12 @@ public:
         }
     }
 
-    double getTimeNext() { return federate_ ? federate_->next(timeNext, latest_, never) : timeNext; }
+    double getTimeNext() { return federate_ ? announced_ = federate_->next(timeNext, latest_, never) : timeNext; }
 
     void collection(double time) override {
         if (!federate_) return Coordinator::collection(time);
         // A real-time clock may wake the model before its next event.
-        federate_->next(std::min(time, timeNext) < getTimeNext() ? time : timeNext, latest_, never);
+        if (time < announced_) federate_->next(time, latest_, never);
         is_stepping_ = federate_->begin_step();
         if (!is_stepping_) return;
         Coordinator::collection(time);
@@ -191,7 +191,7 @@ private:
     std::map<const cadmium::Component*, std::string> names_;
     std::map<End, Border> inputs_;
     std::vector<Border> outputs_;
-    double latest_;
+    double latest_, announced_ = never;
     bool is_stepping_ = false;
 };
 
