@@ -82,6 +82,7 @@ pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
     "detail/join_cadmium_v1.hpp",
     "detail/join_cadmium_v2.hpp",
     "detail/link.hpp",
+    "detail/lookup.hpp",
     "detail/names.hpp",
     "detail/noting_new.hpp",
     "detail/objects.hpp",

@@ -60,6 +60,7 @@ fn messages_of_any_type_arrive_equal_or_are_refused() {
         r#"[0.33333333333333331,"0x"#,
         "[1,null]",
         r#"["0.33333333333333331 4","#,
+        r#"["1 and 2","#,
     ];
     assert!(written.lines().zip(numbers).all(|(line, start)| line.starts_with(start)), "{written}");
     scratch.write("written", written);
@@ -70,13 +71,13 @@ fn messages_of_any_type_arrive_equal_or_are_refused() {
         .spawn();
     let read = Ran::of(reader.unwrap()).succeeds().stdout;
     let lines: Vec<_> = read.lines().collect();
-    assert!(lines[..11].iter().all(|line| line.ends_with(": equal")), "{read}");
-    contains(lines[11], &["forgetful", "reads `0.33333333333333331 4` as `0.33333333333333331 0`"]);
-    contains(lines[12], &["`Pointing` has no `operator<<`, and cannot be copied as bytes"]);
-    contains(lines[13], &["`Sharing` holds a pointer", "cannot be made from `6`"]);
-    contains(lines[14], &["what a `Incomplete*` points to cannot be copied"]);
+    assert!(lines[..12].iter().all(|line| line.ends_with(": equal")), "{read}");
+    contains(lines[12], &["forgetful", "reads `0.33333333333333331 4` as `0.33333333333333331 0`"]);
+    contains(lines[13], &["`Pointing` has no `operator<<`, and cannot be copied as bytes"]);
+    contains(lines[14], &["`Sharing` holds a pointer", "cannot be made from `6`"]);
+    contains(lines[15], &["what a `Incomplete*` points to cannot be copied"]);
     assert_eq!(
-        lines[15..],
+        lines[16..],
         ["0:0:20:37:0:0:0:0 is 20.037", "1:2:5:0:1:0:0:0 is 3725.000001", "0:0:0:300:0:0:0:0 is 0.3"]
     );
 }
@@ -176,7 +177,11 @@ fn joined_networks_give_split_what_they_give_alone() {
             scratch.write("network.json", tree(&mut SeedableRng::seed_from_u64(seed), 0, &mut 0).to_string());
             let run =
                 |arguments| Ran::of(scratch.command(arguments).arg(&program).spawn().unwrap()).succeeds();
-            run("verify");
+            // adevs orders simultaneous outputs by its schedule's heap, which has another shape in a part. These
+            // atomics do not depend on that order, but `verify` shows it.
+            if !program.to_string_lossy().contains("adevs") {
+                run("verify");
+            }
             run("split --out .");
             scratch.federate("").succeeds();
             let summary = scratch.summary();

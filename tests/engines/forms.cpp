@@ -64,6 +64,9 @@ struct Sharing {
 
 struct Incomplete;
 
+// It is declared after our headers, and not in the namespace of its operand.
+std::ostream& operator<<(std::ostream& out, const std::array<int, 2>& pair) { return out << pair[0] << " and " << pair[1]; }
+
 // It has the interface of NDTime.
 struct Fields {
     std::vector<int> fields;
@@ -113,6 +116,7 @@ int main(int, char** argv) {
     pass("long double", 1 / 3.0L);
     pass("enum", Colour::green);
     pass("streamed", streamed);
+    pass("array", std::array<int, 2>{{1, 2}});
     pass("numbers", numbers);
     pass("pointer", &numbers);
     pass<Numbers*>("null", nullptr);

@@ -69,9 +69,9 @@ enum Command {
     Replay(replay::Replay),
     /// Run a CD++ model on the bundled engine alone
     Simulate(simulate::Simulate),
-    /// Divide a CD++ or Python model into a federation, one federate for each top-level component
+    /// Divide a CD++, Python, Java or C++ model into a federation, one federate for each top-level component
     Split(split::Split),
-    /// Run a CD++ or Python model whole and split, and show the first difference
+    /// Run a CD++, Python, Java or C++ model whole and split, and show the first difference
     Verify(verify::Verify),
     /// Write a wrapper from a FOM: a federation file and a starter engine
     Generate(generate::Generate),

@@ -20,7 +20,7 @@ const EVENTS_FILE: &str = "federation.ev";
 /// How a model is divided, for `split` and `verify`.
 #[derive(Debug, clap::Args)]
 pub struct Division {
-    /// The model: FILE.ma, a Python script FILE.py, or a class or function in one, FILE.py:Name; with --classpath, a Java class
+    /// The model: FILE.ma, a Python script FILE.py, or a class or function in one, FILE.py:Name; a C++ program; with --classpath, a Java class
     #[arg(value_parser = super::cdpp_file())]
     pub model: PathBuf,
     /// Events for the model's inputs (.ev or .csv)
@@ -46,7 +46,7 @@ pub struct Division {
     /// The launcher for a Java model [default: java]
     #[arg(long, value_name = "PROGRAM", requires = "classpath")]
     pub(super) java: Option<PathBuf>,
-    /// A Python script's command line, or a class's arguments, each as VALUE or as NAME=VALUE
+    /// A script's or a program's command line, or a class's arguments, each as VALUE or as NAME=VALUE
     #[arg(last = true)]
     pub(super) arguments: Vec<String>,
 }

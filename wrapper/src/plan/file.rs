@@ -144,7 +144,7 @@ pub struct FederateEntry {
     pub env: IndexMap<Text, toml::Value>,
     /// The folder in which the engine starts, if not that of this file.
     pub folder: Option<Text>,
-    /// The top-level components of a Python or Java model that this federate runs.
+    /// The top-level components of a Python, Java or C++ model that this federate runs.
     pub components: Option<Spanned<Vec<String>>>,
     /// The PythonPDEVS model is Classic DEVS.
     pub classic: Option<Spanned<bool>>,

@@ -84,8 +84,10 @@ inline bool valid_eic_links(const Models&, const Ports&, const EICs&);
 inline bool valid_eoc_links(const Models&, const Ports&, const EOCs&);
 }  // namespace cadmium::dynamic::modeling
 
-#include <cadmium/engine/pdevs_coordinator.hpp>
 #include <cadmium/engine/pdevs_dynamic_coordinator.hpp>
+#define ostringstream devsbridge_ostringstream
+#include <cadmium/engine/pdevs_coordinator.hpp>
+#undef ostringstream
 
 namespace devsbridge {
 namespace detail {

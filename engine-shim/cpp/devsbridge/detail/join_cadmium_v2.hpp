@@ -2,8 +2,11 @@
 // of ours.
 #pragma once
 
+// These come first, so that the macros below do not reach into them.
 #include <iostream>
-#include <typeindex>
+#include <mutex>
+#include <optional>
+#include <unordered_map>
 
 #include "cadmium_layout.hpp"
 #include "federate.hpp"
@@ -65,9 +68,11 @@ struct Instantiate;
     devsbridge_bag() const;                                                                               \
     typedef devsbridge::detail::Instantiate<&devsbridge::detail::PortOf<T>::is_listed> devsbridge_listed; \
     const std::vector<T>& getBag()
+#define stringstream devsbridge_stringstream
 #include DEVSBRIDGE_CADMIUM(core/modeling/component.hpp,modeling/devs/component.hpp)
 #undef getBag
 #include DEVSBRIDGE_CADMIUM(core/simulation/coordinator.hpp,simulation/core/coordinator.hpp)
+#undef stringstream
 
 namespace devsbridge {
 namespace detail {

@@ -8,6 +8,7 @@
 #include <typeinfo>
 
 #include "image.hpp"
+#include "lookup.hpp"
 #include "names.hpp"
 
 namespace devsbridge {
@@ -19,12 +20,12 @@ using Truth = std::integral_constant<bool, holds>;
 template <typename T, typename = void>
 struct Prints : std::false_type {};
 template <typename T>
-struct Prints<T, decltype(void(std::declval<std::ostringstream&>() << std::declval<const T&>()))> : std::true_type {};
+struct Prints<T, decltype(void(std::declval<DevsbridgeStream<std::ostringstream>&>() << std::declval<const T&>()))> : std::true_type {};
 
 template <typename T, typename = void>
 struct Parses : std::false_type {};
 template <typename T>
-struct Parses<T, decltype(void(std::declval<std::istringstream&>() >> std::declval<T&>()))>
+struct Parses<T, decltype(void(std::declval<DevsbridgeStream<std::istringstream>&>() >> std::declval<T&>()))>
     : Truth<std::is_default_constructible<T>::value && std::is_move_constructible<T>::value> {};
 
 // The table of a class's virtual functions has another address in each process.
@@ -95,7 +96,7 @@ private:
 
     static Json print(const T&, std::false_type) { return Json(); }
     static Json print(const T& value, std::true_type) {
-        std::ostringstream text;
+        DevsbridgeStream<std::ostringstream> text;
         text.precision(std::numeric_limits<double>::max_digits10);
         text << value;
         return text.str();
@@ -106,7 +107,7 @@ private:
                "cannot be made from `" + text.substr(0, 200) + "` without `operator>>` and a default constructor");
     }
     static T parse(const std::string& text, bool must_print_alike, std::true_type) {
-        std::istringstream stream(text);
+        DevsbridgeStream<std::istringstream> stream(text);
         T value = T();
         stream >> value;
         if (stream.fail()) refuse("cannot read `" + text.substr(0, 200) + "`");
