@@ -44,7 +44,7 @@ int main(int argc, char** argv) {
     const auto sink = std::make_shared<Sink>();
     if (argc > 1) {
         const bool is_sink = argv[1] == std::string("Sink");
-        devsbridge::Adevs<int, int> engine;
+        devsbridge::Adevs<int> engine;
         engine.listen(std::make_shared<Listener>());
         engine.input(is_sink ? "pin1" : "pin0", is_sink ? sink->in : doubler->in);
         if (is_sink) return engine.serve(sink);

@@ -21,7 +21,7 @@ namespace devsbridge {
 // adevs takes inputs before it computes outputs, and a federation needs the outputs first. So the exchange happens
 // inside that computation, in two Mealy atomics, which adevs runs after the model's own atomics: the tap notes what
 // those put out, and then the source sends that, waits for the bag and feeds it in.
-template <typename Value = std::any, typename Time = double>
+template <typename Value = std::any>
 class Adevs {
 public:
     // `T` is the pin's type where `Value` is std::any. It is a number or a string, or has stream operators or a Codec.
@@ -41,28 +41,48 @@ public:
     }
 
     // The listener hears of the model's own atomics, as it would from adevs alone.
-    void listen(std::shared_ptr<adevs::EventListener<Value, Time>> listener) { listeners_.push_back(std::move(listener)); }
-
-    // Each of these runs until the federation ends, and gives the exit status for `main`.
-    int serve(const std::shared_ptr<adevs::Graph<Value, Time>>& graph) {
-        return attach(graph, [&](auto from, auto to) { graph->connect(from, to); });
+    template <typename Listener>
+    void listen(const std::shared_ptr<Listener>& listener) {
+        listeners_.emplace_back(std::shared_ptr<adevs::EventListener<Value, decltype(time_of(listener.get()))>>(listener));
     }
 
-    int serve(const std::shared_ptr<adevs::Coupled<Value, Time>>& coupled) {
+    // Runs a Graph, a Coupled or an Atomic until the federation ends, and gives the exit status for `main`.
+    template <typename Model>
+    int serve(const std::shared_ptr<Model>& model) {
+        return serve_in<decltype(time_of(model.get()))>(model);
+    }
+
+private:
+    typedef std::list<adevs::PinValue<Value>> Values;
+
+    template <typename Time>
+    static Time time_of(adevs::Graph<Value, Time>*);
+    template <typename Time>
+    static Time time_of(adevs::Coupled<Value, Time>*);
+    template <typename Time>
+    static Time time_of(adevs::Atomic<Value, Time>*);
+    template <typename Time>
+    static Time time_of(adevs::EventListener<Value, Time>*);
+
+    template <typename Time>
+    int serve_in(const std::shared_ptr<adevs::Graph<Value, Time>>& graph) {
+        return attach<Time>(graph, [&](auto from, auto to) { graph->connect(from, to); });
+    }
+
+    template <typename Time>
+    int serve_in(const std::shared_ptr<adevs::Coupled<Value, Time>>& coupled) {
         const auto world = std::make_shared<adevs::Coupled<Value, Time>>();
         world->add_coupled_model(coupled);
-        return attach(world, [&](auto from, auto to) { world->create_coupling(from, to); });
+        return attach<Time>(world, [&](auto from, auto to) { world->create_coupling(from, to); });
     }
 
-    int serve(const std::shared_ptr<adevs::Atomic<Value, Time>>& atomic) {
+    template <typename Time>
+    int serve_in(const std::shared_ptr<adevs::Atomic<Value, Time>>& atomic) {
         const auto graph = std::make_shared<adevs::Graph<Value, Time>>();
         graph->add_atomic(atomic);
         for (const auto& entrance : entrances_) graph->connect(entrance.second.pin, atomic);
         return serve(graph);
     }
-
-private:
-    typedef std::list<adevs::PinValue<Value>> Values;
 
     struct Entrance {
         adevs::pin_t own, pin;
@@ -74,6 +94,7 @@ private:
         std::function<Json(const Value&)> encode;
     };
 
+    template <typename Time>
     struct Gateway : adevs::MealyAtomic<Value, Time> {
         std::function<void(const Values&, Values&)> on_output;
         std::function<void(const Values&)> on_transition = [](const Values&) {};
@@ -92,11 +113,12 @@ private:
     };
 
     // Keeps the gateways from a listener, which may take every atomic for one of its own.
+    template <typename Time>
     struct Screen : adevs::EventListener<Value, Time> {
         typedef adevs::Atomic<Value, Time> Atomic;
         std::shared_ptr<adevs::EventListener<Value, Time>> listener;
 
-        static bool is_own(Atomic& model) { return !dynamic_cast<Gateway*>(&model); }
+        static bool is_own(Atomic& model) { return !dynamic_cast<Gateway<Time>*>(&model); }
         void outputEvent(Atomic& model, adevs::PinValue<Value>& value, Time time) override {
             if (is_own(model)) listener->outputEvent(model, value, time);
         }
@@ -108,11 +130,11 @@ private:
         }
     };
 
-    template <typename Model, typename Connect>
+    template <typename Time, typename Model, typename Connect>
     int attach(const std::shared_ptr<Model>& model, Connect connect) {
         // adevs runs Mealy atomics in the order of their addresses. A thread's storage lies above the model's heap.
-        static thread_local Gateway gateways[2];
-        const auto add = [&](Gateway& gateway) {
+        static thread_local Gateway<Time> gateways[2];
+        const auto add = [&](Gateway<Time>& gateway) {
             const std::shared_ptr<adevs::Atomic<Value, Time>> atomic(&gateway, [](auto*) {});
             model->add_atomic(atomic);
             connect(wake_, atomic);
@@ -128,8 +150,8 @@ private:
         return run(ports_, [&](Connection& federation) {
             adevs::Simulator<Value, Time> simulator(model);
             for (const auto& listener : listeners_) {
-                const auto screen = std::make_shared<Screen>();
-                screen->listener = listener;
+                const auto screen = std::make_shared<Screen<Time>>();
+                screen->listener = std::any_cast<decltype(screen->listener)>(listener);
                 simulator.addEventListener(screen);
             }
             const detail::ResignationAtExit resignation(federation);
@@ -137,7 +159,8 @@ private:
         });
     }
 
-    void loop(adevs::Simulator<Value, Time>& simulator, Connection& federation, Gateway& tap, Gateway& source) {
+    template <typename Time>
+    void loop(adevs::Simulator<Value, Time>& simulator, Connection& federation, Gateway<Time>& tap, Gateway<Time>& source) {
         // An answer to an input of this step comes after the tap's outputs have left, so it is held for the next step.
         Bag noted, held;
         bool has_warned = false;
@@ -195,7 +218,8 @@ private:
     }
 
     Ports ports_;
-    std::vector<std::shared_ptr<adevs::EventListener<Value, Time>>> listeners_;
+    // The type of a listener depends on the model's time, which shows only in `serve`.
+    std::vector<std::any> listeners_;
     std::map<std::string, Entrance> entrances_;
     std::map<adevs::pin_t, Exit> exits_;
     adevs::pin_t wake_;
