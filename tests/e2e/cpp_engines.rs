@@ -190,7 +190,7 @@ fn joined_networks_give_split_what_they_give_alone() {
             let logs: Vec<_> = names.map(|name| scratch.read(&format!("out/{name}.log"))).collect();
             assert!(logs.len() > 1);
             assert_eq!(
-                sent(&logs.concat()),
+                sent(&logs.join("\n")),
                 sent(&alone(&scratch, &program, &[])),
                 "{program:?}, seed {seed}"
             );
