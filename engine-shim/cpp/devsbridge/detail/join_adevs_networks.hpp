@@ -190,7 +190,10 @@ private:
             if (entry.first != top_ && !federate_->runs(entry.second)) Real::unschedule_model(entry.first);
         }
         listener_.owner = this;
-        Real::addEventListener(&listener_);
+        // A listener costs a call for every message at every level, so there is none where nothing can leave.
+        const std::set<End>& outputs = federate_->structure.outputs;
+        const bool may_send = std::any_of(outputs.begin(), outputs.end(), [&](const End& end) { return federate_->is_at_border(end); });
+        if (may_send || !federate_->structure.declares_ports) Real::addEventListener(&listener_);
         if (!federate_->is_part()) return;
         for (auto& coupling : graph_->graph) {
             auto all = coupling.second;
