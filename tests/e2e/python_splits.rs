@@ -158,3 +158,14 @@ fn classic_pypdevs_follows_its_select_whole_and_split() {
     scratch.federate("").succeeds();
     assert_eq!(scratch.events(), ["1/0 b.out \"off\""]);
 }
+
+#[test]
+fn a_model_of_very_many_components_must_be_grouped() {
+    if has_package("xdevs") {
+        let grid = "def grid():\n    top = Coupled()\n    for n in range(101): top.add_component(Clock(f'cell{n}'))\n    return top";
+        let scratch = Scratch::with(&[("m.py", &format!("{CLOCK}{grid}"))]);
+        scratch.run("verify m.py:grid").fails(2, &["101 parts", "--group"]);
+        scratch.run("split m.py:grid --group ones=cell1* --out parts").succeeds();
+        assert_eq!(scratch.read("parts/federation.toml").matches("[federates.").count(), 101 - 12 + 1);
+    }
+}

@@ -8,6 +8,9 @@ use devsbridge_text::{Fault, Place};
 use indexmap::IndexMap;
 use serde::Deserialize;
 
+/// The top level of a cellular model has a component for each cell, and so many processes would swamp a machine.
+const MOST_PARTS: usize = 100;
+
 /// A port of a top-level component, or with no component, of the model itself.
 #[derive(Clone, Debug, Deserialize, PartialEq, Eq, Hash)]
 pub struct End(pub Option<String>, pub String);
@@ -47,11 +50,20 @@ impl End {
 }
 
 impl Survey {
+    /// A name in a group that ends in `*` stands for all components that start with the rest of it.
+    fn named<'a>(&'a self, name: &'a String) -> Vec<&'a String> {
+        let start = name.strip_suffix('*');
+        let matching = Vec::from_iter(
+            self.components.iter().filter(|other| start.is_some_and(|start| other.starts_with(start))),
+        );
+        if matching.is_empty() { vec![name] } else { matching }
+    }
+
     pub fn divide(&self, groups: &[Group], model: &Path) -> Result<Vec<Part>, Fault> {
         let (place, mut group_of) = (Place::whole(model), HashMap::new());
-        for (group, name) in
-            groups.iter().flat_map(|group| group.components.iter().map(move |name| (&group.name, name)))
-        {
+        for (group, name) in groups.iter().flat_map(|group| {
+            group.components.iter().flat_map(|name| self.named(name)).map(move |name| (&group.name, name))
+        }) {
             if !self.components.contains(name) {
                 let fault = place
                     .fault(format!("the group `{group}` names `{name}`, which is not a top-level component"));
@@ -71,6 +83,13 @@ impl Survey {
                 return Err(fault.remedy("give it another"));
             }
             parts.entry(group_of.get(component).unwrap_or(&component)).or_default().push(component.clone());
+        }
+        if parts.len() > MOST_PARTS {
+            let cause = format!(
+                "this model has {} parts, and each would be a process that builds all of it",
+                parts.len()
+            );
+            return Err(place.fault(cause).remedy(format!("bring them down to {MOST_PARTS} with --group")));
         }
         Ok(parts.into_iter().map(|(name, components)| Part { name: name.clone(), components }).collect())
     }
