@@ -2,6 +2,7 @@
 
 mod busy;
 mod devstone;
+mod fmu;
 mod fom;
 mod harness;
 mod pipes;
@@ -13,7 +14,7 @@ use harness::{Outcome, Report};
 
 type Benchmark = fn(&mut Report) -> Outcome<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 9] = [
+const BENCHMARKS: [(&str, Benchmark); 11] = [
     ("ring", ring::against_an_echo),
     ("rtis", ring::against_rtis),
     ("busy", busy::wrapped),
@@ -22,6 +23,8 @@ const BENCHMARKS: [(&str, Benchmark); 9] = [
     ("devstone", devstone::against_xdevs),
     ("memory", ring::memory),
     ("fom", fom::loading),
+    ("fmu", fmu::against_fmpy),
+    ("coupled", fmu::against_cosimulators),
     ("scaling", scaling::tenfold),
 ];
 

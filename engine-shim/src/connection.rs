@@ -161,6 +161,17 @@ impl Connection {
         Error::Model(error)
     }
 
+    /// Adds a message that needs no answer to those that go with the next request.
+    pub(crate) fn remark(&mut self, remark: &Reply) {
+        protocol::write_line(&mut self.unsent, remark);
+    }
+
+    /// Tells the wrapper that the model has ended its own run.
+    pub(crate) fn resign(&mut self) {
+        let (time, step) = self.cycle.map(|now| (now.time, now.step)).unzip();
+        self.remark(&Reply { kind: ReplyKind::Resign, time, step, ..Reply::default() });
+    }
+
     /// Makes the events that need no word with the wrapper. This does what the four services would, in less time.
     #[inline]
     pub(crate) fn run_on(&mut self, simulator: &mut impl Simulator) -> Result<Option<f64>, Error> {
@@ -237,7 +248,7 @@ impl Connection {
         Ok(())
     }
 
-    fn flush(&mut self) -> Result<(), Error> {
+    pub(crate) fn flush(&mut self) -> Result<(), Error> {
         self.pipes.write(&self.unsent)?;
         self.unsent.clear();
         Ok(())

@@ -1,4 +1,5 @@
-use crate::{Error, Event, ModelError, Ports, Simulator, serve};
+use crate::stepped::{Grid, Moved, Stepped, serve_stepped};
+use crate::{Connection, Error, Event, ModelError, Ports, Simulator};
 
 /// Runs a fixed-step simulator as an engine.
 ///
@@ -12,15 +13,27 @@ pub fn serve_fixed_step(
     if !(period > 0.0 && period.is_finite()) {
         return Err(Error::Model(format!("the period must be a positive number, not {period}").into()));
     }
-    serve(FixedStep { ports, period, step, count: 0, waiting: Vec::new() })
+    serve_stepped(Ok(FixedStep::new(ports, period, step)), Connection::open)
 }
 
 struct FixedStep<F> {
     ports: Ports,
-    period: f64,
+    grid: Grid,
     step: F,
-    count: u64,
     waiting: Vec<Event>,
+    moved: Moved,
+}
+
+impl<F> FixedStep<F> {
+    fn new(ports: Ports, period: f64, step: F) -> Self {
+        Self { ports, grid: Grid::new(period), step, waiting: Vec::new(), moved: Moved::default() }
+    }
+}
+
+impl<F: FnMut(f64, Vec<Event>) -> Result<Vec<Event>, ModelError>> Stepped for FixedStep<F> {
+    fn moved(&self) -> Moved {
+        self.moved
+    }
 }
 
 impl<F: FnMut(f64, Vec<Event>) -> Result<Vec<Event>, ModelError>> Simulator for FixedStep<F> {
@@ -28,17 +41,19 @@ impl<F: FnMut(f64, Vec<Event>) -> Result<Vec<Event>, ModelError>> Simulator for 
         self.ports.clone()
     }
 
-    /// Rounded to 15 digits, so that the third step of 0.1 is at 0.3.
     fn next_event(&self) -> Option<f64> {
-        format!("{:.14e}", self.count as f64 * self.period).parse().ok()
+        Some(self.grid.time())
     }
 
     fn output(&mut self, time: f64) -> Result<Vec<Event>, ModelError> {
         (self.step)(time, std::mem::take(&mut self.waiting))
     }
 
-    fn transition(&mut self, _time: f64, due: bool, bag: Vec<Event>) -> Result<(), ModelError> {
-        self.count += u64::from(due);
+    fn transition(&mut self, time: f64, due: bool, bag: Vec<Event>) -> Result<(), ModelError> {
+        if due {
+            self.grid.pass();
+        }
+        bag.iter().for_each(|_| self.moved.note(time, self.grid.time()));
         self.waiting.extend(bag);
         Ok(())
     }
@@ -51,11 +66,12 @@ mod tests {
     #[test]
     fn steps_do_not_drift_and_see_earlier_inputs() {
         let echo = |_, inputs| Ok(inputs);
-        let mut engine =
-            FixedStep { ports: Ports::default(), period: 0.1, step: echo, count: 2, waiting: vec![] };
+        let mut engine = FixedStep::new(Ports::default(), 0.1, echo);
+        [0.0, 0.1].into_iter().for_each(|time| engine.transition(time, true, vec![]).unwrap());
         engine.transition(0.2, true, vec![Event::new("a", 1)]).unwrap();
         engine.transition(0.25, false, vec![Event::new("a", 2)]).unwrap();
         assert_eq!(engine.next_event(), Some(0.3));
         assert_eq!(engine.output(0.3).unwrap(), [Event::new("a", 1), Event::new("a", 2)]);
+        assert_eq!(engine.moved(), Moved { count: 2, most: 0.3 - 0.2 });
     }
 }

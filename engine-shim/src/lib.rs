@@ -43,6 +43,8 @@ mod run_ahead;
 mod simulator;
 #[doc(hidden)]
 pub mod sources;
+#[doc(hidden)]
+pub mod stepped;
 
 pub use connection::{Connection, Cycle};
 pub use fixed_step::serve_fixed_step;

@@ -81,16 +81,28 @@ impl Connection {
     pub fn serve(mut self, mut simulator: impl Simulator) -> Result<(), Error> {
         loop {
             let next_event = self.run_on(&mut simulator)?;
-            let Some(cycle) = self.start_cycle_promising(next_event, || simulator.promise())? else {
+            if !self.serve_cycle(&mut simulator, next_event)? {
                 return Ok(());
-            };
-            if cycle.due {
-                let outputs = simulator.output(cycle.time).map_err(|error| self.fail(error))?;
-                self.generate_events(outputs)?;
             }
-            let bag = self.receive_events()?;
-            simulator.transition(cycle.time, cycle.due, bag).map_err(|error| self.fail(error))?;
-            self.end_cycle()?;
         }
+    }
+
+    /// Asks for the next event, and makes the cycle that is granted. Says whether the run goes on.
+    #[inline]
+    pub(crate) fn serve_cycle(
+        &mut self,
+        simulator: &mut impl Simulator,
+        next_event: Option<f64>,
+    ) -> Result<bool, Error> {
+        let Some(cycle) = self.start_cycle_promising(next_event, || simulator.promise())? else {
+            return Ok(false);
+        };
+        if cycle.due {
+            let outputs = simulator.output(cycle.time).map_err(|error| self.fail(error))?;
+            self.generate_events(outputs)?;
+        }
+        let bag = self.receive_events()?;
+        simulator.transition(cycle.time, cycle.due, bag).map_err(|error| self.fail(error))?;
+        self.end_cycle().map(|()| true)
     }
 }

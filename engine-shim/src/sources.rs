@@ -92,4 +92,4 @@ pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
     "detail/times.hpp",
 );
 
-pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "floats.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs");
+pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "floats.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs", "stepped.rs");

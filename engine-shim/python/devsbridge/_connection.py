@@ -166,6 +166,9 @@ class Connection:
     def _warn(self, message: str) -> None:
         self._unsent.append(encode({"type": "Warning", "message": message}))
 
+    def _tell_of_moves(self, count: int, most: float) -> None:
+        self._unsent.append(encode({"type": "Moved", "count": count, "most": most}))
+
     def _warn_of_unknown(self, class_name: str) -> None:
         self._warn(
             f"it received a `{class_name}`, and has loaded no such class of its own, so its model gets only the data; "

@@ -48,7 +48,10 @@ def serve(simulator: Simulator) -> None:
             time, due = cycle
             if due:
                 federation.generate_events(simulator.output(time))
-            simulator.transition(time, due, federation.receive_events())
+            bag = federation.receive_events()
+            simulator.transition(time, due, bag)
+            if bag and isinstance(simulator, FixedStep):
+                federation._tell_of_moves(simulator._moved, simulator._largest_move)
             federation.end_cycle()
     simulator.finish()
 
@@ -72,6 +75,7 @@ class FixedStep(Simulator):
         self._period, self._step = period, step
         self._count = 0
         self._waiting: list[Event] = []
+        self._moved, self._largest_move = 0, 0.0
 
     def next_event(self) -> float:
         # Rounded to 15 digits, so that the third step of 0.1 is at 0.3.
@@ -84,3 +88,5 @@ class FixedStep(Simulator):
     def transition(self, time: float, due: bool, bag: list[Event]) -> None:
         self._count += due
         self._waiting.extend(bag)
+        if bag and not math.isclose(time, seen := self.next_event(), rel_tol=1e-13):
+            self._moved, self._largest_move = self._moved + len(bag), max(self._largest_move, seen - time)

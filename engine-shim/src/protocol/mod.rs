@@ -38,6 +38,7 @@ pub enum ReplyKind {
     Resign,
     Warning,
     Sharing,
+    Moved,
 }
 
 /// A message from the engine.
@@ -71,6 +72,9 @@ pub struct Reply<'a> {
     pub message: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub count: Option<usize>,
+    /// On a `Moved`, the most seconds by which an event was moved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub most: Option<f64>,
     /// On a request for a time in the past, the stamp to which the engine had run ahead.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reached: Option<(f64, u32)>,

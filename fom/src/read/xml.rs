@@ -1,7 +1,7 @@
 //! IEEE 1516 XML. The 2000 edition keeps in attributes what later ones keep in elements, and published files
 //! break their schemas and namespaces, so this goes by local names alone and takes either form.
 
-use devsbridge_text::{Fault, Place, Source};
+use devsbridge_text::{Fault, Place, Source, check_xml_limits};
 use roxmltree::{Document, Node, ParsingOptions};
 
 use super::full_name;
@@ -9,9 +9,6 @@ use crate::model::{
     Alternative, Class, ClassKind, DataType, Definition, Edition, Enumerator, Exchange, Member, NumberKind,
     ObjectModel,
 };
-
-const MAX_ELEMENT_DEPTH: usize = 200;
-const MAX_ENTITY_EXPANSION_BYTES: usize = 64 << 20;
 
 /// The lesser tables, each with the facts in a row that modules must agree on.
 const SETTINGS: [(&str, &[&str]); 6] = [
@@ -26,7 +23,7 @@ const SETTINGS: [(&str, &[&str]); 6] = [
 pub(super) fn read(source: &Source, model: &mut ObjectModel) -> Result<Edition, Fault> {
     let text = source.text().trim_start();
     let mut reader = Reader { source, model, skipped: source.text().len() - text.len() };
-    check_limits(source)?;
+    check_xml_limits(source)?;
     // No resolver is given, so an external DTD or entity is never fetched.
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options).map_err(|error| {
@@ -58,64 +55,6 @@ pub(super) fn read(source: &Source, model: &mut ObjectModel) -> Result<Edition, 
         Some(space) if space.contains("1516-202") => Edition::Xml2025,
         Some(_) => Edition::Xml2010,
         None => Edition::Xml2000,
-    })
-}
-
-/// The parser recurses into elements and expands entities as it meets them, so both are bounded beforehand.
-fn check_limits(source: &Source) -> Result<(), Fault> {
-    let (text, mut depth, mut at) = (source.text(), 0usize, 0);
-    let (mut entities, mut longest_entity) = (None, 0);
-    while let Some(start) = text[at..].find('<').map(|found| at + found) {
-        let tag = &text[start..];
-        let length = match tag.as_bytes().get(1) {
-            Some(b'!') if tag.starts_with("<!--") => tag.find("-->"),
-            Some(b'!') if tag.starts_with("<![CDATA[") => tag.find("]]>"),
-            Some(b'!') if tag.starts_with("<!ENTITY") => tag_length(tag).inspect(|&length| {
-                // Entities that use entities multiply, and those that hold markup would hide their depth.
-                let is_plain = !tag[1..length].replace("&#", "").contains(['&', '<']);
-                longest_entity = longest_entity.max(if is_plain { length } else { usize::MAX });
-                entities.get_or_insert(start);
-            }),
-            Some(b'!') => Some(1),
-            Some(b'?') => tag.find("?>"),
-            Some(b'/') => {
-                depth = depth.saturating_sub(1);
-                Some(1)
-            }
-            _ => tag_length(tag).inspect(|&length| depth += usize::from(!tag[..length].ends_with('/'))),
-        };
-        if depth > MAX_ELEMENT_DEPTH {
-            return Err(source
-                .place(start)
-                .fault(format!("elements are nested deeper than the limit of {MAX_ELEMENT_DEPTH}")));
-        }
-        let Some(length) = length else { break };
-        at = start + length;
-    }
-    match entities {
-        Some(start)
-            if longest_entity.saturating_mul(text.matches('&').count()) > MAX_ENTITY_EXPANSION_BYTES =>
-        {
-            let cause = format!(
-                "entities must be plain text and expand to at most {} MB",
-                MAX_ENTITY_EXPANSION_BYTES >> 20
-            );
-            Err(source.place(start).fault(cause).remedy("write their text in their place"))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// The offset of the `>` that ends a tag.
-fn tag_length(tag: &str) -> Option<usize> {
-    let mut quote = None;
-    tag.bytes().position(|byte| {
-        match (quote, byte) {
-            (None, b'"' | b'\'') => quote = Some(byte),
-            (Some(open), _) if open == byte => quote = None,
-            _ => {}
-        }
-        quote.is_none() && byte == b'>'
     })
 }
 

@@ -78,6 +78,9 @@ fn tables(plan: &Plan) -> String {
         rows.extend(exits);
         let _ =
             writeln!(text, "Interaction-port table of {}\n{}", federate.name, devsbridge_text::table(&rows));
+        if let Some(rows) = federate.variables() {
+            let _ = writeln!(text, "Variables of {}\n{}", federate.name, devsbridge_text::table(&rows));
+        }
     }
     text
 }

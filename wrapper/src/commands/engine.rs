@@ -10,7 +10,7 @@ use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
-use crate::plan::{LoadReport, SetupFlags, read_events};
+use crate::plan::{LoadReport, SetupFlags, SteppedSettings, read_events};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Engine {
@@ -33,6 +33,8 @@ pub enum Engine {
     },
     /// Sends the events of a file, and prints what it receives
     Script { events: PathBuf },
+    /// Runs an FMU or a plain program. Its settings are JSON, in one part or several
+    Stepped { scratch: PathBuf, settings: Vec<String> },
 }
 
 impl From<devsbridge_shim::Error> for Error {
@@ -64,6 +66,7 @@ impl Engine {
                 }?)
             }
             Self::Script { events } => script(&events),
+            Self::Stepped { scratch, settings } => stepped(&settings.concat(), &scratch),
         }
     }
 }
@@ -81,6 +84,23 @@ pub fn serve_bundled(
         federation.serve_optimistically(engine, devsbridge_engine::Engine::save)
     } else {
         federation.serve(engine)
+    }
+}
+
+fn stepped(settings: &str, scratch: &Path) -> Result<(), Error> {
+    let settings = serde_json::from_str(settings)
+        .map_err(|error| Error::Failed(format!("the engine cannot read its settings: {error}")))?;
+    let served = match settings {
+        SteppedSettings::Fmu(settings) => devsbridge_fmu::serve(&settings, scratch),
+        SteppedSettings::Lines(settings) => devsbridge_lines::serve(settings),
+    };
+    match served {
+        // The wrapper has this error, and shows the model's last lines of standard error below it.
+        Err(devsbridge_shim::Error::Model(error)) => {
+            terminal::print(format!("error: {error}\n"))?;
+            std::process::exit(1)
+        }
+        served => Ok(served?),
     }
 }
 

@@ -104,6 +104,7 @@ impl Run {
         plan.rti.join_timeout = self.join_timeout.unwrap_or(plan.rti.join_timeout);
         self.events.iter().try_for_each(|events| plan.feed(events))?;
         self.note_settings_without_effect(&plan)?;
+        devsbridge_text::warn_of(plan.never_idle().filter(|_| self.realtime.is_none()));
         let options = Options {
             timeout: self.timeout,
             realtime: self.realtime.map(|scale| scale.as_secs_f64().max(1e-9)),

@@ -125,6 +125,11 @@ pub struct FinishedFederate {
 }
 
 impl FinishedFederate {
+    /// The events that its engine has moved to a step.
+    pub fn moved(&self) -> devsbridge_shim::stepped::Moved {
+        self.remarks.moved
+    }
+
     /// What the run has shown the federation file to say in vain.
     fn doubts(&self) -> impl Iterator<Item = Fault> {
         let sent: Vec<_> = self.sent.iter().map(|(port, _)| &**port).collect();

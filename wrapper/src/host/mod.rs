@@ -159,7 +159,7 @@ pub fn execute(
         .enumerate()
         .filter(|&(index, _)| options.only.is_none_or(|only| only.0 == index));
     let launches: Vec<_> =
-        here.map(|(_, federate)| (federate.name.clone(), federate.launch.clone())).collect();
+        here.map(|(_, federate)| (federate.name.clone(), federate.launch_until(plan.until))).collect();
     let coordinator = Coordinator::new(plan, federation, options.only);
     let mut host = Host::new(coordinator, results, plan, options, poll).map_err(broken)?;
     if let Err(error) = host.start(&launches, wake).and_then(|()| host.run()) {

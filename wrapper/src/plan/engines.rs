@@ -13,7 +13,7 @@ use super::{FederatePlan, Launch, Ports, Reader, Ties, read_events};
 
 /// All that the key `engine` can be.
 pub(super) fn names() -> Vec<&'static str> {
-    ["bundled", "script"].into_iter().chain(PYTHON_ENGINES).chain(JAVA_ENGINES).collect()
+    ["bundled", "script", "fmu", "lines"].into_iter().chain(PYTHON_ENGINES).chain(JAVA_ENGINES).collect()
 }
 
 pub(super) fn absolute(path: &Path) -> OsString {
@@ -39,6 +39,7 @@ impl Reader<'_> {
             name: name.get_ref().clone(),
             place: self.place(name),
             launch: Launch::own([]),
+            stepped: None,
             ports: Ports::default(),
             numeric: Ports::default(),
             uses: Vec::new(),
@@ -106,6 +107,17 @@ impl Reader<'_> {
                 federate.launch.cells =
                     entry.cells.iter().map(|name| name.get_ref().to_lowercase().replace(' ', "")).collect();
             }
+            (Some("lines"), command) => {
+                stray(&entry.model, "a plain program has no `model`, only a `command`")?;
+                let lacks = || {
+                    place.fault(format!("`{name}` has no `command`")).remedy("add command = [\"./program\"]")
+                };
+                let command = command.as_ref().ok_or_else(lacks)?;
+                self.lines(federate, self.command(command.get_ref(), &self.place(command))?, entry)?;
+            }
+            (Some("fmu"), None) => {
+                self.fmu(federate, entry.model.as_ref().ok_or_else(|| needs("model", "model.fmu"))?, entry)?
+            }
             (Some(_), Some(command)) => {
                 return Err(self
                     .place(command)
@@ -154,13 +166,14 @@ impl Reader<'_> {
     fn refuse_stray_keys(&self, engine: Option<&str>, entry: &FederateEntry) -> Result<(), Fault> {
         let is_among = |engines: &[&str]| engine.is_some_and(|engine| engines.contains(&engine));
         let (is_python, is_java) = (is_among(&PYTHON_ENGINES), is_among(&JAVA_ENGINES));
+        let (is_fmu, is_lines) = (is_among(&["fmu"]), is_among(&["lines"]));
         macro_rules! start {
             ($key:expr) => {
                 $key.map(|key| key.span().start)
             };
         }
         let keys = [
-            ("python", start!(entry.python.as_ref()), is_python, "a Python `engine`"),
+            ("python", start!(entry.python.as_ref()), is_python || is_fmu, "a Python `engine`"),
             ("codec", start!(entry.codec.as_ref()), is_python, "a Python `engine`"),
             (
                 "components",
@@ -175,11 +188,25 @@ impl Reader<'_> {
             (
                 "arguments",
                 start!(entry.arguments.as_ref()),
-                !is_among(&["bundled", "script"]),
+                !is_among(&["bundled", "script", "fmu"]),
                 "a `command`, and for Python and Java engines",
             ),
             ("sources", start!(entry.sources.as_ref()), is_among(&["bundled"]), "the bundled engine"),
-            ("cells", start!(entry.cells.first()), entry.command.is_some(), "real CD++, as a `command`"),
+            (
+                "cells",
+                start!(entry.cells.first()),
+                entry.command.is_some() && !is_lines,
+                "real CD++, as a `command`",
+            ),
+            ("parameters", start!(entry.parameters.keys().next()), is_fmu, "an FMU"),
+            ("step", start!(entry.step.as_ref()), is_fmu || is_lines, "the engines `fmu` and `lines`"),
+            ("event_mode", start!(entry.event_mode.as_ref()), is_fmu, "an FMU"),
+            ("debug_logging", start!(entry.debug_logging.as_ref()), is_fmu, "an FMU"),
+            ("inputs", start!(entry.inputs.first()), is_lines, "the engine `lines`"),
+            ("outputs", start!(entry.outputs.first()), is_lines, "the engine `lines`"),
+            ("start", start!(entry.start.keys().next()), is_lines, "the engine `lines`"),
+            ("separator", start!(entry.separator.as_ref()), is_lines, "the engine `lines`"),
+            ("header", start!(entry.header.as_ref()), is_lines, "the engine `lines`"),
         ];
         let stray = keys
             .into_iter()
@@ -246,7 +273,7 @@ impl Reader<'_> {
 impl FederatePlan {
     /// Finds out without running it whether the engine's program can be started.
     pub fn missing_program(&self) -> Option<Fault> {
-        let program = &self.launch.program;
+        let program = self.users_program();
         let runnable = |path: &Path| {
             path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
         };
@@ -261,7 +288,7 @@ impl FederatePlan {
                     self.name,
                     program.display()
                 ))
-                .remedy(self.launch.remedy()),
+                .remedy(Launch { program: program.into(), ..self.launch.clone() }.remedy()),
         )
     }
 }

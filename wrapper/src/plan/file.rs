@@ -133,7 +133,7 @@ pub struct FederateEntry {
     /// The kind of engine, where there is no `command`.
     #[schemars(extend("enum" = super::engines::names()))]
     pub engine: Option<Text>,
-    /// A .ma file, file.py:Name, script.py, or a Java class.
+    /// A .ma file, an FMU, file.py:Name, script.py, or a Java class.
     pub model: Option<Text>,
     /// A list or a table for the model's class or function. A script or a command gets them as its command line.
     #[schemars(with = "Option<Value>")]
@@ -142,6 +142,10 @@ pub struct FederateEntry {
     #[serde(default)]
     #[schemars(with = "IndexMap<String, Value>")]
     pub env: IndexMap<Text, toml::Value>,
+    /// An FMU's start values, by variable.
+    #[serde(default)]
+    #[schemars(with = "IndexMap<String, Value>")]
+    pub parameters: IndexMap<Text, toml::Value>,
     /// The folder in which the engine starts, if not that of this file.
     pub folder: Option<Text>,
     /// The top-level components of a Python, Java or C++ model that this federate runs.
@@ -157,6 +161,26 @@ pub struct FederateEntry {
     /// On real CD++, the cell spaces and cells whose changes are outputs.
     #[serde(default)]
     pub cells: Vec<Text>,
+    /// The seconds between the outputs of an FMU or a plain program.
+    pub step: Option<Spanned<TimeValue>>,
+    /// With false, an FMI 3 FMU keeps its events to itself.
+    pub event_mode: Option<Spanned<bool>>,
+    /// The FMU logs all that it can.
+    pub debug_logging: Option<Spanned<bool>>,
+    /// The columns that a plain program reads: ports, "{time}" or "{step}".
+    #[serde(default)]
+    pub inputs: Vec<Text>,
+    /// The columns that a plain program prints: ports, or "_" for one to pass over.
+    #[serde(default)]
+    pub outputs: Vec<Text>,
+    /// What a plain program's input columns hold before their first inputs, if not 0.
+    #[serde(default)]
+    #[schemars(with = "IndexMap<String, Value>")]
+    pub start: IndexMap<Text, toml::Value>,
+    /// What stands between the columns that a plain program reads, if not a space.
+    pub separator: Option<Text>,
+    /// The number of lines that a plain program prints before its first row.
+    pub header: Option<Spanned<usize>>,
     /// A program that speaks the pipe protocol, and its arguments.
     pub command: Option<Spanned<Vec<String>>>,
     /// The Python interpreter.

@@ -5,11 +5,14 @@ mod bundled;
 mod engines;
 mod execution;
 mod file;
+mod fmu;
 mod idle_keys;
+mod lines;
 mod lint;
 mod programs;
 mod quanta;
 mod scripts;
+mod stepped;
 mod wiring;
 
 use std::cell::{OnceCell, RefCell};
@@ -32,6 +35,7 @@ pub use lint::unknown_ports;
 pub use programs::is_program;
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
+pub use stepped::SteppedSettings;
 
 use crate::error::{Error, MOST_FAULTS};
 
@@ -134,6 +138,8 @@ pub struct FederatePlan {
     pub name: String,
     pub place: Place,
     pub launch: Launch,
+    /// What an FMU or a plain program needs beside that.
+    stepped: Option<stepped::SteppedPlan>,
     pub ports: Ports,
     /// Ports that are known to carry nothing but numbers.
     pub numeric: Ports,
@@ -314,6 +320,8 @@ impl Reader<'_> {
             let room = MOST_FAULTS.saturating_sub(self.faults.len());
             self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses).take(room));
             self.faults.extend(lint::type_mismatches(federate));
+            self.faults.extend(federate.unfit_events());
+            federate.drop_unnamed_variables();
         }
         // Several federates may use the same sources, and one fault in those is shown once.
         self.faults.dedup();

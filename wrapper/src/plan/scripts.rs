@@ -73,7 +73,7 @@ impl Plan {
     }
 
     pub fn feed_from(&mut self, source: &Source) -> Result<(), Fault> {
-        let (path, events, mut entrances) = (source.path(), events_in(source)?.0, HashMap::new());
+        let (path, events, mut entrances) = (source.path(), cdpp::read_events(source)?, HashMap::new());
         self.entrances
             .keys()
             .for_each(|name| _ = entrances.entry(name.to_lowercase()).or_insert_with(|| name.clone()));
@@ -139,7 +139,10 @@ impl Reader<'_> {
     ) -> Result<(), Fault> {
         let path = self.named_file(name.get_ref(), &self.place(name))?;
         let mut ports: IndexMap<String, Port> = IndexMap::new();
-        for event in read_events(&path)?.0 {
+        // An FMU's variables may differ only in their letter case, so each event keeps its own spelling.
+        let is_exact = federate.stepped.is_some();
+        for event in if is_exact { cdpp::read_events(&Source::read(&path)?)? } else { read_events(&path)?.0 }
+        {
             let port = ports.entry(event.port.clone()).or_insert_with(|| {
                 let port = federate.spell(&event.port);
                 federate.uses_port(

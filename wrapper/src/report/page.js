@@ -81,6 +81,8 @@ fillTable("quantized", ["Quantized port", "Messages sent", "Bytes sent"], summar
     `${federate.name}.${port}`,
     ...["messages", "bytes"].map((kind) => `${grouped(sent[kind])} of ${grouped(offered[kind])}`),
   ])));
+fillTable("moved", ["Moved to a step of", "Events", "By up to"], summary.federates.filter(({ moved }) => moved > 0).map(
+  ({ name, moved, largest_move }) => [name, grouped(moved), `${Number(largest_move.toPrecision(6))} s`]));
 const linkEnd = (end) => end.filter((part) => part !== null).join(".");
 fillTable("links", ["From", "To", "Sent"], summary.links.map((link) =>
   [linkEnd(link.from), linkEnd(link.to), link.from[0] === null ? "" : grouped(traffic(link))]));

@@ -30,7 +30,7 @@ pub struct Summary {
     pub wall_seconds: f64,
     pub granule: Option<f64>,
     pub merged_times: u64,
-    /// The messages that a fixed step delayed, and the most seconds by which it did.
+    /// The events that any fixed step delayed, be it an RTI's or a federate's, and the most seconds by which it did.
     pub shifted: u64,
     pub largest_shift: f64,
     /// Whether the `live.ev` beside this belongs to this run.
@@ -53,6 +53,9 @@ pub struct FederateSummary {
     pub inputs: u64,
     pub filtered: u64,
     pub exchanges: u64,
+    /// The events that were moved to one of its steps, and the most seconds by which one was.
+    pub moved: u64,
+    pub largest_move: f64,
     /// Wall time during which the engine owed an answer.
     pub engine_seconds: f64,
     pub ports: Vec<PortSummary>,
@@ -207,13 +210,17 @@ impl Summary {
             self.until = Some(failure.at.time.seconds().max(self.last_time));
         }
         for (federate, engine_time) in run.federates.iter().zip(engine_times) {
-            let quantized = federate.quantized.iter().cloned();
+            let (quantized, moved) = (federate.quantized.iter().cloned(), federate.moved());
+            self.shifted = self.shifted.saturating_add(moved.count as u64);
+            self.largest_shift = self.largest_shift.max(moved.most);
             self.federates.push(FederateSummary {
                 name: federate.plan.name.clone(),
                 place: federate.id.0,
                 inputs: federate.inputs,
                 filtered: federate.filtered,
                 exchanges: federate.exchanges,
+                moved: moved.count as u64,
+                largest_move: moved.most,
                 engine_seconds: engine_time.as_secs_f64(),
                 ports: federate
                     .sent
@@ -277,6 +284,10 @@ impl Summary {
                 "  messages delayed by the fixed step: {}, by up to {:.6} s",
                 self.shifted, self.largest_shift
             );
+        }
+        for FederateSummary { name, moved, largest_move, .. } in self.federates.iter().filter(|f| f.moved > 0)
+        {
+            let _ = writeln!(text, "    moved to a step of {name}: {moved}, by up to {largest_move:.6} s");
         }
         text
     }

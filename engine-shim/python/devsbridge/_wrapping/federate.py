@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .. import Cycle
+from .. import Cycle, FixedStep
 from .._connection import _ENDED
 from .adapter import Adapter
 from .link import Link
@@ -141,6 +141,8 @@ class Federate:
         if (due or bag) and not link.has_ended:
             self.latest = time
             self.adapter.transition(time, due, bag)
+            if bag and isinstance(model := self.adapter.promises, FixedStep):
+                link._tell_of_moves(model._moved, model._largest_move)
         if link.watcher.fresh:
             del bag
             link.watcher.end_step()

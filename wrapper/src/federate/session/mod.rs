@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use devsbridge_fom::{Json, Port};
 use devsbridge_rti::{Granule, Stamp, Step, Time};
 use devsbridge_shim::protocol;
+use devsbridge_shim::stepped::Moved;
 use indexmap::IndexSet;
 pub use orders::Task;
 use serde_json::value::RawValue;
@@ -68,6 +69,7 @@ pub enum Report {
 pub struct Remarks {
     pub warnings: IndexSet<String>,
     pub sharing: Vec<Sharing>,
+    pub moved: Moved,
 }
 
 /// An engine's model has ended its own run.

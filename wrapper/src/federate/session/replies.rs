@@ -5,6 +5,7 @@ use std::fmt::Display;
 use devsbridge_rti::{Stamp, Step, Time};
 use devsbridge_shim::floats;
 use devsbridge_shim::protocol::{self, Reply, ReplyKind, fast_path};
+use devsbridge_shim::stepped::Moved;
 use devsbridge_text::excerpt;
 use serde_json::value::RawValue;
 
@@ -65,7 +66,7 @@ impl Session {
             }
             (ReplyKind::Hello, Turn::Greeting) => self.handle_hello(reply),
             (ReplyKind::Resign, _) if turn != Turn::None => self.handle_resignation(&reply),
-            (ReplyKind::Warning | ReplyKind::Sharing, _) => {
+            (ReplyKind::Warning | ReplyKind::Sharing | ReplyKind::Moved, _) => {
                 self.turn = turn;
                 self.handle_remark(json).map_err(|cause| garbage(line, cause))?
             }
@@ -81,7 +82,7 @@ impl Session {
         Ok(())
     }
 
-    /// Takes a `Warning` or a `Sharing`, and passes over any other line. They may come after the end of the run.
+    /// Takes a `Warning`, a `Sharing` or a `Moved`, and passes over any other line. They may come after the end of the run.
     #[cold]
     pub fn handle_remark(&mut self, line: &[u8]) -> serde_json::Result<()> {
         let (reply, remarks) = (serde_json::from_slice::<Reply>(line)?, &mut self.remarks);
@@ -91,6 +92,10 @@ impl Session {
                     return Err(serde::de::Error::missing_field("message"));
                 };
                 remarks.warnings.insert(message);
+            }
+            ReplyKind::Moved => {
+                let count = reply.count.ok_or_else(|| serde::de::Error::missing_field("count"))?;
+                remarks.moved = Moved { count, most: reply.most.unwrap_or_default() };
             }
             ReplyKind::Sharing if remarks.sharing.len() < MOST_REMARKS => {
                 remarks.sharing.push(serde_json::from_slice(line)?)

@@ -1,0 +1,211 @@
+//! A plain program as a DEVS model.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use devsbridge_shim::stepped::{Grid, Moved, Stepped, is_before};
+use devsbridge_shim::{Event, ModelError, Ports, Simulator, floats};
+use devsbridge_text::excerpt;
+
+use crate::program::{Heard, Program, ending};
+use crate::row::{self, real_cell};
+use crate::{STEP_COLUMN, Settings, TIME_COLUMN};
+
+/// After this long without an answer, the log says what is awaited.
+const SLOW_ANSWER: Duration = Duration::from_millis(500);
+/// How long a line that nobody asked for is waited for at the end.
+const SURPLUS_PATIENCE: Duration = Duration::from_millis(20);
+/// How long the program gets to exit at the end of its input. The wrapper waits longer than this.
+const EXIT_PATIENCE: Duration = Duration::from_secs(3);
+/// A program that does not notice the end of its input may print for ever.
+const MOST_CLOSING_LINES: usize = 10_000;
+
+/// The row for the step from t to t + step holds the inputs as they stand at t, and its answer is stamped t + step. The
+/// row is written only when that output is due, since by then no more inputs can come for t.
+pub struct Engine {
+    settings: Settings,
+    program: Program,
+    grid: Grid,
+    /// The time at which the present step has started.
+    started: f64,
+    /// The row for the present step, and the place of each column in it.
+    cells: Vec<String>,
+    columns: HashMap<String, usize>,
+    /// The inputs that wait for the next step.
+    waiting: Vec<(usize, String)>,
+    moved: Moved,
+    has_been_slow: bool,
+}
+
+/// What the program prints beside its rows goes to the federate's log.
+fn log(line: &str) {
+    let _ = writeln!(std::io::stdout(), "{line}");
+}
+
+impl Engine {
+    pub fn start(settings: Settings) -> Result<Self, ModelError> {
+        let program = Program::start(&settings).map_err(|error| {
+            format!(
+                "`{}` cannot be started: {error}\n  help: a bare name is looked for on PATH; write \"./name\" for a program beside the federation file. No shell is used",
+                settings.program.display()
+            )
+        })?;
+        let mut grid = Grid::new(settings.step);
+        grid.pass();
+        let mut engine = Self {
+            program,
+            grid,
+            started: 0.0,
+            cells: settings.inputs.iter().map(|(_, start)| start.clone()).collect(),
+            columns: settings.inputs.iter().map(|(name, _)| name.clone()).zip(0..).collect(),
+            waiting: Vec::new(),
+            moved: Moved::default(),
+            has_been_slow: false,
+            settings,
+        };
+        engine.fill_in(STEP_COLUMN, engine.settings.step);
+        Ok(engine)
+    }
+
+    fn fill_in(&mut self, column: &str, seconds: f64) {
+        if let Some(&place) = self.columns.get(column) {
+            self.cells[place] = real_cell(seconds);
+        }
+    }
+
+    fn row(&self) -> String {
+        self.cells.join(&self.settings.separator)
+    }
+
+    fn is_row(&self, line: &str) -> bool {
+        self.program.line_number > self.settings.header && !row::is_remark(line)
+    }
+
+    fn await_row(&mut self) -> Result<String, ModelError> {
+        loop {
+            match self.program.hear(SLOW_ANSWER)? {
+                Heard::Line(line) if self.is_row(&line) => return Ok(line),
+                Heard::Line(line) => log(&line),
+                Heard::Silence => self.note_silence(),
+                Heard::End => {
+                    let status = self.program.status_within(EXIT_PATIENCE);
+                    let (ending, line) = (ending(status), self.program.line_number + 1);
+                    let mut cause = format!("its program {ending} before line {line} of its output");
+                    if status.is_some_and(|status| status.success()) {
+                        cause +=
+                            &format!("\n  help: if it is meant to end there, set `until = {}`", self.started);
+                    }
+                    return Err(cause.into());
+                }
+            }
+        }
+    }
+
+    /// The wrapper shows the last lines of standard error when a run times out.
+    fn note_silence(&mut self) {
+        if std::mem::replace(&mut self.has_been_slow, true) {
+            return;
+        }
+        let (line, row) = (self.program.line_number + 1, excerpt(&self.row()));
+        let so_far = match self.program.unfinished_line() {
+            start if start.is_empty() => String::new(),
+            start => format!("; it has printed `{}` with no line end", excerpt(&start)),
+        };
+        let _ = writeln!(
+            std::io::stderr(),
+            "[devsbridge: waiting for line {line}, the answer to `{row}`{so_far}]"
+        );
+    }
+
+    /// Logs what the program prints until `patience` is over, and gives the number of the first line that is a row.
+    fn log_the_rest(&mut self, patience: Duration) -> Option<usize> {
+        let (deadline, mut first_row) = (Instant::now() + patience, None);
+        for _ in 0..MOST_CLOSING_LINES {
+            let left = deadline.saturating_duration_since(Instant::now());
+            let Ok(Heard::Line(line)) = self.program.hear(left) else { break };
+            if self.is_row(&line)
+                && row::outputs(&line, &self.settings.outputs, &self.settings.separator).is_ok()
+            {
+                first_row.get_or_insert(self.program.line_number);
+            }
+            log(&line);
+        }
+        first_row
+    }
+}
+
+impl Simulator for Engine {
+    fn ports(&self) -> Ports {
+        self.settings.ports()
+    }
+
+    fn next_event(&self) -> Option<f64> {
+        Some(self.grid.time())
+    }
+
+    fn output(&mut self, _time: f64) -> Result<Vec<Event>, ModelError> {
+        self.fill_in(TIME_COLUMN, self.started);
+        if !self.cells.is_empty() {
+            self.program.say(&self.row());
+        }
+        let line = self.await_row()?;
+        row::outputs(&line, &self.settings.outputs, &self.settings.separator).map_err(|cause| {
+            format!(
+                "line {} of its program's output, `{}`, {cause}\n  help: `outputs` names each column, with \"_\" for one to pass over, and `header` counts the lines before the first row",
+                self.program.line_number,
+                excerpt(line.trim())
+            )
+            .into()
+        })
+    }
+
+    fn transition(&mut self, time: f64, due: bool, bag: Vec<Event>) -> Result<(), ModelError> {
+        if due {
+            self.started = self.grid.time();
+            self.grid.pass();
+        }
+        let is_within_the_step = is_before(self.started, time);
+        for Event { port, value } in &bag {
+            let &place =
+                self.columns.get(port).ok_or_else(|| format!("it has no input `{}`", excerpt(port)))?;
+            let wrong =
+                || format!("`{port}` cannot be {}: a column takes a number", excerpt(&floats::write(value)));
+            self.waiting.push((place, row::cell(value).ok_or_else(wrong)?));
+            if is_within_the_step {
+                self.moved.note(time, self.grid.time());
+            }
+        }
+        if !is_within_the_step {
+            self.waiting.drain(..).for_each(|(place, cell)| self.cells[place] = cell);
+        }
+        Ok(())
+    }
+}
+
+impl Stepped for Engine {
+    fn moved(&self) -> Moved {
+        self.moved
+    }
+
+    /// Many old programs fail at the end of their input, so how this one ends is only logged.
+    fn finish(&mut self) -> Vec<String> {
+        if self.cells.is_empty() {
+            return Vec::new();
+        }
+        let surplus = self.log_the_rest(SURPLUS_PATIENCE).map(|line| {
+            format!(
+                "its program printed more rows than it was given, from line {line} on, so its outputs may be stamped late; if it prints a row before it reads one, count that in `header`"
+            )
+        });
+        self.program.end_input();
+        let deadline = Instant::now() + EXIT_PATIENCE;
+        self.log_the_rest(EXIT_PATIENCE);
+        match self.program.status_within(deadline.saturating_duration_since(Instant::now())) {
+            Some(status) if status.success() => {}
+            None => log("[devsbridge: the program did not exit at the end of its input, and is ended]"),
+            status => log(&format!("[devsbridge: at the end of its input, the program {}]", ending(status))),
+        }
+        Vec::from_iter(surplus)
+    }
+}

@@ -1,0 +1,145 @@
+//! A program on a pseudo-terminal. On a pipe most programs would keep their output back, and some read ahead.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::fd::AsFd;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Command, ExitStatus};
+use std::time::{Duration, Instant};
+
+use nix::fcntl::{FcntlArg, FdFlag, fcntl};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::termios::{self, LocalFlags, OutputFlags, SetArg};
+
+use crate::Settings;
+
+/// Ctrl-D. A terminal hands over what it has of the line, and at the start of a line that is the end of the input.
+const END_OF_TEXT: u8 = 4;
+/// A terminal cuts a line off at 4096 bytes, so a longer one is handed over in parts.
+const PART_BYTES: usize = 2048;
+const MAX_LINE_BYTES: usize = 16 << 20;
+
+pub enum Heard {
+    Line(String),
+    Silence,
+    End,
+}
+
+pub struct Program {
+    child: Child,
+    terminal: BufReader<File>,
+    /// The start of a line whose end has not come.
+    partial: Vec<u8>,
+    /// The number of the line that was heard last, from 1.
+    pub line_number: usize,
+}
+
+impl Program {
+    pub fn start(settings: &Settings) -> io::Result<Self> {
+        let ends = nix::pty::openpty(None, None)?;
+        let mut modes = termios::tcgetattr(&ends.slave)?;
+        modes.local_flags.remove(LocalFlags::ECHO | LocalFlags::ISIG);
+        modes.output_flags.remove(OutputFlags::OPOST);
+        termios::tcsetattr(&ends.slave, SetArg::TCSANOW, &modes)?;
+        for end in [&ends.master, &ends.slave] {
+            fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
+        }
+        let child = Command::new(&settings.program)
+            .args(&settings.arguments)
+            .envs([("TERM", "dumb"), ("NO_COLOR", "1")])
+            .stdin(ends.slave.try_clone()?)
+            .stdout(ends.slave)
+            .spawn()?;
+        Ok(Self { child, terminal: BufReader::new(ends.master.into()), partial: Vec::new(), line_number: 0 })
+    }
+
+    /// A program that has gone takes nothing. That shows when its answer is awaited.
+    pub fn say(&mut self, row: &str) {
+        let line = format!("{row}\n");
+        let parts: Vec<_> = line.as_bytes().chunks(PART_BYTES).collect();
+        let _ = self.terminal.get_mut().write_all(&parts.join(&END_OF_TEXT));
+    }
+
+    pub fn end_input(&mut self) {
+        let _ = self.terminal.get_mut().write_all(&[END_OF_TEXT]);
+    }
+
+    pub fn hear(&mut self, patience: Duration) -> io::Result<Heard> {
+        loop {
+            if self.terminal.buffer().is_empty() && !self.has_printed_within(patience)? {
+                // A child of the program may hold the terminal open after the program has gone.
+                let has_gone =
+                    self.child.try_wait()?.is_some() && !self.has_printed_within(Duration::ZERO)?;
+                return Ok(if has_gone { self.last_line() } else { Heard::Silence });
+            }
+            // A terminal whose other end is closed gives an error, where a pipe gives nothing.
+            let bytes = self.terminal.fill_buf().unwrap_or_default();
+            if bytes.is_empty() {
+                return Ok(self.last_line());
+            }
+            let end = bytes.iter().position(|&byte| byte == b'\n');
+            let count = end.map_or(bytes.len(), |end| end + 1);
+            self.partial.extend_from_slice(&bytes[..count]);
+            self.terminal.consume(count);
+            if end.is_some() {
+                return Ok(self.take_line());
+            }
+            if self.partial.len() > MAX_LINE_BYTES {
+                let (line, most) = (self.line_number + 1, MAX_LINE_BYTES >> 20);
+                return Err(io::Error::other(format!(
+                    "line {line} of its output passes the limit of {most} MB"
+                )));
+            }
+        }
+    }
+
+    fn has_printed_within(&self, patience: Duration) -> io::Result<bool> {
+        let mut waited = [PollFd::new(self.terminal.get_ref().as_fd(), PollFlags::POLLIN)];
+        match poll(&mut waited, PollTimeout::try_from(patience).unwrap_or(PollTimeout::MAX)) {
+            Err(nix::Error::EINTR) => Ok(false),
+            ready => Ok(ready? > 0),
+        }
+    }
+
+    fn last_line(&mut self) -> Heard {
+        if self.partial.is_empty() { Heard::End } else { self.take_line() }
+    }
+
+    fn take_line(&mut self) -> Heard {
+        self.line_number += 1;
+        let line = String::from_utf8_lossy(&self.partial).trim_end().into();
+        self.partial.clear();
+        Heard::Line(line)
+    }
+
+    pub fn unfinished_line(&self) -> String {
+        String::from_utf8_lossy(&self.partial).into()
+    }
+
+    pub fn status_within(&mut self, patience: Duration) -> Option<ExitStatus> {
+        const GLANCE: Duration = Duration::from_millis(1);
+        let deadline = Instant::now() + patience;
+        loop {
+            match self.child.try_wait() {
+                Ok(None) if Instant::now() < deadline => std::thread::sleep(GLANCE),
+                status => return status.ok().flatten(),
+            }
+        }
+    }
+}
+
+/// How a program ended, as in "it exited with status 3".
+pub fn ending(status: Option<ExitStatus>) -> String {
+    match status.map(|status| (status.code(), status.signal().map(nix::sys::signal::Signal::try_from))) {
+        Some((Some(code), _)) => format!("exited with status {code}"),
+        Some((_, Some(Ok(signal)))) => format!("was killed by the signal {signal}"),
+        _ => "closed its output".into(),
+    }
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
