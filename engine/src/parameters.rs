@@ -86,6 +86,12 @@ impl Parameters<'_> {
                 let slip = present
                     .filter(|entry| entry.words_read.get().is_none())
                     .find(|entry| near_name(&entry.key, [key]).is_some());
+                if let Some((slip, place)) =
+                    slip.and_then(|slip| Some((slip, self.file.override_at(slip.line)?)))
+                {
+                    let cause = format!("`{name}` has no parameter `{}`", excerpt(&slip.key));
+                    return Err(place.fault(cause).suggest(&slip.key, [key]));
+                }
                 let remedy = slip.map_or(format!("add `{key} : ...` to the section [{name}]"), |slip| {
                     format!("line {} has `{}`; did you mean `{key}`?", slip.line, excerpt(&slip.key))
                 });

@@ -11,7 +11,8 @@ SELECT_ITEM_1 = 101
 
 
 class Customers:
-    def __init__(self) -> None:
+    def __init__(self, gap: float = 120) -> None:
+        """`gap` is the mean time between arrivals, in seconds."""
         self.env = simpy.Environment()
         self.machine = simpy.Resource(self.env)
         self.coins = simpy.Store(self.env)
@@ -19,11 +20,11 @@ class Customers:
         self.requests = simpy.Store(self.env)
         self.tray = simpy.Store(self.env)
         self.verdicts = simpy.Store(self.env)
-        self.env.process(self.arrivals(random.Random(1)))
+        self.env.process(self.arrivals(gap))
 
-    def arrivals(self, chance: random.Random) -> Process:
+    def arrivals(self, gap: float) -> Process:
         while True:
-            yield self.env.timeout(round(chance.expovariate(1 / 120)))
+            yield self.env.timeout(round(random.expovariate(1 / gap)))
             self.env.process(self.visit())
 
     def visit(self) -> Process:

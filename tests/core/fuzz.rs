@@ -138,7 +138,9 @@ fn stored_results() {
         let catalog = Plan::load(&folder.join("f.toml")).unwrap().catalog;
         let arrivals =
             received::read(folder, catalog, "a".into()).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-        crate::report::write_page(folder).is_ok() & arrivals.is_ok() & received::end_if_cut(folder).is_ok()
+        crate::report::write_page(folder, None).is_ok()
+            & arrivals.is_ok()
+            & received::end_if_cut(folder).is_ok()
     });
 }
 

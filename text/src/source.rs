@@ -15,6 +15,8 @@ pub struct Source {
     path: Arc<Path>,
     text: String,
     line_starts: OnceLock<Vec<usize>>,
+    /// The places of the offsets past the end of the text.
+    added_places: Vec<Place>,
 }
 
 impl Source {
@@ -63,7 +65,7 @@ impl Source {
         let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
         let text =
             if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() };
-        Self { path: path.into(), text, line_starts: OnceLock::new() }
+        Self { path: path.into(), text, line_starts: OnceLock::new(), added_places: Vec::new() }
     }
 
     pub fn path(&self) -> &Path {
@@ -78,8 +80,19 @@ impl Source {
         Place { file: self.path.clone(), line }
     }
 
+    /// Gives an offset each to things that count as a part of the file and stand elsewhere, and returns the first.
+    pub fn add_places(&mut self, places: impl IntoIterator<Item = Place>) -> usize {
+        let first = self.text.len() + 1 + self.added_places.len();
+        self.added_places.extend(places);
+        first
+    }
+
     /// The line that holds a byte offset of the text.
     pub fn place(&self, offset: usize) -> Place {
+        if let Some(added) = offset.checked_sub(self.text.len() + 1).and_then(|at| self.added_places.get(at))
+        {
+            return added.clone();
+        }
         let starts =
             self.line_starts.get_or_init(|| self.text.match_indices('\n').map(|(at, _)| at + 1).collect());
         self.line(1 + starts.partition_point(|&start| start <= offset))

@@ -1,7 +1,8 @@
 use std::fmt;
 use std::path::Path;
+use std::sync::OnceLock;
 
-use devsbridge_text::Fault;
+use devsbridge_text::{Fault, Source};
 
 /// The search for faults ends after this many, since each may cost a search for the near name.
 pub const MOST_FAULTS: usize = 100;
@@ -44,11 +45,20 @@ impl Error {
     }
 }
 
+/// The federation file, where its text has come from elsewhere than its path.
+static STAND_IN: OnceLock<Source> = OnceLock::new();
+
+/// Has faults quote this text, whatever is at its path now.
+pub fn quote_from(source: &Source) {
+    let _ = STAND_IN.set(Source::new(source.path(), source.text()));
+}
+
 /// A fault with the line of the file that it points to.
 pub fn quoted(fault: &Fault) -> Fault {
-    let source =
-        (fault.place.line > 0).then(|| devsbridge_text::Source::read(&fault.place.file).ok()).flatten();
-    let line = source.as_ref().and_then(|source| source.text().lines().nth(fault.place.line - 1));
+    let Some(index) = fault.place.line.checked_sub(1) else { return fault.clone() };
+    let stand_in = STAND_IN.get().filter(|source| source.path() == &*fault.place.file);
+    let stored = stand_in.is_none().then(|| Source::read(&fault.place.file).ok()).flatten();
+    let line = stand_in.or(stored.as_ref()).and_then(|source| source.text().lines().nth(index));
     let quoted =
         line.map(|line| format!("\n  {} | {}", fault.place.line, devsbridge_text::excerpt(line.trim())));
     Fault { cause: format!("{}{}", fault.cause, quoted.unwrap_or_default()), ..fault.clone() }

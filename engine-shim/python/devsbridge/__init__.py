@@ -1,10 +1,39 @@
-"""The engine's side of the devsbridge pipe protocol.
+"""Federations of simulators, from both sides.
 
-Subclass `Simulator` and call `serve`, or keep your own main loop with a `Connection`.
+To write an engine, subclass `Simulator` and call `serve`, or keep your own main loop with a `Connection`.
+To run a federation, call `run` or `sweep`. Those need the `devsbridge` command, which the wheel brings.
 """
 
 from . import _version  # noqa: F401
+
+# isort: split
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from ._connection import Connection, Cycle, Event, ProtocolError
 from ._simulator import FixedStep, Simulator, serve
 
+# Engines do `from devsbridge import *`, which must not replace a `run` of their own.
 __all__ = ["Connection", "Cycle", "Event", "FixedStep", "ProtocolError", "Simulator", "serve"]
+
+_API = ("Error", "InputError", "Run", "RunError", "Sweep", "run", "sweep")
+
+if _TYPE_CHECKING:
+    from ._api import Error as Error
+    from ._api import InputError as InputError
+    from ._api import Run as Run
+    from ._api import RunError as RunError
+    from ._api import Sweep as Sweep
+    from ._api import run as run
+    from ._api import sweep as sweep
+else:
+
+    def __getattr__(name: str) -> object:
+        """Every engine imports this package, so the rest is loaded only when it is asked for."""
+        if name not in _API:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from . import _api
+
+        return getattr(_api, name)
+
+    def __dir__() -> "list[str]":
+        return sorted([*globals(), *_API])

@@ -7,18 +7,16 @@ import ast
 import json
 import math
 import os
-import random
 import sys
 from types import ModuleType
 from typing import NoReturn
 
 from . import ProtocolError, _adapters
+from ._seeding import Seeding
 from ._wrapping import loading, python2
 from ._wrapping.imports import Imports
 from ._wrapping.roles import Leave, Member, Recorder, Role, Settings, Survey
 from ._wrapping.scripts import LeaveLoop
-
-SEED_VARIABLE = "DEVSBRIDGE_SEED"
 
 
 def parse_command_line() -> argparse.Namespace:
@@ -49,7 +47,7 @@ def choose_role(options: argparse.Namespace, settings: Settings) -> Role:
 
 def run(options: argparse.Namespace, role: Role) -> None:
     engine, (source, name) = options.engine, loading.parse(options.model)
-    seed = os.environ.get(SEED_VARIABLE)
+    seeding = Seeding()
 
     def prepare(file: str, tree: ast.Module) -> None:
         if engine in ("pypdevs", "any"):
@@ -58,12 +56,9 @@ def run(options: argparse.Namespace, role: Role) -> None:
             role.scripts.prepare(file, tree)
 
     def on_import(module: ModuleType) -> None:
-        if module.__name__ == "numpy.random" and seed:
-            module.seed(int(seed) % 2**32)
+        seeding.on_import(module)
         _adapters.patch(engine, module, role)
 
-    if seed:
-        random.seed(int(seed))
     loader = loading.Loader(Imports(prepare, on_import))
     loader.surround(source)
     role.settings.load_codec = lambda: loader.codec(options.codec)

@@ -5,6 +5,7 @@ mod log;
 mod model;
 mod numerals;
 mod output;
+mod overrides;
 mod preprocess;
 mod record;
 mod sections;

@@ -27,6 +27,8 @@ pub struct ModelFile {
     folder: PathBuf,
     pub(crate) sections: Sections,
     pub(crate) top: Coupled,
+    /// The places of the parameters that were given from outside.
+    pub(super) overrides: Vec<Place>,
 }
 
 #[derive(Debug, Default)]
@@ -137,7 +139,7 @@ impl ModelFile {
             Reader { source, sections: &sections, ancestors: vec![], created: HashSet::new(), elements: 0 };
         let top = reader.coupled("top", 1)?;
         let folder = source.path().parent().unwrap_or(Path::new("")).into();
-        Ok(Self { file: source.line(0), folder, sections, top })
+        Ok(Self { file: source.line(0), folder, sections, top, overrides: Vec::new() })
     }
 
     pub fn inputs(&self) -> &Names {
@@ -179,7 +181,7 @@ impl ModelFile {
     }
 
     pub(crate) fn place(&self, line: usize) -> Place {
-        Place { line, ..self.file.clone() }
+        self.override_at(line).cloned().unwrap_or_else(|| Place { line, ..self.file.clone() })
     }
 
     pub(crate) fn refuse_cellular(&self, component: &Component) -> Fault {

@@ -152,6 +152,15 @@ impl Sections {
         self.read(section, key, usize::MAX).map_or(&[], |entry| &entry.words)
     }
 
+    /// Gives a key the words of `value`, as if they stood on `line` and nowhere else.
+    pub fn replace(&mut self, section: &str, key: &str, value: &str, line: usize) {
+        let section = self.open(section, line);
+        let section = &mut self.all[section];
+        let entry = section.open(key.into(), line);
+        let words = value.split_whitespace().map(|text| Word { text: text.into(), line }).collect();
+        (section.entries[entry].words, section.entries[entry].line) = (words, line);
+    }
+
     fn open(&mut self, name: &str, line: usize) -> usize {
         *self.by_name.entry(name.into()).or_insert_with(|| {
             self.all.push(Section { name: name.into(), line, ..Section::default() });

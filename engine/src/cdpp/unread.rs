@@ -62,7 +62,11 @@ impl ModelFile {
         let (key, name) = (excerpt(&entry.key), excerpt(&section.name));
         let Some(count) = entry.words_read.get().or_else(|| may_be_read(&entry.key).then_some(1)) else {
             let fault = self.place(entry.line).fault(format!("`{key}` has no effect in [{name}]"));
-            return Some(Fault { remedy: near_name(&entry.key, section.asked_for.borrow().iter()), ..fault });
+            let asked_for = section.asked_for.borrow();
+            return Some(match self.override_at(entry.line) {
+                Some(_) => fault.suggest(&entry.key, asked_for.iter()),
+                None => Fault { remedy: near_name(&entry.key, asked_for.iter()), ..fault },
+            });
         };
         let rest = entry.words.get(count..).filter(|rest| !rest.is_empty())?;
         let words: Vec<_> = rest.iter().map(|word| word.text.as_str()).collect();

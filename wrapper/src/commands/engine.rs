@@ -18,6 +18,9 @@ pub enum Engine {
         model: PathBuf,
         #[arg(long, default_value_t = 0)]
         seed: u64,
+        /// ATOMIC.KEY=VALUE, in place of the model file's
+        #[arg(long = "parameter")]
+        parameters: Vec<String>,
         #[arg(long)]
         lookahead: Option<String>,
         #[arg(long)]
@@ -46,15 +49,15 @@ impl From<devsbridge_shim::Error> for Error {
 impl Engine {
     pub fn execute(self) -> Result<(), Error> {
         match self {
-            Self::Bundled { model, seed, setup, only_load: true, .. } => {
+            Self::Bundled { model, seed, parameters, setup, only_load: true, .. } => {
                 let (mut results, _prints) = (terminal::standard_output()?, ModelPrints::to_standard_error());
-                let report = LoadReport::of(&model, &setup.setup(), seed);
+                let report = LoadReport::of(read_model(&model, &parameters), &setup.setup(), seed);
                 let _ = results.write_all(&serde_json::to_vec(&report).unwrap_or_default());
                 // Static destructors of the model could print after that answer.
                 std::process::exit(0)
             }
-            Self::Bundled { model, seed, lookahead, optimistic, setup, hand_over, .. } => {
-                Ok(match setup.setup().load(&ModelFile::read(&model)?, seed, None)? {
+            Self::Bundled { model, seed, parameters, lookahead, optimistic, setup, hand_over, .. } => {
+                Ok(match setup.setup().load(&read_model(&model, &parameters)?, seed, None)? {
                     Kernel::Classic(engine) if hand_over => devsbridge_shim::classic::serve_classic(*engine),
                     Kernel::Classic(engine) => devsbridge_shim::serve(*engine),
                     Kernel::Parallel(engine) => serve_bundled(
@@ -69,6 +72,13 @@ impl Engine {
             Self::Stepped { scratch, settings } => stepped(&settings.concat(), &scratch),
         }
     }
+}
+
+fn read_model(path: &Path, parameters: &[String]) -> Result<ModelFile, devsbridge_text::Fault> {
+    let mut model = ModelFile::read(path)?;
+    let mut parameters = parameters.iter().filter_map(|parameter| parameter.split_once('='));
+    parameters.try_for_each(|(name, value)| model.set_parameter(name, value))?;
+    Ok(model)
 }
 
 pub fn serve_bundled(

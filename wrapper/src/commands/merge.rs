@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::federate::{Record, Sequencer};
 use crate::host::terminal;
 use crate::plan::Plan;
+use crate::results::origin::Origin;
 use crate::results::summary::Summary;
 use crate::results::trace;
 use crate::results::{OF_ANOTHER_FILE, RECEIVED, Results, read_lines};
@@ -15,7 +16,7 @@ use crate::results::{OF_ANOTHER_FILE, RECEIVED, Results, read_lines};
 pub struct Merge {
     /// The federation file
     file: PathBuf,
-    /// The results of `join` on each host
+    /// The results of `join` on each host, or of each shard of a sweep
     #[arg(required = true, value_name = "RESULTS")]
     folders: Vec<PathBuf>,
     /// The folder for the merged results
@@ -28,12 +29,16 @@ pub struct Merge {
 
 impl Merge {
     pub fn execute(self) -> Result<(), Error> {
-        let mut plan = Plan::load(&self.file)?;
+        if super::sweep::is_sweep(&self.folders[0]) {
+            return super::sweep::merge(&self.file, &self.folders, &self.out, self.force);
+        }
+        let origin = Origin::of_results(&self.folders[0])?;
+        let mut plan = origin.plan_of(&self.file)?;
         let mut summary = self.merged_summary(&plan)?;
         let granule = summary.granule.and_then(Granule::new);
         let mut traces =
             self.folders.iter().map(|folder| trace::events(folder)).collect::<Result<Vec<_>, _>>()?;
-        let mut results = Results::open(Some(&self.out), self.force, false, &[])?;
+        let mut results = Results::open(Some(&self.out), self.force, false, &[])?.made_from(origin);
         self.merge_received(&plan, &mut results)?;
         plan.granule = granule;
         let mut sequencer = Sequencer::new(&mut plan, Step(u32::MAX));

@@ -2,6 +2,7 @@
 
 mod against;
 mod check;
+mod choices;
 mod coupled;
 pub mod engine;
 mod fom;
@@ -9,10 +10,12 @@ mod generate;
 mod merge;
 mod new;
 mod replay;
+mod report;
 mod run;
 mod simulate;
 pub mod split;
 pub mod standalone;
+mod sweep;
 mod verify;
 
 use std::path::{Path, PathBuf};
@@ -21,8 +24,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Error;
 use crate::host::terminal;
-use crate::report;
-use crate::results::{Draft, REPORT};
+use crate::results::Draft;
 
 const FEDERATION_FILE: &str = "federation.toml";
 
@@ -47,24 +49,16 @@ enum Command {
     New(new::New),
     /// Run every federate of a federation file
     Run(run::Run),
+    /// Run a federation with every combination of some values and seeds, and compare the outputs
+    Sweep(sweep::Sweep),
     /// Run one federate of a federation file on an RTI; the others run elsewhere
     Join(run::Join),
-    /// Merge the results of `join` on several hosts into one trace
+    /// Merge the results of `join` on several hosts, or the shards of a sweep
     Merge(merge::Merge),
     /// Find faults without running, and print the interaction-port tables
     Check(check::Check),
-    /// Write DIR/report.html for a finished run
-    Report {
-        /// The folder that `run --out` wrote
-        #[arg(value_name = "DIR")]
-        results: PathBuf,
-        /// Also write the trace to this file, as CSV
-        #[arg(long, value_name = "FILE")]
-        csv: Option<PathBuf>,
-        /// Replace the CSV file if it exists
-        #[arg(long)]
-        force: bool,
-    },
+    /// Write DIR/report.html for a finished run or sweep
+    Report(report::Report),
     /// Run one federate alone against its recorded inputs, and compare its outputs
     Replay(replay::Replay),
     /// Run a CD++ model on the bundled engine alone
@@ -105,8 +99,9 @@ enum Command {
 }
 
 impl Arguments {
+    /// Progress is shown from the level `Info` on, and `--quiet` goes below that.
     pub fn log_level(&self) -> log::LevelFilter {
-        if self.verbose { log::LevelFilter::Debug } else { log::LevelFilter::Warn }
+        if self.verbose { log::LevelFilter::Debug } else { log::LevelFilter::Info }
     }
 
     pub fn loads_an_rti(&self) -> bool {
@@ -119,14 +114,8 @@ impl Arguments {
             Command::Join(command) => command.execute(),
             Command::New(command) => command.execute(),
             Command::Replay(command) => command.execute(),
-            Command::Report { results, csv, force } => {
-                if let Some(taken) = csv.as_ref().filter(|path| !force && path.exists()) {
-                    return Err(Error::would_overwrite(taken));
-                }
-                report::write_page(&results)?;
-                csv.iter().try_for_each(|path| crate::results::csv::write(&results, path))?;
-                terminal::print(format!("wrote {}\n", results.join(REPORT).display()))
-            }
+            Command::Report(command) => command.execute(),
+            Command::Sweep(command) => command.execute(),
             Command::Schema => terminal::print(format!("{:#}\n", crate::plan::schema())),
             Command::Completions { shell } => {
                 let mut script = Vec::new();

@@ -38,7 +38,7 @@ impl New {
             Example::Vending => example!("vending":
                 "federation.toml", "keyboard.toml", "vending.fed", "interface.ma", "controller.ma", "customer.ev"),
             Example::Cafeteria => {
-                example!("cafeteria": "federation.toml", "machine.ma", "customers.py", "supplier.py")
+                example!("cafeteria": "federation.toml", "machine.ma", "customers.py", "supplier.py", "study.py")
             }
         };
         write_files(&self.folder, &owned(files), self.force)?;

@@ -3,16 +3,17 @@ use std::time::Duration;
 
 use devsbridge_rti::{Backend, Time};
 
+use super::choices::Choices;
 use crate::error::Error;
-use crate::host::terminal;
 use crate::host::{self, Options};
 use crate::plan::{Plan, parse_time};
-use crate::results::Results;
 
 #[derive(Debug, clap::Args)]
 pub struct Run {
-    /// The federation file
+    /// The federation file, or the results of a run to repeat
     file: PathBuf,
+    #[command(flatten)]
+    choices: Choices,
     /// Keep the trace, the outputs and the engines' logs in this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -97,12 +98,10 @@ impl Run {
 
     /// Runs all the federates, or `only` one.
     pub fn execute(self, only: Option<&str>) -> Result<(), Error> {
-        let mut plan = Plan::load(&self.file)?;
-        plan.until = self.until.unwrap_or(plan.until);
-        plan.max_steps = self.max_steps.unwrap_or(plan.max_steps);
+        let (mut plan, origin) =
+            self.choices.plan(&self.file, (self.until, self.max_steps, self.events.as_deref()))?;
         plan.rti.address.clone_from(&self.rti_address);
         plan.rti.join_timeout = self.join_timeout.unwrap_or(plan.rti.join_timeout);
-        self.events.iter().try_for_each(|events| plan.feed(events))?;
         self.note_settings_without_effect(&plan)?;
         devsbridge_text::warn_of(plan.never_idle().filter(|_| self.realtime.is_none()));
         let options = Options {
@@ -121,10 +120,10 @@ impl Run {
             .collect();
         let outcome = host::execute(
             &mut plan,
-            || Results::open(self.out.as_deref(), self.force, true, &names),
+            || self.choices.results((self.out.as_deref(), self.force), &names, &origin),
             &options,
         )?;
-        outcome.error.map_or_else(|| terminal::print(outcome.summary.text()), Err)
+        self.choices.conclude(outcome.error, &outcome.summary)
     }
 
     fn note_settings_without_effect(&self, plan: &Plan) -> Result<(), Error> {

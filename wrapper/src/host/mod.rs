@@ -12,6 +12,7 @@ mod heartbeat;
 mod java;
 mod log_file;
 mod placement;
+pub mod pool;
 mod process;
 mod progress;
 mod reading;

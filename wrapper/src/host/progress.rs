@@ -52,6 +52,9 @@ impl Progress {
 
     /// `is_pacing` holds while a run in real time waits for the clock, which is no stall.
     pub fn tick(&mut self, status: Status, now: Instant, is_pacing: bool) {
+        if !log::log_enabled!(log::Level::Info) {
+            return;
+        }
         let settled = status.settled();
         if settled != self.last_progress.0 || is_pacing {
             (self.last_progress, self.next_stall_report) = ((settled, now), FIRST_STALL_REPORT);

@@ -54,6 +54,9 @@ impl AtomicsAndOrder {
 pub(super) fn compiler() -> Compiler<'static> {
     let mut bar = ProgressBar::hidden();
     Compiler::new(move |Progress { folder, done, total }| {
+        if !log::log_enabled!(log::Level::Info) {
+            return;
+        }
         if done == 0 {
             let folder = if folder.as_os_str().is_empty() { "this folder".as_ref() } else { folder };
             let _ = writeln!(
@@ -106,10 +109,9 @@ pub struct LoadReport(Result<Vec<LoadFault>, LoadFault>);
 type LoadFault = (PathBuf, usize, String, Option<String>);
 
 impl LoadReport {
-    pub fn of(model: &Path, setup: &Setup, seed: u64) -> Self {
+    pub fn of(model: Result<ModelFile, Fault>, setup: &Setup, seed: u64) -> Self {
         let plain = |Fault { place, cause, remedy }| (place.file.to_path_buf(), place.line, cause, remedy);
-        let loaded = ModelFile::read(model)
-            .and_then(|file| setup.load(&file, seed, None).map(|_| setup.unread(&file)));
+        let loaded = model.and_then(|file| setup.load(&file, seed, None).map(|_| setup.unread(&file)));
         Self(loaded.map(|warnings| warnings.into_iter().map(plain).collect()).map_err(plain))
     }
 }
@@ -121,8 +123,9 @@ impl Reader<'_> {
         model: &Path,
         entry: &FederateEntry,
     ) -> Result<(), Fault> {
-        let (file, seed) =
-            (ModelFile::read(model)?, self.file.seed.as_ref().map_or(0, |seed| *seed.get_ref()));
+        let (mut file, parameters) = (ModelFile::read(model)?, self.atomic_parameters(entry)?);
+        parameters.set_in(&mut file)?;
+        let seed = self.bundled_seed(&federate.name, &file);
         let sources =
             entry.sources.as_ref().map(|name| self.folder().join(name.get_ref().replace('\\', "/")));
         if let Some((name, Err(fault))) =
@@ -135,25 +138,30 @@ impl Reader<'_> {
         let setup =
             self.compiler.borrow_mut().set_up(&file, sources.as_deref(), self.file.ties.map(Into::into))?;
         let arguments = ["bundled".into(), absolute(model), format!("--seed={seed}").into()];
-        federate.launch = Launch::own(arguments.into_iter().chain(SetupFlags::of(&setup)));
+        federate.launch =
+            Launch::own(arguments.into_iter().chain(SetupFlags::of(&setup)).chain(parameters.flags()));
         federate.launch.runs_our_code_alone = setup.compiled.is_none();
         federate.ports = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
         (federate.is_classic_inside, federate.has_sources) =
             (setup.ties == setup::Ties::Classic, setup.compiled.is_some());
-        if federate.has_sources {
-            return try_loading(&federate.launch, model);
-        }
-        if let Kernel::Parallel(engine) = setup.load(&file, seed, None)? {
-            federate.numeric = engine.numeric_ports().into();
-        }
-        warn_of(setup.unread(&file));
+        let loaded = if federate.has_sources {
+            try_loading(&federate.launch, model)
+        } else {
+            setup.load(&file, seed, None).map(|kernel| {
+                if let Kernel::Parallel(engine) = kernel {
+                    federate.numeric = engine.numeric_ports().into();
+                }
+                setup.unread(&file)
+            })
+        };
+        warn_of(parameters.check(loaded)?);
         Ok(())
     }
 }
 
 /// Finds the faults that only show when a model's C++ atomics are constructed. Their code must not run in the
-/// wrapper, so this starts the engine, in a folder where the files that they write do no harm.
-fn try_loading(launch: &Launch, model: &Path) -> Result<(), Fault> {
+/// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the warnings.
+fn try_loading(launch: &Launch, model: &Path) -> Result<Vec<Fault>, Fault> {
     let output = tempfile::tempdir().and_then(|scratch| {
         let mut command = Command::new(&launch.program);
         command.args(&launch.arguments).arg("--only-load").current_dir(&scratch).stdin(Stdio::null()).output()
@@ -161,11 +169,11 @@ fn try_loading(launch: &Launch, model: &Path) -> Result<(), Fault> {
     // Whatever else keeps the engine from starting is reported when the run starts it.
     let Some(LoadReport(report)) = output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok())
     else {
-        return Ok(());
+        return Ok(Vec::new());
     };
     let fault = |(file, line, cause, remedy): LoadFault| {
         let file = if file == absolute(model) { model } else { &file };
         Fault { place: Place { file: file.into(), line }, cause, remedy }
     };
-    report.map(|warnings| warn_of(warnings.into_iter().map(fault))).map_err(fault)
+    report.map(|warnings| warnings.into_iter().map(fault).collect()).map_err(fault)
 }

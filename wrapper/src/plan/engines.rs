@@ -66,6 +66,7 @@ impl Reader<'_> {
             .choose_engine(&mut federate, entry)
             .and_then(|()| self.surround(&mut federate.launch, entry));
         self.keep(outcome);
+        self.give_seed(&mut federate, entry);
         federate
     }
 
@@ -198,7 +199,12 @@ impl Reader<'_> {
                 entry.command.is_some() && !is_lines,
                 "real CD++, as a `command`",
             ),
-            ("parameters", start!(entry.parameters.keys().next()), is_fmu, "an FMU"),
+            (
+                "parameters",
+                start!(entry.parameters.keys().next()),
+                is_among(&["fmu", "bundled"]),
+                "an FMU or the bundled engine",
+            ),
             ("step", start!(entry.step.as_ref()), is_fmu || is_lines, "the engines `fmu` and `lines`"),
             ("event_mode", start!(entry.event_mode.as_ref()), is_fmu, "an FMU"),
             ("debug_logging", start!(entry.debug_logging.as_ref()), is_fmu, "an FMU"),

@@ -60,7 +60,7 @@ pub struct FederationFile {
     pub ties: Option<super::Ties>,
     /// The most zero-delay steps at one time.
     pub max_steps: Option<u32>,
-    /// The seed of the bundled engine.
+    /// The seed from which each federate gets a random stream.
     pub seed: Option<Spanned<u64>>,
     /// The Python interpreter.
     pub python: Option<Text>,
@@ -142,7 +142,7 @@ pub struct FederateEntry {
     #[serde(default)]
     #[schemars(with = "IndexMap<String, Value>")]
     pub env: IndexMap<Text, toml::Value>,
-    /// An FMU's start values, by variable.
+    /// An FMU's start values, by variable, or values for the bundled engine's atomics, by "atomic.key".
     #[serde(default)]
     #[schemars(with = "IndexMap<String, Value>")]
     pub parameters: IndexMap<Text, toml::Value>,
@@ -298,21 +298,19 @@ pub fn schema() -> Value {
 }
 
 impl FederationFile {
-    pub fn parse(source: &Source) -> Result<Self, Fault> {
-        toml::from_str(source.text()).map_err(|error| {
-            let place = error.span().map_or(source.line(0), |span| source.place(span.start));
-            let message = error.message().trim();
-            let names: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
-            match names.split_first() {
-                Some((wrong, known)) if message.starts_with("unknown field") => {
-                    place.fault(format!("there is no key `{wrong}` here")).suggest(wrong, known)
-                }
-                Some((wrong, known)) if message.starts_with("unknown variant") => {
-                    place.fault(format!("`{wrong}` is not one of the choices")).suggest(wrong, known)
-                }
-                _ => place.fault(message).remedy("the file is TOML; docs/federation-file.md lists its keys"),
+    pub fn fault(source: &Source, error: &toml::de::Error) -> Fault {
+        let place = error.span().map_or(source.line(0), |span| source.place(span.start));
+        let message = error.message().trim();
+        let names: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
+        match names.split_first() {
+            Some((wrong, known)) if message.starts_with("unknown field") => {
+                place.fault(format!("there is no key `{wrong}` here")).suggest(wrong, known)
             }
-        })
+            Some((wrong, known)) if message.starts_with("unknown variant") => {
+                place.fault(format!("`{wrong}` is not one of the choices")).suggest(wrong, known)
+            }
+            _ => place.fault(message).remedy("the file is TOML; docs/federation-file.md lists its keys"),
+        }
     }
 }
 

@@ -8,8 +8,8 @@ use super::{Plan, Reader};
 impl Reader<'_> {
     pub(super) fn warn_of_idle_keys(&self, plan: &Plan) {
         let (file, rti) = (self.file, &self.file.rti);
-        let has_engine = |name: &str| {
-            file.federates.values().any(|entry| {
+        let all_have_engine = |name: &str| {
+            file.federates.values().all(|entry| {
                 entry.engine.as_ref().is_some_and(|engine| engine.get_ref().eq_ignore_ascii_case(name))
             })
         };
@@ -22,8 +22,8 @@ impl Reader<'_> {
             ),
             (
                 "seed",
-                file.seed.as_ref().filter(|_| !has_engine("bundled")).map(|key| self.place(key)),
-                "without a bundled engine",
+                file.seed.as_ref().filter(|_| all_have_engine("script")).map(|key| self.place(key)),
+                "where every federate is a script",
             ),
             (
                 "link_classes",

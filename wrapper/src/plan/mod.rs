@@ -1,6 +1,7 @@
 //! A federation file, checked and resolved into all that a run needs.
 
 mod adapters;
+mod atomic_parameters;
 mod bundled;
 mod engines;
 mod execution;
@@ -12,6 +13,8 @@ mod lint;
 mod programs;
 mod quanta;
 mod scripts;
+mod seeds;
+mod settings;
 mod stepped;
 mod wiring;
 
@@ -35,6 +38,8 @@ pub use lint::unknown_ports;
 pub use programs::is_program;
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
+pub use seeds::Digest;
+pub use settings::{Setting, read as read_with_settings, split_outside_quotes};
 pub use stepped::SteppedSettings;
 
 use crate::error::{Error, MOST_FAULTS};
@@ -52,6 +57,7 @@ pub struct Plan {
     pub granule: Option<Granule>,
     pub ties: Ties,
     pub max_steps: u32,
+    pub seed: Option<u64>,
     pub catalog: Arc<Catalog>,
     /// The classes that were made for links.
     pub derived: ObjectModel,
@@ -167,8 +173,11 @@ pub struct FederatePlan {
 
 impl Plan {
     pub fn load(path: &Path) -> Result<Self, Vec<Fault>> {
-        let source = Source::read(path).map_err(|fault| vec![fault])?;
-        let file = FederationFile::parse(&source).map_err(|fault| vec![fault])?;
+        Self::read(Source::read(path).map_err(|fault| vec![fault])?, &[])
+    }
+
+    pub fn read(mut source: Source, settings: &[Setting]) -> Result<Self, Vec<Fault>> {
+        let file: FederationFile = settings::read(&mut source, settings).map_err(|fault| vec![fault])?;
         for (count, limit, what) in
             [(file.federates.len(), MAX_FEDERATES, "federates"), (file.links.len(), MAX_LINKS, "links")]
         {
@@ -177,8 +186,13 @@ impl Plan {
                 return Err(vec![fault.remedy("keep more components in each federate")]);
             }
         }
-        let mut reader =
-            Reader { source: &source, file: &file, compiler: bundled::compiler().into(), faults: Vec::new() };
+        let mut reader = Reader {
+            source: &source,
+            file: &file,
+            compiler: bundled::compiler().into(),
+            bundled_components: RefCell::default(),
+            faults: Vec::new(),
+        };
         let plan = reader.plan();
         plan.filter(|_| reader.faults.is_empty()).ok_or(reader.faults)
     }
@@ -240,6 +254,8 @@ struct Reader<'a> {
     source: &'a Source,
     file: &'a FederationFile,
     compiler: RefCell<Compiler<'static>>,
+    /// The top-level components of the bundled federates so far.
+    bundled_components: RefCell<HashSet<String>>,
     faults: Vec<Fault>,
 }
 
@@ -303,6 +319,7 @@ impl Reader<'_> {
             granule,
             ties: file.ties.unwrap_or_default(),
             max_steps: file.max_steps.unwrap_or(DEFAULT_MAX_STEPS),
+            seed: self.seed(),
             catalog: Catalog::new(ObjectModel::default()).into(),
             derived: ObjectModel::default(),
             rti: self.rti_settings(),

@@ -10,9 +10,11 @@ use devsbridge_fom::{Catalog, Json};
 use devsbridge_rti::{Grant, Stamp, Time};
 
 use super::lines::LineFile;
+use super::origin::{Origin, VERSION};
+use super::outputs::Outputs;
 use super::staging::{Lock, Stage};
 use super::summary::Summary;
-use super::{Draft, LIVE, OUTPUT, RECEIVED, SUMMARY, TRACE, received, trace};
+use super::{Draft, LIVE, OUTPUT, OUTPUTS, RECEIVED, SUMMARY, TRACE, received, trace};
 use crate::error::Error;
 use crate::federate::{OutputPort, Record, Records};
 
@@ -30,6 +32,9 @@ pub struct Results {
     trace: Option<LineFile>,
     trace_writer: trace::Writer,
     output: Option<LineFile>,
+    outputs: Option<LineFile>,
+    outputs_writer: Outputs,
+    origin: Origin,
     received: Option<LineFile>,
     live: Option<LineFile>,
     /// The classes by which received interactions are named.
@@ -59,7 +64,7 @@ impl Results {
         };
         std::fs::create_dir_all(folder).map_err(unusable)?;
         results._lock = Some(Lock::take(folder)?);
-        let names = [TRACE, OUTPUT, SUMMARY, RECEIVED]
+        let names = [TRACE, OUTPUT, OUTPUTS, SUMMARY, RECEIVED]
             .map(String::from)
             .into_iter()
             .chain(federates.iter().map(|name| format!("{name}.log")));
@@ -72,7 +77,13 @@ impl Results {
             None => {}
         }
         (results.trace, results.output) = (results.line_file(TRACE)?, results.line_file(OUTPUT)?);
+        results.outputs = results.line_file(OUTPUTS)?;
         Ok(results)
+    }
+
+    /// Has the summary record what the run was made from.
+    pub fn made_from(self, origin: Origin) -> Self {
+        Self { origin, ..self }
     }
 
     pub fn keep_received(&mut self, catalog: Arc<Catalog>) -> Result<(), Error> {
@@ -122,7 +133,7 @@ impl Results {
 
     #[inline]
     pub fn is_batch_full(&self) -> bool {
-        let files = [&self.trace, &self.output, &self.received].into_iter().flatten();
+        let files = [&self.trace, &self.output, &self.outputs, &self.received].into_iter().flatten();
         files.map(|file| &file.pending).chain(&self.screen).any(|lines| lines.len() >= BATCH_BYTES)
     }
 
@@ -130,7 +141,8 @@ impl Results {
     pub fn flush(&mut self) -> Result<(), Error> {
         let mut outcome = if self.has_started { self.replace_the_old() } else { Ok(()) };
         // Inputs go first, so that a kill leaves no output without them.
-        for file in [&mut self.live, &mut self.received, &mut self.trace, &mut self.output] {
+        for file in [&mut self.live, &mut self.received, &mut self.trace, &mut self.output, &mut self.outputs]
+        {
             if let Some(Err(error)) = file.as_mut().map(LineFile::flush) {
                 (*file, outcome) = (None, Err(error));
             }
@@ -158,6 +170,13 @@ impl Results {
             log::warn!("the run did not start, so the earlier results in {} are kept", folder.display());
             return Ok(());
         }
+        let own_ports = summary.links.iter().filter(|link| link.to.0.is_none()).map(|link| &*link.to.1);
+        let summary = Summary {
+            outputs: self.outputs_writer.statistics(own_ports, summary.end()),
+            cut_outputs: self.outputs_writer.cut_ports(),
+            origin: Origin { version: VERSION.into(), ..self.origin.clone() },
+            ..summary.clone()
+        };
         Draft::holding(&folder.join(SUMMARY), summary.json().as_bytes())?.publish()
     }
 }
@@ -171,6 +190,9 @@ impl Records for Results {
     }
 
     fn federation_output(&mut self, time: Time, port: &str, value: &Json) {
+        if let Some(file) = &mut self.outputs {
+            self.outputs_writer.write(&mut file.pending, time, port, value);
+        }
         let in_file = self.output.as_mut().map(|file| (&mut file.pending, NumberStyle::Short));
         for (lines, style) in
             in_file.into_iter().chain(self.screen.as_mut().zip(Some(NumberStyle::FiveDecimals)))

@@ -1,11 +1,15 @@
 //! Every stored format. Each has one file here, with its writer beside its reader.
 
 pub mod csv;
+pub mod fields;
 mod folder;
 mod lines;
+pub mod origin;
+pub mod outputs;
 pub mod received;
 mod staging;
 pub mod summary;
+pub mod sweep;
 pub mod trace;
 mod whole;
 
@@ -17,6 +21,7 @@ pub const TRACE: &str = "trace.jsonl";
 /// This and [`LIVE`] are in CD++'s formats, whose writers and readers the bundled engine has.
 pub const OUTPUT: &str = "output.out";
 pub const LIVE: &str = "live.ev";
+pub const OUTPUTS: &str = "outputs.jsonl";
 pub const RECEIVED: &str = "received.jsonl";
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";

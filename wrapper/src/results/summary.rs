@@ -9,6 +9,8 @@ use devsbridge_text::{Place, Source, table};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::origin::Origin;
+use super::outputs::Statistics;
 use super::{SUMMARY, trace};
 use crate::error::Error;
 use crate::federate::{Finished, Totals, Traffic};
@@ -16,7 +18,7 @@ use crate::plan::Plan;
 
 const FORMAT: u32 = 1;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Summary {
     pub format: u32,
@@ -39,12 +41,19 @@ pub struct Summary {
     pub lateness: Option<Lateness>,
     pub federates: Vec<FederateSummary>,
     pub links: Vec<Link>,
+    /// The statistics of the federation's own outputs.
+    pub outputs: Statistics,
+    /// Those of them that had more numeric fields than get statistics.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub cut_outputs: Vec<String>,
+    #[serde(flatten)]
+    pub origin: Origin,
     /// Whether it was made from the trace alone, so that it knows neither the granule nor the federates that never sent.
     #[serde(skip)]
     pub is_rebuilt: bool,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct FederateSummary {
     pub name: String,
@@ -71,14 +80,14 @@ pub struct Lateness {
 }
 
 /// What an engine gave on a quantized port, and what was sent of it.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Quantized {
     pub port: String,
     pub offered: Traffic,
     pub sent: Traffic,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PortSummary {
     pub name: String,
@@ -171,7 +180,7 @@ impl Summary {
     }
 
     /// `None` where it is missing or cut short. A crash of the machine can leave zeros in place of a file's end.
-    fn read(results: &Path) -> Result<Option<Self>, Error> {
+    pub fn read(results: &Path) -> Result<Option<Self>, Error> {
         let path = results.join(SUMMARY);
         let source = match Source::read(&path) {
             Err(_) if !path.exists() || super::is_cut(&path) => return Ok(None),
@@ -191,6 +200,11 @@ impl Summary {
                 .into());
         }
         Ok(Some(summary))
+    }
+
+    /// The time up to which the last value of each port holds.
+    pub fn end(&self) -> f64 {
+        self.until.unwrap_or(self.last_time)
     }
 
     pub(super) fn json(&self) -> String {
