@@ -9,12 +9,13 @@ mod pipes;
 mod plot;
 mod ring;
 mod scaling;
+mod sweep;
 
 use harness::{Outcome, Report};
 
 type Benchmark = fn(&mut Report) -> Outcome<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 11] = [
+const BENCHMARKS: [(&str, Benchmark); 12] = [
     ("ring", ring::against_an_echo),
     ("rtis", ring::against_rtis),
     ("busy", busy::wrapped),
@@ -26,6 +27,7 @@ const BENCHMARKS: [(&str, Benchmark); 11] = [
     ("fmu", fmu::against_fmpy),
     ("coupled", fmu::against_cosimulators),
     ("scaling", scaling::tenfold),
+    ("sweep", sweep::on_two_cores),
 ];
 
 fn main() -> Outcome<()> {
