@@ -45,6 +45,7 @@ mod support;
 mod sweeps;
 mod terminal;
 mod transcripts;
+mod tutorial;
 mod unread;
 mod values;
 mod vending;

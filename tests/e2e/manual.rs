@@ -19,6 +19,8 @@ fn every_command_in_the_manual_runs() {
     }
     let pages = std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = pages.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
+    // The tutorial has a test of its own.
+    let pages = pages.filter(|path| !path.ends_with("tutorial.md"));
     let mut count = 0;
     for path in pages.chain([repository("README.md")]) {
         let (page, scratch) = (std::fs::read_to_string(&path).unwrap(), Scratch::new());

@@ -179,3 +179,13 @@ fn quiet_leaves_only_warnings_and_errors() {
         &["warning", "no effect"],
     );
 }
+
+#[test]
+fn replay_takes_the_settings_and_the_seed_of_the_run() {
+    if has_package("simpy") {
+        let scratch = Scratch::copy_of(&repository("examples/queue"));
+        scratch.federate("--set federates.server.arguments.load=0.9 --seed 5 --until 50").succeeds();
+        let ran = scratch.run("replay federation.toml server out").succeeds();
+        assert!(ran.stdout.starts_with("identical") && !ran.stdout.contains(" 0 recorded"), "{ran:?}");
+    }
+}

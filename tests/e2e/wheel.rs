@@ -38,3 +38,13 @@ fn the_package_without_the_command_lists_all_its_folders_and_has_the_same_versio
         }
     }
 }
+
+#[test]
+fn the_wheel_runs_the_tutorial_with_no_rust_on_the_path() {
+    let Some(wheel) = given("DEVSBRIDGE_WHEEL") else { return };
+    let scratch = Scratch::new();
+    let install = "python3 -m venv env && env/bin/pip install --quiet \"$0[simpy,xdevs,pandas]\"";
+    Ran::of(scratch.program("sh").args(["-c", install]).arg(wheel).spawn().unwrap()).succeeds();
+    let path = format!("{}:/usr/bin:/bin", scratch.path("env/bin").display());
+    crate::tutorial::follow_the_tutorial(&[("PATH", path.as_ref())]);
+}

@@ -19,13 +19,11 @@ mod tests;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::Parser;
-
 /// Runs the command that the process's arguments name.
 ///
 /// The bundled engine is started as a copy of the running program, so call this from `main` and nowhere else.
 pub fn main() -> ExitCode {
-    let arguments = commands::Arguments::parse();
+    let arguments = commands::Arguments::read();
     env_logger::Builder::new()
         .filter_level(log::LevelFilter::Warn)
         .filter_module("devsbridge", arguments.log_level())

@@ -15,7 +15,6 @@ const STANDARD_OUTPUT: &str = "-";
 const USUAL_PICTURE: &str = "graph.svg";
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  devsbridge check federation.toml --graph federation.svg")]
 pub struct Check {
     /// The federation file
     #[arg(required_unless_present = "graph")]

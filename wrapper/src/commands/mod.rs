@@ -5,6 +5,7 @@ mod check;
 mod choices;
 mod coupled;
 pub mod engine;
+mod examples;
 mod fom;
 mod generate;
 mod merge;
@@ -20,7 +21,7 @@ mod verify;
 
 use std::path::{Path, PathBuf};
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::error::Error;
 use crate::host::terminal;
@@ -99,6 +100,12 @@ enum Command {
 }
 
 impl Arguments {
+    /// Reads the process's command line, or ends the process with help or an error.
+    pub fn read() -> Self {
+        let matches = examples::add_to(Self::command()).get_matches();
+        Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+    }
+
     /// Progress is shown from the level `Info` on, and `--quiet` goes below that.
     pub fn log_level(&self) -> log::LevelFilter {
         if self.verbose { log::LevelFilter::Debug } else { log::LevelFilter::Info }

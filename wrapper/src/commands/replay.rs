@@ -13,7 +13,8 @@ use crate::error::Error;
 use crate::host::debugger::{self, Debugger};
 use crate::host::terminal;
 use crate::host::{self, Options};
-use crate::plan::{Plan, parse_time};
+use crate::plan::parse_time;
+use crate::results::origin::Origin;
 use crate::results::summary::Summary;
 use crate::results::trace::{self, TraceEvent};
 use crate::results::{LIVE, RECEIVED, Results, read_lines, received};
@@ -48,7 +49,7 @@ pub struct Replay {
 
 impl Replay {
     pub fn execute(self) -> Result<(), Error> {
-        let mut plan = Plan::load(&self.file)?;
+        let mut plan = Origin::of_results(&self.results)?.plan_of(&self.file)?;
         let me = plan.find(&self.name)?;
         let last = trace::events(&self.results)?.try_fold(None, |_, event| event.map(Some))?;
         let summary = Summary::of_results(&self.results)?;

@@ -10,7 +10,6 @@ use crate::results::sweep::{Folder, RUNS};
 use crate::results::{REPORT, csv};
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  devsbridge report results --against earlier-results --csv trace.csv")]
 pub struct Report {
     /// The folder that `run --out` or `sweep --out` wrote
     #[arg(value_name = "DIR")]

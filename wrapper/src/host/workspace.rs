@@ -3,22 +3,23 @@
 use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use devsbridge_shim::protocol::INPUT_VARIABLE;
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 
+use super::shims;
 use crate::plan::{CLASS_PATH, Launch};
 
 const PREFIX: &str = "devsbridge-";
-const PYTHON_FOLDER: &str = "python";
 const PYTHON_PATH: &str = "PYTHONPATH";
 
 pub struct Workspace {
     folder: tempfile::TempDir,
     janitor: Child,
+    python_shim: PathBuf,
 }
 
 impl Workspace {
@@ -27,11 +28,7 @@ impl Workspace {
             .prefix(PREFIX)
             .permissions(std::fs::Permissions::from_mode(0o700))
             .tempdir()?;
-        for (name, text) in devsbridge_shim::sources::PYTHON {
-            let path = folder.path().join(PYTHON_FOLDER).join(name);
-            std::fs::create_dir_all(path.parent().unwrap_or(folder.path()))?;
-            std::fs::write(path, text)?;
-        }
+        let python_shim = shims::python(folder.path())?;
         let mut janitor = Command::new(std::env::current_exe()?);
         janitor
             .arg("janitor")
@@ -40,7 +37,7 @@ impl Workspace {
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
             .stderr(Stdio::null());
-        Ok(Self { janitor: janitor.spawn()?, folder })
+        Ok(Self { janitor: janitor.spawn()?, folder, python_shim })
     }
 
     pub fn path(&self) -> &Path {
@@ -60,11 +57,11 @@ impl Workspace {
         let users = launch.environment.get(PYTHON_PATH).map(Into::into).or(std::env::var_os(PYTHON_PATH));
         let mut paths: Vec<_> = users.iter().flat_map(std::env::split_paths).collect();
         // An adapter must match this program. A user's own command may prefer its own copy.
-        paths.insert(if launch.is_adapter { 0 } else { paths.len() }, self.path().join(PYTHON_FOLDER));
+        paths.insert(if launch.is_adapter { 0 } else { paths.len() }, self.python_shim.clone());
         command.env(PYTHON_PATH, std::env::join_paths(paths).map_err(io::Error::other)?);
         if launch.is_java {
             let users = launch.environment.get(CLASS_PATH).map(Into::into).or(std::env::var_os(CLASS_PATH));
-            let shim = super::java::shim_classes(&launch.program, self.path())?;
+            let shim = shims::java(&launch.program, self.path())?;
             let users = users.unwrap_or(".".into());
             let paths = [shim].into_iter().chain(std::env::split_paths(&users));
             command.env(CLASS_PATH, std::env::join_paths(paths).map_err(io::Error::other)?);

@@ -144,14 +144,20 @@ impl Plan {
         for (index, federate) in self.federates.iter().enumerate() {
             connected.extend(federate.script.iter().map(|event| ((index, &*event.port), "input")));
             connected.extend(federate.exits.keys().map(|port| ((index, port.as_str()), "output")));
+            // A SimPy store is offered both ways, and is mostly the model's own affair.
+            let [inputs, outputs] = [Direction::Input, Direction::Output].map(|direction| {
+                HashSet::<_>::from_iter(direction.of(&federate.ports).into_iter().flatten())
+            });
+            let two_way = if inputs == outputs { inputs } else { HashSet::new() };
             for (direction, verb) in [(Direction::Input, "feeds"), (Direction::Output, "reads")] {
                 let used = federate
                     .uses
                     .iter()
                     .filter(|used| used.direction == direction)
                     .map(|used| (&used.port, &used.place));
+                let declared = direction.of(&federate.ports).into_iter().flatten();
                 let declared =
-                    direction.of(&federate.ports).into_iter().flatten().map(|port| (port, &federate.place));
+                    declared.filter(|port| !two_way.contains(port)).map(|port| (port, &federate.place));
                 for (port, place) in used
                     .chain(declared)
                     .filter(|(port, _)| connected.insert(((index, port), direction.word())))

@@ -21,8 +21,6 @@ use crate::results::sweep::{DESIGN, Findings, Folder, RUNS, Shard, Varied};
 use crate::results::{OF_ANOTHER_FILE, REPORT};
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  \
-    devsbridge sweep federation.toml --vary federates.shop.arguments.rate=1,2,4 --seeds 1..30 --out study")]
 pub struct Sweep {
     /// The federation file
     file: PathBuf,
