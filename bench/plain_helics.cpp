@@ -1,5 +1,5 @@
-// A ring of plain HELICS federates on the in-process core, its fastest. Prints the seconds for the hops.
-// Usage: plain SIZE HOPS ahead|wait
+// A ring of plain HELICS federates. Prints the seconds for the hops.
+// Usage: plain SIZE HOPS ahead|wait [PORT]. With no port of a zmq broker they use the in-process core, the fastest.
 #include <helics/helics.h>
 
 #include <chrono>
@@ -9,16 +9,19 @@
 #include <thread>
 #include <vector>
 
-int main(int, char** argv) {
+int main(int argc, char** argv) {
     const int size = std::stoi(argv[1]), hops = std::stoi(argv[2]);
     const bool waits = std::string(argv[3]) == "wait";
     const double end = hops / 1000.0 + 1;
     // The global coordinator is the faster one. Ours do without it, because it stops after about 20,000 grants.
-    helicsCreateBroker("inproc", "broker", ((waits ? "-f " : "--globaltime -f ") + std::to_string(size)).c_str(), nullptr);
+    if (argc < 5) helicsCreateBroker("inproc", "broker", ((waits ? "-f " : "--globaltime -f ") + std::to_string(size)).c_str(), nullptr);
     std::vector<HelicsFederate> federates;
     for (int index = 0; index < size; ++index) {
         HelicsFederateInfo info = helicsCreateFederateInfo();
-        helicsFederateInfoLoadFromString(info, "--coretype=inproc --corename=core --loglevel=no_print --coreinitstring=--broker=broker", nullptr);
+        const std::string core = argc < 5 ? "--coretype=inproc --corename=core --coreinitstring=--broker=broker"
+                                          : "--coretype=zmq --corename=core" + std::to_string(index) +
+                                                " --coreinitstring=\"--broker_address=127.0.0.1 --local_interface=127.0.0.1 --brokerport=" + argv[4] + "\"";
+        helicsFederateInfoLoadFromString(info, (core + " --loglevel=no_print").c_str(), nullptr);
         federates.push_back(helicsCreateMessageFederate(std::to_string(index).c_str(), info, nullptr));
         helicsFederateSetFlagOption(federates.back(), HELICS_FLAG_RESTRICTIVE_TIME_POLICY, waits, nullptr);
         helicsFederateRegisterGlobalEndpoint(federates.back(), std::to_string(index).c_str(), "", nullptr);

@@ -8,6 +8,7 @@ mod harness;
 mod pipes;
 mod plot;
 mod ring;
+mod rtis;
 mod scaling;
 mod sweep;
 
@@ -17,7 +18,7 @@ type Benchmark = fn(&mut Report) -> Outcome<()>;
 
 const BENCHMARKS: [(&str, Benchmark); 12] = [
     ("ring", ring::against_an_echo),
-    ("rtis", ring::against_rtis),
+    ("rtis", rtis::against_plain_federates),
     ("busy", busy::wrapped),
     ("parallel", busy::parallel),
     ("chain", ring::closed_chain),

@@ -1,15 +1,13 @@
 //! Tokens going round a ring of federates.
 
-use std::path::Path;
 use std::process::Stdio;
 
 use crate::harness::Target::{AtLeast, AtMost};
-use crate::harness::{Case, Outcome, Report, medians, output};
+use crate::harness::{Case, Outcome, Report, medians};
 use crate::pipes::{Wait, echo_hop, round_trip};
 
 /// Passes a token on after a millisecond. It promises no lookahead.
 const RELAY: &str = "[top] components : r@CPU in : in out : out link : in in@r out@r out [r] distribution : constant value : 0.001";
-const RTI_PORT: u16 = 14399;
 
 fn federation(size: usize, keys: &str, tokens: impl Iterator<Item = usize>) -> String {
     let links = (0..size).map(|index| format!("f{index}.out -> f{}.in", (index + 1) % size));
@@ -20,12 +18,12 @@ fn federation(size: usize, keys: &str, tokens: impl Iterator<Item = usize>) -> S
     format!("events = 'e.ev'\nlinks = {links:?}\n{federates}")
 }
 
-fn ring(size: usize) -> Outcome<Case> {
+pub fn ring(size: usize) -> Outcome<Case> {
     Case::new(&[("m.ma", RELAY), ("e.ev", "0:0:0:0 token 1"), ("f.toml", &federation(size, "", 0..1))])
 }
 
 /// Seconds for one hop. A run of no hops is taken off, which leaves out starting the engines.
-fn hop(ring: &Case, hops: usize, flags: &str) -> Outcome<f64> {
+pub fn hop(ring: &Case, hops: usize, flags: &str) -> Outcome<f64> {
     let (empty, full) = (
         ring.run(&format!("{flags} --until 0"))?,
         ring.run(&format!("{flags} --until {}", hops as f64 / 1000.0))?,
@@ -55,92 +53,6 @@ pub fn against_an_echo(report: &mut Report) -> Outcome<()> {
             hop / trip
         );
         report.ratio(&format!("ring of {size}: hop / echo"), hop / echo, AtMost(most), detail);
-    }
-    Ok(())
-}
-
-pub fn against_rtis(report: &mut Report) -> Outcome<()> {
-    let (sources, tools) = (Path::new(env!("CARGO_MANIFEST_DIR")), Case::new(&[])?);
-    let compile = |source: &str, flags: String| {
-        output(
-            tools
-                .command(
-                    "c++",
-                    &format!(
-                        "-std=c++14 -O2 -pthread -w -o plain {} {flags}",
-                        sources.join(source).display()
-                    ),
-                )
-                .stderr(Stdio::piped()),
-        )
-    };
-    match output(tools.command("python3", "-c").arg(
-        "import importlib.util as u; print(u.find_spec('helics').submodule_search_locations[0], end='')",
-    )) {
-        Ok(package) => {
-            compile(
-                "plain_helics.cpp",
-                format!(
-                    "-I{package}/install/include -L{package}/install/lib64 -lhelics -Wl,-rpath,{package}/install/lib64"
-                ),
-            )?;
-            compare(report, "HELICS", &tools, "--rti helics", "")?;
-        }
-        Err(_) => println!("HELICS: skipped, because python3 has no helics; ./test.sh installs it"),
-    }
-    let Ok(home) = std::env::var("RTI_HOME") else {
-        println!("OpenRTI: skipped, because RTI_HOME is not set");
-        return Ok(());
-    };
-    compile(
-        "plain_hla.cpp",
-        format!("-I{home}/include/rti1516e -L{home}/lib -lrti1516e -lfedtime1516e -Wl,-rpath,{home}/lib"),
-    )?;
-    let fom = output(&mut ring(8)?.devsbridge("fom write f.toml")?)?;
-    std::fs::write(tools.path("ring.xml"), fom)?;
-    let mut server =
-        tools.command(format!("{home}/bin/rtinode"), &format!("-i 127.0.0.1:{RTI_PORT}")).spawn()?;
-    let outcome = compare(
-        report,
-        "OpenRTI",
-        &tools,
-        &format!("--rti hla --rti-address 127.0.0.1:{RTI_PORT}"),
-        &format!("rti://127.0.0.1:{RTI_PORT}"),
-    );
-    server.kill()?;
-    server.wait()?;
-    outcome
-}
-
-/// The plain federates either stamp the token ahead, or wait for their own event as a DEVS engine must.
-fn compare(report: &mut Report, rti: &str, tools: &Case, flags: &str, address: &str) -> Outcome<()> {
-    for (size, hops) in [(2, 2000), (8, 200)] {
-        let ring = ring(size)?;
-        let plain = |mode: &str| {
-            Outcome::Ok(
-                output(&mut tools.command(tools.path("plain"), &format!("{size} {hops} {mode} {address}")))?
-                    .trim()
-                    .parse::<f64>()?
-                    / hops as f64,
-            )
-        };
-        let [ours, embedded, ahead, waiting] = medians(|| {
-            Ok([hop(&ring, hops, flags)?, hop(&ring, 20_000, "")?, plain("ahead")?, plain("wait")?])
-        })?;
-        let rates = |a: f64, b: f64| format!("{:.0} against {:.0} hops a second", 1.0 / a, 1.0 / b);
-        report.ratio(
-            &format!("ring of {size}: embedded / plain {rti}"),
-            ahead / embedded,
-            AtLeast(10.0),
-            rates(embedded, ahead),
-        );
-        let detail = format!("{}; {:.2} of those that stamp ahead", rates(ours, waiting), ahead / ours);
-        report.ratio(
-            &format!("ring of {size}: ours on {rti} / plain, same services"),
-            waiting / ours,
-            AtLeast(0.8),
-            detail,
-        );
     }
     Ok(())
 }

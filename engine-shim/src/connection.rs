@@ -72,7 +72,7 @@ impl Connection {
 
     fn greet(pipes: Pipes, ports: &Ports) -> Self {
         let mut unsent = Vec::new();
-        protocol::write_hello(&mut unsent, ports, &[protocol::BAGS, protocol::RUN_AHEAD]);
+        protocol::write_hello(&mut unsent, ports, &[protocol::BAGS, protocol::RUN_AHEAD, protocol::GRANULES]);
         Self {
             pipes,
             unsent,
@@ -96,7 +96,7 @@ impl Connection {
         next_event: Option<f64>,
         promise: impl FnOnce() -> Promise,
     ) -> Result<Option<Cycle>, Error> {
-        let next = next_event.map(|time| Cycle::following(self.cycle, time));
+        let next = next_event.map(|time| self.turn.following(self.cycle, time));
         self.start_cycle_at(next, promise)
     }
 
@@ -180,7 +180,7 @@ impl Connection {
             let Some(time) = next_event.filter(|_| self.phase == Phase::Between) else {
                 return Ok(next_event);
             };
-            if !self.run_ahead(Cycle::following(self.cycle, time))? {
+            if !self.run_ahead(self.turn.following(self.cycle, time))? {
                 return Ok(next_event);
             }
             if !simulator.has_proven_promises() {
@@ -219,9 +219,14 @@ impl Connection {
         }
         let next = next.filter(|next| next.time.is_finite());
         self.note_promise(promise);
+        let is_past = |now: &Cycle| next.is_some_and(|next| next.time < now.time);
+        let reached = self.cycle.filter(|now| self.turn.owes_its_time() && !is_past(now));
         self.turn.end(self.quiet_until.is_some());
         let promise = Promise { quiet_until: self.quiet_until, ..promise };
         protocol::write_request(&mut self.unsent, self.cycle, next, promise);
+        if let Some(now) = reached {
+            protocol::add_field(&mut self.unsent, "reached", (now.time, now.step));
+        }
         self.await_order()
     }
 
@@ -280,6 +285,7 @@ impl Connection {
             self.bag.push(input.event()?);
         }
         self.turn.allow(order.ahead, order.max_step);
+        self.turn.granules = order.granules.or(self.turn.granules);
         Ok(())
     }
 }

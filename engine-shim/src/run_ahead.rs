@@ -47,13 +47,15 @@ pub(crate) struct Turn {
     renewal: Option<u64>,
     /// The wrapper's limit of zero-delay steps, once it has named one. This outlasts the turn.
     pub max_step: Option<u32>,
+    /// The granules in a second, once the wrapper has named them. This outlasts the turn too.
+    pub granules: Option<f64>,
 }
 
 impl Turn {
     /// Ends a turn. `has_promised` says whether its request carries `quiet_until`.
     #[inline]
     pub fn end(&mut self, has_promised: bool) {
-        *self = Self { has_promised, max_step: self.max_step, ..Self::default() };
+        *self = Self { has_promised, max_step: self.max_step, granules: self.granules, ..Self::default() };
     }
 
     /// Takes the leave of an order. Outputs that were collected just before it belong to the same turn.
@@ -63,11 +65,34 @@ impl Turn {
         (self.bound, self.max_step) = (bound, max_step.or(self.max_step));
     }
 
+    /// The federation's time of an event, rounded exactly as the wrapper rounds it.
+    #[inline(always)]
+    fn rounded(&self, time: f64) -> f64 {
+        const MOST_GRANULES: f64 = 1e15;
+        let Some(granules) = self.granules else { return time };
+        Some((time * granules).round())
+            .filter(|&index| index < MOST_GRANULES)
+            .map_or(time, |index| index / granules)
+    }
+
+    /// The stamp of an internal event at `time`. Under a granule, the events of one granule are steps of one time.
+    #[inline(always)]
+    pub fn following(&self, last: Option<Cycle>, time: f64) -> Cycle {
+        let is_same_time = |last: &Cycle| self.rounded(last.time) == self.rounded(time);
+        Cycle::following(last.filter(is_same_time).map(|last| Cycle { time, ..last }), time)
+    }
+
+    /// Whether the request must say how far the engine has come. An input of the same granule must not lie before that.
+    pub fn owes_its_time(&self) -> bool {
+        self.granules.is_some() && self.events > 0
+    }
+
     /// Whether the engine may go on from `now` to its event `next`. If so, that event is counted.
     #[inline(always)]
     pub fn runs_ahead(&mut self, now: Option<Cycle>, next: Cycle) -> bool {
-        let is_before =
-            |bound: Ahead| (next.time, next.step) < (bound.time.unwrap_or(f64::INFINITY), bound.step);
+        let is_before = |bound: Ahead| {
+            (self.rounded(next.time), next.step) < (bound.time.unwrap_or(f64::INFINITY), bound.step)
+        };
         // A time that is in the past, or is no number, goes to the wrapper, which reports it.
         let is_sound = next.time.is_finite() && now.is_some_and(|now| next.time >= now.time);
         let skips_the_clock =
@@ -85,6 +110,7 @@ impl Turn {
     /// Notes an output at `time`, whose line has this many `bytes`.
     #[inline]
     pub fn note_output(&mut self, time: f64, bytes: usize) {
+        let time = self.rounded(time);
         self.bytes += bytes;
         self.renewal = self.has_promised.then_some(self.events + EVENTS_UNTIL_RENEWAL);
         self.bound.iter_mut().for_each(|bound| bound.lower_after_output(time));

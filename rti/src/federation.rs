@@ -173,6 +173,24 @@ pub trait Federation {
         Shifts::default()
     }
 
+    /// Learns that a model has ended the run for all, so that it holds only the stamps before `end`.
+    fn end_early(&mut self, _end: Stamp) {}
+
+    /// The time at which the federates here start. It is `None` until the others have been met.
+    fn origin(&self) -> Option<Time> {
+        Some(Time::ZERO)
+    }
+
+    /// Whom the federates here are waiting for elsewhere, as a clause for the user.
+    fn awaited_elsewhere(&self) -> Option<String> {
+        None
+    }
+
+    /// Whether inputs may come that the trace of this process cannot tell.
+    fn has_inputs_from_elsewhere(&self) -> bool {
+        false
+    }
+
     /// Ends all membership, within a bounded time. A failure is passed on to federates elsewhere.
     fn leave(&mut self, _failure: Option<&str>) {}
 }

@@ -10,6 +10,8 @@ pub struct Time(f64);
 impl Time {
     pub const ZERO: Self = Self(0.0);
     pub const NEVER: Self = Self(f64::INFINITY);
+    /// The last time that is not never.
+    pub const LAST: Self = Self(f64::MAX);
 
     pub fn new(seconds: f64) -> Option<Self> {
         // Adding zero turns -0 into 0.
@@ -153,6 +155,11 @@ impl Granule {
 
     pub fn seconds(self) -> f64 {
         self.seconds
+    }
+
+    /// The granules in a second, where that is a whole number.
+    pub fn per_second(self) -> Option<f64> {
+        self.per_second
     }
 
     /// The number of the nearest multiple.

@@ -134,3 +134,35 @@ fn random_networks_in_random_partitions_give_the_unsplit_events() {
     }
     assert!(compared > 60 && events > 5000, "only {compared} networks and {events} events");
 }
+
+/// A granule of half a second merges many of a network's times. The second run takes the engines' run-ahead away.
+#[test]
+fn running_ahead_under_a_granule_changes_no_event() {
+    let mut events = 0;
+    for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(40, |count| count.parse().unwrap()) {
+        let (network, scratch) = (networks::network(seed), tempfile::tempdir().unwrap());
+        let path = |name: &str| scratch.path().join(name).to_string_lossy().into_owned();
+        std::fs::write(path("m.ma"), &network.model).unwrap();
+        std::fs::write(path("m.ev"), &network.events).unwrap();
+        let division = Arguments::parse_from(["", &path("m.ma"), "--events", &path("m.ev")]).division;
+        let divided = division.divide().unwrap();
+        let files = division.files(&divided, &divided.split, scratch.path()).unwrap();
+        write_files(scratch.path(), &files, false).unwrap();
+        let [ahead, stepped] = [true, false].map(|runs_ahead| {
+            let mut random = Pcg64::seed_from_u64(seed);
+            let mut plan = Plan::load(&scratch.path().join("federation.toml")).unwrap();
+            (plan.until, plan.granule, plan.max_steps) =
+                (Time::new(UNTIL).unwrap(), Granule::new(0.5), MAX_STEPS);
+            let start = |federate: &mut FederatePlan| {
+                let mut peer = start_engine(federate, scratch.path(), false, &mut random);
+                peer.runs_ahead = runs_ahead;
+                peer
+            };
+            let peers = plan.federates.iter_mut().map(start).collect();
+            drive::<(Events, String)>(plan, peers, &mut random)
+        });
+        assert_eq!(ahead, stepped, "seed {seed}");
+        events += ahead.0.0.len();
+    }
+    assert!(events > 1000, "only {events} events");
+}

@@ -170,7 +170,7 @@ fn pipe_messages() {
     let is_taken = |bytes: &[u8]| {
         let mut plan = Plan::load(file.path()).unwrap();
         let federation = Box::new(Embedded::new(&plan.interests()));
-        let mut coordinator = Coordinator::new(&mut plan, federation, None);
+        let mut coordinator = Coordinator::new(&mut plan, federation, |_| true);
         for line in bytes.split(|&byte| byte == b'\n') {
             coordinator.handle(Incoming::Line(0, line));
             coordinator.grant(Stamp::NEVER, &mut Results::default());

@@ -15,7 +15,7 @@ use crate::plan::Plan;
 pub struct Peer {
     orders: PipeWriter,
     replies: BufReader<PipeReader>,
-    runs_ahead: bool,
+    pub runs_ahead: bool,
 }
 
 impl Peer {
@@ -52,7 +52,7 @@ pub fn drive<R: Records + Default>(
     random: &mut Pcg64,
 ) -> (R, Option<String>) {
     let federation = Box::new(Embedded::new(&plan.interests()));
-    let (mut coordinator, mut records) = (Coordinator::new(&mut plan, federation, None), R::default());
+    let (mut coordinator, mut records) = (Coordinator::new(&mut plan, federation, |_| true), R::default());
     loop {
         let awaited: Vec<_> = (0..peers.len()).filter(|&index| coordinator.status().awaits(index)).collect();
         if let Some(&index) = awaited.choose(random) {

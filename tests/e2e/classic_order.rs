@@ -278,7 +278,7 @@ fn basic_engines_take_turns_in_the_order_of_the_file() {
     assert_eq!(outputs, ["b 11", "a 12", "a 0", "b 1", "a 2", "b 0", "a 1", "b 2"]);
     let steps: Vec<_> = scratch.events().iter().map(|event| event[..5].to_string()).collect();
     assert_eq!(steps, ["1/0 a", "1/0 b", "1/1 a", "1/1 a", "1/1 b", "1/2 a", "1/2 b", "1/2 b"]);
-    scratch.run("run federation.toml --rti helics").fails(2, &["classic ties", "embedded federation"]);
+    scratch.run("run federation.toml --rti helics").fails(2, &["classic ties", "`join_as`"]);
     scratch.run("replay federation.toml a out").fails(2, &["classic ties cannot be replayed"]);
 }
 

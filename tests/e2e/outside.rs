@@ -3,15 +3,14 @@
 use serde_json::Value;
 
 use crate::basic_protocol::{ECHO, sender};
-use crate::networks::network;
-use crate::rtis::Kind;
+use crate::rtis::{Kind, compile_for_openrti};
 use crate::support::*;
 use crate::vending::table_7_3;
 
 pub const BROKERS: [&str; 4] =
     ["-f 3 -t zmq", "-f 3 -t tcp", "-f 3 -t zmq --globaltime", "-f 3 -t tcp --globaltime"];
 
-fn on_each(test: impl Fn(&str)) {
+pub fn on_each(test: impl Fn(&str)) {
     for kind in Kind::installed() {
         let (flags, _server) = kind.for_runs();
         test(&flags);
@@ -32,23 +31,6 @@ pub fn assert_gives_the_embedded_results(scratch: &Scratch, flags: &str) {
 }
 
 #[test]
-fn random_networks_give_the_embedded_trace() {
-    on_each(|flags| {
-        let sound = (0..).filter_map(|seed| {
-            let network = network(seed);
-            let scratch = Scratch::with(&[("m.ma", &network.model), ("m.ev", &network.events)]);
-            (scratch.run("simulate -m m.ma -e m.ev -t 6 --max-steps 40").status == Some(0)).then_some(scratch)
-        });
-        for scratch in sound.take(std::env::var("DEVSBRIDGE_SEEDS").map_or(8, |count| count.parse().unwrap()))
-        {
-            scratch.run("split m.ma --events m.ev --out .").succeeds();
-            scratch.write("federation.toml", format!("until = 6\n{}", scratch.read("federation.toml")));
-            assert_gives_the_embedded_results(&scratch, flags);
-        }
-    });
-}
-
-#[test]
 fn a_long_run_on_helics_ends_or_says_why_the_broker_cannot_go_on() {
     if !has_package("helics") {
         return;
@@ -57,10 +39,10 @@ fn a_long_run_on_helics_ends_or_says_why_the_broker_cannot_go_on() {
         "[top] components : g@Generator out : out link : out@g out [g] distribution : constant value : 1";
     let scratch = Scratch::with(&[
         ("m.ma", ticks),
-        ("idle.ma", "[top] components : q@Queue [q] preparation : 0:0:1:0"),
+        ("idle.ma", "[top] components : q@Queue in : in link : in in@q [q] preparation : 0:0:1:0"),
         (
             "federation.toml",
-            "until = 17000\n[federates.a]\nengine = 'bundled'\nmodel = 'm.ma'\n[federates.b]\nengine = 'bundled'\nmodel = 'idle.ma'",
+            "until = 17000\nlinks = ['a.out -> b.in']\n[federates.a]\nengine = 'bundled'\nmodel = 'm.ma'\n[federates.b]\nengine = 'bundled'\nmodel = 'idle.ma'",
         ),
     ]);
     assert_gives_the_embedded_results(&scratch, "--rti helics");
@@ -133,6 +115,7 @@ fn running_out_of_steps_or_precision_is_a_clear_error() {
         let scratch = Scratch::new();
         let engine =
             scratch.basic_engine("e", &sender(r#"[(5, "out", n) for n in range(20)] + [(1e300, "out", 0)]"#));
+        let engine = format!("links = ['e.out -> ear.in']\n{engine}{}", scratch.ear());
         scratch.write("federation.toml", format!("granule = 1e-8\n{engine}"));
         scratch
             .federate(flags)
@@ -140,6 +123,9 @@ fn running_out_of_steps_or_precision_is_a_clear_error() {
         scratch.write("federation.toml", &engine);
         scratch.federate(flags).fails(1, &["time 1e300", "run out of precision"]);
         assert_eq!(scratch.events().len(), 20);
+        scratch.write("federation.toml", format!("granule = 1e-8\nrti.join_as = 'both'\n{engine}"));
+        scratch.federate(flags).succeeds();
+        assert_eq!(scratch.events().len(), 21);
     });
 }
 
@@ -167,15 +153,7 @@ fn a_customer_that_is_not_ours_gives_table_7_1() {
         let customer = if kind == Kind::Helics {
             scratch.program("python3").args(["helics_customer.py", &server.port.to_string()]).spawn()
         } else {
-            let home = std::env::var("RTI_HOME").unwrap();
-            let flags = format!(
-                "-Wno-deprecated-declarations -Wno-deprecated -isystem {home}/include/rti1516e -L{home}/lib -lrti1516e -lfedtime1516e -Wl,-rpath,{home}/lib"
-            );
-            crate::engines::compile(
-                &scratch,
-                "hla_customer.cpp".as_ref(),
-                &flags.split(' ').collect::<Vec<_>>(),
-            );
+            compile_for_openrti(&scratch, "hla_customer.cpp".as_ref());
             scratch.program("./engine").arg(format!("rti://127.0.0.1:{}", server.port)).spawn()
         };
         let ours = scratch.run(&format!("run foreign.toml --out out {}", server.flags));

@@ -54,6 +54,15 @@ fn free_port() -> u16 {
     first
 }
 
+/// Makes the program `engine` of a plain federate.
+pub fn compile_for_openrti(scratch: &Scratch, source: &std::path::Path) {
+    let home = std::env::var("RTI_HOME").unwrap();
+    let flags = format!(
+        "-Wno-deprecated-declarations -Wno-deprecated -isystem {home}/include/rti1516e -L{home}/lib -lrti1516e -lfedtime1516e -Wl,-rpath,{home}/lib"
+    );
+    crate::engines::compile(scratch, source, &flags.split(' ').collect::<Vec<_>>());
+}
+
 impl Kind {
     pub fn installed() -> Vec<Self> {
         [has_package("helics").then_some(Self::Helics), given("RTI_HOME").map(|_| Self::OpenRti)]

@@ -21,6 +21,7 @@ pub const CELLS_VARIABLE: &str = "DEVSBRIDGE_CELLS";
 /// Features that a `Hello` may offer.
 pub const BAGS: &str = "bags";
 pub const RUN_AHEAD: &str = "run_ahead";
+pub const GRANULES: &str = "granules";
 pub const CLASSIC: &str = "classic";
 pub const FLOATS: &str = "floats";
 pub const CLOSING_CODE: &str = "closing_code";
@@ -75,7 +76,7 @@ pub struct Reply<'a> {
     /// On a `Moved`, the most seconds by which an event was moved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub most: Option<f64>,
-    /// On a request for a time in the past, the stamp to which the engine had run ahead.
+    /// On a request for a time in the past, or under a granule, the stamp to which the engine had run ahead.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reached: Option<(f64, u32)>,
     /// On a `Resign`, that the end of this engine's run is the end of the federation's.
@@ -118,6 +119,9 @@ pub struct Order<'a> {
     /// The last step of any time to which the engine may run ahead. It is told once, and holds for the whole run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_step: Option<u32>,
+    /// The granules in a second, where times are rounded to them. It is told with `max_step`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub granules: Option<f64>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

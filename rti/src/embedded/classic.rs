@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashSet, VecDeque};
 
 use devsbridge_fom::ClassId;
 
+use super::Scheduler;
 use super::routing::Routing;
 use crate::{
     Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Request, Stamp, Time, Work,
@@ -12,10 +13,11 @@ use crate::{
 /// A loop in which each message causes several would fill the memory long before its chains grew too long.
 const MAX_QUEUED: usize = 200_000;
 
-/// Why a step may begin. At one time, scripted inputs go first, in their own order.
+/// Why a step may begin. At one time, scripted inputs go first, in their own order, and then those from an RTI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Cause {
     Scripted(usize),
+    Arrived(u64),
     Imminent,
 }
 
@@ -46,6 +48,11 @@ pub struct Classic {
     /// The federates that owe a request. At the start that is all of them.
     working: usize,
     now: Option<Stamp>,
+    /// The messages from outside that are on the agenda, in its order, and the number of all that have come.
+    arrivals: VecDeque<(Delivery, Option<FederateId>)>,
+    arrived: u64,
+    /// No step may begin at or after this, because a message from outside could still go before it.
+    first_input: Stamp,
 }
 
 fn agenda_items(federate: usize, request: Request) -> impl Iterator<Item = (Time, Cause, usize)> {
@@ -68,6 +75,9 @@ impl Classic {
             max_chain,
             working: federates.len(),
             now: None,
+            arrivals: VecDeque::new(),
+            arrived: 0,
+            first_input: Stamp::NEVER,
         }
     }
 
@@ -89,6 +99,14 @@ impl Classic {
         self.now = Some(at);
         if cause == Cause::Imminent {
             return self.queue.push_back((Entry::For(first, Work::Fire), 0));
+        }
+        if let Cause::Arrived(_) = cause {
+            self.agenda.pop_first();
+            let Some((delivery, only)) = self.arrivals.pop_front() else { return };
+            let receivers = self.routing.receivers(delivery.message.class).iter();
+            let addressed = receivers.filter(|&&receiver| only.is_none_or(|only| only.0 == receiver));
+            let entry = |&receiver| (Entry::For(receiver, Work::Deliver(delivery.clone())), 0);
+            return self.queue.extend(addressed.map(entry));
         }
         let receivers = self.agenda.iter().take_while(|item| (item.0, item.1) == (time, cause));
         self.queue.extend(receivers.map(|&(.., federate)| (Entry::For(federate, Work::Scripted), 0)));
@@ -146,6 +164,7 @@ impl Federation for Classic {
     }
 
     fn poll(&mut self, limit: GrantLimit) -> Result<Option<(FederateId, Grant)>, Error> {
+        let limit = GrantLimit { before: limit.before.min(self.first_input), ..limit };
         while self.working == 0 {
             match self.queue.pop_front() {
                 Some((Entry::For(federate, work), chain)) => {
@@ -178,5 +197,26 @@ impl Federation for Classic {
 
     fn frontier(&self) -> Stamp {
         if self.is_in_a_step() { self.now.unwrap_or_default() } else { self.next_step() }
+    }
+}
+
+impl Scheduler for Classic {
+    fn expect_input_from(&mut self, first: Stamp) {
+        self.first_input = first;
+    }
+
+    fn deliver(&mut self, at: Stamp, delivery: Delivery, only: Option<FederateId>) -> Result<(), Error> {
+        self.arrived += 1;
+        self.agenda.insert((at.time, Cause::Arrived(self.arrived), 0));
+        self.arrivals.push_back((delivery, only));
+        Ok(())
+    }
+
+    fn earliest_exit(&mut self) -> Stamp {
+        self.frontier()
+    }
+
+    fn is_working(&self) -> bool {
+        self.working > 0
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::Scheduler;
 use super::delays::Delays;
 use super::ranking::Ranking;
 use super::routing::Routing;
@@ -108,8 +109,16 @@ impl FederateState {
 
 impl Embedded {
     pub fn new(federates: &[Interests]) -> Self {
-        let routing = Routing::new(federates);
+        Self::with_gateway(federates, &[], &[])
+    }
+
+    /// The gateway stands after the last federate. It has links to the `entrances` and from the `exits`, and never
+    /// has a turn: its earliest output is what [`Scheduler::expect_input_from`] has said.
+    pub(crate) fn with_gateway(federates: &[Interests], entrances: &[usize], exits: &[usize]) -> Self {
+        let (routing, gateway) = (Routing::new(federates), federates.len());
         let mut senders = vec![Vec::new(); federates.len()];
+        entrances.iter().for_each(|&entrance| senders[entrance].push(gateway));
+        senders.push(exits.to_vec());
         for (sender, federate) in federates.iter().enumerate() {
             let receivers: BTreeSet<_> =
                 federate.publications.iter().flat_map(|row| routing.receivers(row.class)).collect();
@@ -121,6 +130,7 @@ impl Embedded {
             federates: federates
                 .iter()
                 .map(|_| FederateState { is_working: true, ..FederateState::default() })
+                .chain([FederateState::default()])
                 .collect(),
             routing,
             delays: Delays::new(senders),
@@ -140,6 +150,32 @@ impl Embedded {
         self.by_work.reorder(index, old.work, new.work);
         self.by_promised_output.reorder(index, old.promised_output, new.promised_output);
         self.by_possible_output.reorder(index, old.possible_output, new.possible_output);
+    }
+
+    fn gateway(&self) -> usize {
+        self.federates.len() - 1
+    }
+
+    /// Puts a message into the bags of those subscribers that `is_for` chooses.
+    #[inline]
+    fn route(&mut self, at: Stamp, delivery: Delivery, is_for: impl Fn(usize) -> bool) -> Result<(), Error> {
+        for position in 0.. {
+            let Some(&receiver) = self.routing.receivers(delivery.message.class).get(position) else { break };
+            if !is_for(receiver) {
+                continue;
+            }
+            let federate = &mut self.federates[receiver];
+            if at < federate.input_bound {
+                return Err(Error(format!(
+                    "its output breaks an earlier promise of lookahead, on which `{}` ran on to {}; promise less",
+                    self.routing.names[receiver], federate.input_bound
+                )));
+            }
+            federate.bags.entry(at).or_default().push(delivery.clone());
+            self.undelivered += 1;
+            self.update_standing(receiver);
+        }
+        Ok(())
     }
 
     fn end_turn(&mut self, index: usize) {
@@ -245,25 +281,9 @@ impl Federation for Embedded {
     }
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
-        let (FederateId(sender), class) = (delivery.sender, delivery.message.class);
-        for position in 0.. {
-            let Some(&receiver) = self.routing.receivers(class).get(position) else { break };
-            // As in HLA, a federate does not receive what it sends.
-            if receiver == sender {
-                continue;
-            }
-            let federate = &mut self.federates[receiver];
-            if at < federate.input_bound {
-                return Err(Error(format!(
-                    "its output breaks an earlier promise of lookahead, on which `{}` ran on to {}; promise less",
-                    self.routing.names[receiver], federate.input_bound
-                )));
-            }
-            federate.bags.entry(at).or_default().push(delivery.clone());
-            self.undelivered += 1;
-            self.update_standing(receiver);
-        }
-        Ok(())
+        // As in HLA, a federate does not receive what it sends.
+        let FederateId(sender) = delivery.sender;
+        self.route(at, delivery, |receiver| receiver != sender)
     }
 
     fn collected(&mut self, FederateId(index): FederateId) -> Result<(), Error> {
@@ -298,5 +318,26 @@ impl Federation for Embedded {
     fn frontier(&self) -> Stamp {
         let waiting = self.by_work.first().map_or(Stamp::NEVER, |&((at, _), _)| at);
         if self.working > 0 { waiting.min(self.settled().0) } else { waiting }
+    }
+}
+
+impl Scheduler for Embedded {
+    fn expect_input_from(&mut self, first: Stamp) {
+        let gateway = self.gateway();
+        let old = std::mem::replace(&mut self.federates[gateway].standing.promised_output, first);
+        self.by_promised_output.reorder(gateway, old, first);
+    }
+
+    fn deliver(&mut self, at: Stamp, delivery: Delivery, only: Option<FederateId>) -> Result<(), Error> {
+        self.route(at, delivery, |receiver| only.is_none_or(|only| only.0 == receiver))
+    }
+
+    fn earliest_exit(&mut self) -> Stamp {
+        let gateway = self.gateway();
+        Self::earliest_input(&mut self.delays, &self.by_promised_output, &self.federates, gateway)
+    }
+
+    fn is_working(&self) -> bool {
+        self.working > 0
     }
 }

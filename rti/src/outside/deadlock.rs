@@ -8,19 +8,17 @@ const PATIENCE: Duration = Duration::from_secs(20);
 /// A longer gap between two looks means that this process was suspended, which is no fault of the RTI.
 const LONGEST_GAP: Duration = Duration::from_secs(1);
 
+#[derive(Default)]
 pub struct Deadlock {
-    last_look: Instant,
+    last_look: Option<Instant>,
     waited: Duration,
 }
 
 impl Deadlock {
-    pub fn new(now: Instant) -> Self {
-        Self { last_look: now, waited: Duration::ZERO }
-    }
-
-    pub fn look(&mut self, now: Instant, all_wait: bool) -> Result<(), Error> {
-        let gap = now.saturating_duration_since(std::mem::replace(&mut self.last_look, now));
-        self.waited = if all_wait { self.waited + gap.min(LONGEST_GAP) } else { Duration::ZERO };
+    /// Notes that all are still waiting. A new wait has a new `Deadlock`.
+    pub fn look(&mut self, now: Instant) -> Result<(), Error> {
+        let gap = now.saturating_duration_since(self.last_look.replace(now).unwrap_or(now));
+        self.waited += gap.min(LONGEST_GAP);
         if self.waited < PATIENCE {
             return Ok(());
         }
@@ -36,12 +34,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_an_unbroken_wait_counts_and_a_suspension_does_not() {
-        let start = Instant::now();
-        let mut deadlock = Deadlock::new(start);
-        let mut fails =
-            |second, all_wait| deadlock.look(start + Duration::from_secs(second), all_wait).is_err();
-        assert!(!fails(1000, true) && !fails(1001, false));
-        assert_eq!((1002..1100).find(|&second| fails(second, true)), Some(1021));
+    fn a_suspension_does_not_count() {
+        let (start, mut deadlock) = (Instant::now(), Deadlock::default());
+        let mut fails = |second| deadlock.look(start + Duration::from_secs(second)).is_err();
+        assert!(!fails(0) && !fails(1000));
+        assert_eq!((1001..1100).find(|&second| fails(second)), Some(1019));
     }
 }

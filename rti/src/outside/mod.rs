@@ -1,31 +1,34 @@
 //! Federations on other people's infrastructure: an IEEE 1516-2010 RTI, or HELICS.
 
 mod deadlock;
-mod driver;
+mod execution;
+mod gateway;
 mod helics;
 mod hla;
+mod link;
 mod packing;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender, unbounded};
+use crossbeam_channel::{Receiver, unbounded};
 use deadlock::Deadlock;
-use devsbridge_fom::{Catalog, ClassId, ObjectModel, Slot};
-use driver::{Driver, Link, Report, Turn};
+use execution::Group;
+pub use execution::{Awaited, Execution, Settings};
+use gateway::Gateway;
+use link::{Link, Order, Report, Reporter, STOPPED};
 use packing::Packing;
 
-use crate::{
-    Delivery, Error, FederateId, Federation, Grant, GrantLimit, Granule, Interests, Request, Shifts, Stamp,
-    Time,
-};
+use crate::{Delivery, Error, FederateId, Federation, Grant, GrantLimit, Request, Shifts, Stamp, Time};
 
 /// The longest wait for the RTI at shutdown.
 const LEAVING: Duration = Duration::from_secs(5);
+/// While a group is at work, its RTI is attended to this often. Foreign federates may be waiting for an answer.
+const BETWEEN_ATTENDING: Duration = Duration::from_millis(200);
+const BETWEEN_ATTENDING_FOREIGNERS: Duration = Duration::from_millis(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {
@@ -33,122 +36,35 @@ pub enum Backend {
     Helics,
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Settings {
-    pub address: Option<String>,
-    /// Foreign federates that must have joined before time starts.
-    pub wait_for: Vec<String>,
-    pub sync_point: String,
-    /// The longest wait for the RTI and the other federates at the start.
-    pub join_timeout: Duration,
-    /// The seconds in one count of `HLAinteger64Time`. `None` for `HLAfloat64Time`.
-    pub integer_unit: Option<f64>,
-    pub fixed_step: Option<f64>,
-    pub receive_order_step: f64,
-    pub helics_library: Option<PathBuf>,
-    pub helics_core: Option<String>,
-    /// The interpreter that has the `helics` package.
-    pub python: PathBuf,
-}
-
-/// One federation execution, as HLA calls a run: all that a back end needs to know of it.
-pub struct Execution {
-    pub name: String,
-    pub settings: Settings,
-    pub granule: Granule,
-    pub until: Time,
-    pub catalog: Arc<Catalog>,
-    /// The classes that were made for links.
-    pub derived: ObjectModel,
-    pub federates: Vec<Interests>,
-    /// The federates that run in this process.
-    pub local: Vec<FederateId>,
-}
-
 /// Why the run is being stopped. Links look at it while they wait.
 type Stop = Arc<OnceLock<String>>;
 
 type Interrupt = Box<dyn FnOnce(&str) + Send>;
 
-/// The links of a back end, and what ends their waits from another thread.
+/// What a back end gives: its time, a link for each group, and what ends the links' waits from another thread.
 struct Connection {
     packing: Packing,
-    links: Vec<Box<dyn Link>>,
+    link: Box<dyn Fn(Arc<Group>, Reporter) -> Box<dyn Link>>,
     interrupt: Interrupt,
 }
 
-impl Execution {
-    /// The federates that must be there before time starts, as seen by one of them.
-    fn awaited(&self, me: FederateId) -> Vec<&str> {
-        let is_awaited = |&(index, federate): &(usize, &Interests)| {
-            index != me.0 && (!federate.is_late || self.local.len() == self.federates.len())
-        };
-        let ours =
-            self.federates.iter().enumerate().filter(is_awaited).map(|(_, federate)| federate.name.as_str());
-        ours.chain(self.settings.wait_for.iter().map(String::as_str)).collect()
-    }
-
-    /// Whether every federate runs in this process.
-    fn is_whole(&self) -> bool {
-        self.local.len() == self.federates.len() && self.settings.wait_for.is_empty()
-    }
-
-    fn is_late(&self, me: FederateId) -> bool {
-        self.federates[me.0].is_late && self.local.len() < self.federates.len()
-    }
-
-    fn absent(&self, missing: &[&str]) -> Error {
-        let seconds = self.settings.join_timeout.as_secs_f64();
-        Error(format!(
-            "`{}` did not join `{}` within {seconds} s; start it, or raise --join-timeout",
-            missing.join("`, `"),
-            self.name
-        ))
-    }
-
-    /// The members that a federate reads in a message of this class.
-    fn slots_read(&self, me: FederateId, class: ClassId) -> Vec<&Slot> {
-        let rows = self.federates[me.0]
-            .subscriptions
-            .iter()
-            .filter(|row| self.catalog.family(row.class).contains(&class));
-        let mut slots: Vec<_> = rows.flat_map(|row| row.slots()).collect();
-        slots.sort_by_key(|slot| slot.position);
-        slots.dedup_by_key(|slot| slot.position);
-        slots
-    }
-
-    fn slot_sent(&self, me: FederateId, class: ClassId, position: usize) -> Result<&Slot, Error> {
-        let rows = self.federates[me.0].publications.iter().filter(|row| row.class == class);
-        rows.flat_map(|row| row.slots())
-            .find(|slot| slot.position == position)
-            .ok_or_else(|| Error("a member that is not published was sent".into()))
-    }
-}
-
-/// A federate of this process.
-struct Local {
-    id: FederateId,
-    driver: Sender<Turn>,
-    /// Its outputs so far in this turn. They go to the driver together with its request.
-    outputs: Vec<(Stamp, Delivery)>,
-}
-
-/// A federation on an outside RTI. Each federate of this process has a [`Driver`] in a thread of its own.
+/// A federation on an outside RTI: a [`Gateway`] for each group of this process, and a thread for each one's [`Link`].
 ///
-/// A federate's outputs and its request go to its driver as one turn. The drivers' reports come back over one channel,
-/// and each wakes the host, whose poll then finds the grant.
+/// The links' reports come back over one channel, and each wakes the host, whose poll then passes it to its gateway.
 pub struct Outside {
-    local: Vec<Local>,
-    reports: Receiver<(FederateId, Report)>,
-    /// Grants that the RTI has given, and that lie at or past the wrapper's [`GrantLimit`].
-    held: Vec<(FederateId, Grant, Stamp)>,
-    settled: Stamp,
+    execution: Arc<Execution>,
+    gateways: Vec<Gateway>,
+    /// For each federate of the file, the number of its gateway if it runs here.
+    gateway_of: Vec<usize>,
+    orders: Vec<Sender<Order>>,
+    reports: Receiver<(usize, Report)>,
+    /// The links whose threads have not ended.
     present: usize,
-    finished: usize,
-    shifts: Shifts,
-    /// The federates that have a grant to act on.
-    working: BTreeSet<FederateId>,
+    /// All input before this stamp has reached every gateway.
+    known: Stamp,
+    awaited: Option<String>,
+    /// What has been warned of, since several links may see the same.
+    warnings: Vec<String>,
     /// Finds a run that cannot go on. It is `None` where a federate of another process may be what holds time.
     deadlock: Option<Deadlock>,
     stop: Stop,
@@ -156,166 +72,200 @@ pub struct Outside {
 }
 
 impl Outside {
-    /// Loads the back end's library. Each federate joins when it makes its first request. `wake` is called, from
-    /// another thread, whenever [`Federation::poll`] has news.
+    /// Loads the back end's library. The groups join at the first poll. `wake` is called, from another thread,
+    /// whenever [`Federation::poll`] has news.
     pub fn new(
         backend: Backend,
         execution: Execution,
         wake: Arc<dyn Fn() + Send + Sync>,
     ) -> Result<Self, Error> {
-        if execution.settings.fixed_step.is_some() && execution.until == Time::NEVER {
-            return Err(Error("a fixed step never finds the federation idle; set `until`".into()));
-        }
-        let (execution, stop) = (Arc::new(execution), Stop::default());
-        let connection = match backend {
-            Backend::Hla => hla::connect(&execution, &stop)?,
-            Backend::Helics => helics::connect(&execution, &stop)?,
-        };
-        Ok(Self::over(connection, &execution, stop, wake))
+        Self::over(execution, wake, |execution, stop| match backend {
+            Backend::Hla => hla::connect(execution, stop),
+            Backend::Helics => helics::connect(execution, stop),
+        })
     }
 
     fn over(
-        Connection { packing, links, interrupt }: Connection,
-        execution: &Execution,
-        stop: Stop,
+        execution: Execution,
         wake: Arc<dyn Fn() + Send + Sync>,
-    ) -> Self {
-        let (to_run, reports) = unbounded();
-        let spawn = |(&id, link): (&FederateId, Box<dyn Link>)| {
-            let ((to_driver, turns), federate) = (unbounded(), &execution.federates[id.0]);
-            let (to_run, wake, stop, name) =
-                (to_run.clone(), wake.clone(), stop.clone(), federate.name.clone());
-            let report = Box::new(move |report| {
-                let _ = to_run.send((id, report));
+        connect: impl FnOnce(&Arc<Execution>, &Stop) -> Result<Connection, Error>,
+    ) -> Result<Self, Error> {
+        if execution.settings.fixed_step.is_some() && execution.until == Time::NEVER {
+            return Err(Error("a fixed step never finds the federation idle; set `until`".into()));
+        }
+        let (groups, execution, stop) = (execution.groups()?, Arc::new(execution), Stop::default());
+        let Connection { packing, link, interrupt } = connect(&execution, &stop)?;
+        let (to_host, reports) = unbounded();
+        let (mut gateways, mut orders, mut gateway_of) = (vec![], vec![], vec![0; execution.federates.len()]);
+        for (index, group) in groups.into_iter().enumerate() {
+            let (to_host, wake) = (to_host.clone(), wake.clone());
+            let report: Reporter = Arc::new(move |report| {
+                let _ = to_host.send((index, report));
                 wake();
             });
-            let is_unordered = |&class: &ClassId| execution.catalog.class(class).has_receive_order();
-            let listens = execution.until != Time::NEVER
-                && !execution.settings.wait_for.is_empty()
-                && federate.receives.iter().any(is_unordered);
-            let stride = listens.then(|| packing.units(execution.settings.receive_order_step).max(1));
-            let mut driver = Driver {
-                link,
-                packing,
-                until: execution.granule.snap(execution.until),
-                stride,
-                turns,
-                report,
-            };
-            std::thread::spawn(move || {
-                let outcome = driver.run().map_err(|error| format!("federate `{name}`: {error}"));
-                if let Err(cause) = &outcome {
-                    (driver.report)(Report::Failed(Error(cause.clone())));
-                    driver.link.abandon(stop.get().unwrap_or(cause));
-                }
-                let Driver { link, report, .. } = driver;
-                drop(link);
-                report(Report::Left(outcome.is_ok()));
-            });
-            Local { id, driver: to_driver, outputs: Vec::new() }
-        };
-        let local: Vec<_> = execution.local.iter().zip(links).map(spawn).collect();
-        let (held, shifts) = (Vec::new(), Shifts::default());
-        Self {
-            working: execution.local.iter().copied().collect(),
-            deadlock: (execution.is_whole() && packing.grid.is_none()).then(|| Deadlock::new(Instant::now())),
-            present: local.len(),
-            local,
-            reports,
-            held,
-            settled: Stamp::START,
-            finished: 0,
-            shifts,
-            stop,
+            group.members.iter().for_each(|member| gateway_of[member.0] = index);
+            gateways.push(Gateway::new(execution.clone(), group.clone(), packing)?);
+            orders.push(spawn(link(group.clone(), report.clone()), group, report, stop.clone()));
+        }
+        let can_tell = execution.is_whole() && gateways.iter().all(|gateway| !gateway.group.hears_foreigners);
+        Ok(Self {
+            deadlock: can_tell.then(Deadlock::default),
+            present: gateways.len(),
+            known: Stamp::START,
+            awaited: None,
+            warnings: Vec::new(),
             interrupt: Some(interrupt),
-        }
+            execution,
+            gateways,
+            gateway_of,
+            orders,
+            reports,
+            stop,
+        })
     }
 
-    fn local(&mut self, federate: FederateId) -> Option<&mut Local> {
-        let index = self.local.binary_search_by_key(&federate, |local| local.id).ok()?;
-        self.local.get_mut(index)
+    #[inline]
+    fn gateway(&mut self, federate: FederateId) -> &mut Gateway {
+        &mut self.gateways[self.gateway_of[federate.0]]
     }
 
-    fn end_turn(&mut self, federate: FederateId, next: Stamp) -> Result<(), Error> {
-        self.working.remove(&federate);
-        if let Some(Local { driver, outputs, .. }) = self.local(federate) {
-            // A driver that has gone has said why in a report.
-            let _ = driver.send(Turn { outputs: std::mem::take(outputs), next });
+    fn handle(&mut self, index: usize, report: Report) -> Result<(), Error> {
+        self.deadlock.iter_mut().for_each(|deadlock| *deadlock = Deadlock::default());
+        let gateway = &mut self.gateways[index];
+        match report {
+            Report::Started(now) => {
+                gateway.handle_start(now).map_err(|error| blame(&gateway.group, &error))?
+            }
+            Report::Arrived(arrivals, closed) => {
+                gateway.handle_arrivals(arrivals, closed).map_err(|error| blame(&gateway.group, &error))?
+            }
+            Report::Awaits(clause) => self.awaited = Some(clause),
+            Report::Warning(warning) => gateway.warnings.push(warning),
+            Report::Failed(error) => return Err(error),
+            Report::Left(has_finished) => {
+                self.present -= 1;
+                gateway.has_left = has_finished;
+            }
         }
+        self.known = self.known.max(gateway.known_to_all());
         Ok(())
+    }
+
+    fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            log::warn!("{warning}");
+            self.warnings.push(warning);
+        }
     }
 }
 
+fn blame(group: &Group, error: &Error) -> Error {
+    Error(format!("federate `{}`: {error}", group.name))
+}
+
+fn spawn(mut link: Box<dyn Link>, group: Arc<Group>, report: Reporter, stop: Stop) -> Sender<Order> {
+    // A crossbeam channel yields the processor before it sleeps, which on a busy core costs whole time slices.
+    let (to_link, orders) = channel();
+    let pause = if group.hears_foreigners { BETWEEN_ATTENDING_FOREIGNERS } else { BETWEEN_ATTENDING };
+    std::thread::spawn(move || {
+        let outcome = link::serve(&mut *link, &orders, &report, pause).map_err(|error| blame(&group, &error));
+        if let Err(Error(cause)) = &outcome {
+            report(Report::Failed(Error(cause.clone())));
+            link.abandon(stop.get().unwrap_or(cause));
+        }
+        drop(link);
+        report(Report::Left(outcome.is_ok()));
+    });
+    to_link
+}
+
 impl Federation for Outside {
-    /// Promises go unused: neither OpenRTI nor HELICS grants correctly with a positive lookahead.
     fn request(&mut self, federate: FederateId, request: Request) -> Result<(), Error> {
-        self.end_turn(federate, request.next)
+        self.gateway(federate).scheduler.request(federate, request)
+    }
+
+    fn reached(&mut self, federate: FederateId, at: Stamp, bound: Stamp) {
+        self.gateway(federate).scheduler.reached(federate, at, bound)
     }
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
-        if let Some(local) = self.local(delivery.sender) {
-            local.outputs.push((at, delivery));
-        }
-        Ok(())
+        self.gateway(delivery.sender).send(at, delivery)
+    }
+
+    fn queue_inner(&mut self, federate: FederateId, count: usize) {
+        self.gateway(federate).scheduler.queue_inner(federate, count)
     }
 
     fn collected(&mut self, federate: FederateId) -> Result<(), Error> {
-        self.end_turn(federate, Stamp::NEVER)
+        self.gateway(federate).scheduler.collected(federate)
     }
 
     fn poll(&mut self, limit: GrantLimit) -> Result<Option<(FederateId, Grant)>, Error> {
-        while let Ok((id, report)) = self.reports.try_recv() {
-            match report {
-                Report::Grant(grant, settled) => {
-                    self.working.insert(id);
-                    self.held.push((id, grant, settled));
-                }
-                Report::Shifted(seconds) => {
-                    self.shifts = Shifts { count: self.shifts.count + 1, most: self.shifts.most.max(seconds) }
-                }
-                Report::Failed(error) => return Err(error),
-                Report::Left(has_finished) => {
-                    (self.present, self.finished) =
-                        (self.present - 1, self.finished + usize::from(has_finished))
-                }
+        while let Ok((index, report)) = self.reports.try_recv() {
+            self.handle(index, report)?;
+        }
+        for index in 0..self.gateways.len() {
+            let gateway = &mut self.gateways[index];
+            if let Some(grant) = gateway.poll(limit, self.known)? {
+                return Ok(Some(grant));
             }
+            if let Some(order) = gateway.poll_order(limit) {
+                // A link that has gone has said why in a report.
+                let _ = self.orders[index].send(order);
+            }
+            std::mem::take(&mut gateway.warnings).into_iter().for_each(|warning| self.warn(warning));
         }
-        // The waits at the start and at the end have their own bounds.
-        let all_wait = self.working.is_empty() && self.settled > Stamp::START && self.finished == 0;
-        self.deadlock.iter_mut().try_for_each(|deadlock| deadlock.look(Instant::now(), all_wait))?;
-        if self.finished == self.local.len() {
-            self.settled = Stamp::NEVER;
+        if let Some(deadlock) = &mut self.deadlock
+            && self.gateways.iter().all(Gateway::is_advancing)
+        {
+            deadlock.look(Instant::now())?;
         }
-        let open = self.held.iter().position(|(_, grant, _)| grant.stamp() < limit.before);
-        Ok(open.map(|index| {
-            let (id, grant, settled) = self.held.remove(index);
-            self.settled = self.settled.max(settled);
-            (id, grant)
-        }))
+        Ok(None)
     }
 
     fn settled(&self) -> (Stamp, FederateId) {
-        (self.settled, FederateId(0))
+        self.gateways.iter().map(Gateway::settled).min().unwrap_or((Stamp::NEVER, FederateId(0)))
     }
 
     fn frontier(&self) -> Stamp {
-        let idle = if self.settled == Stamp::NEVER { Stamp::NEVER } else { Stamp::START };
-        self.held.iter().map(|(_, grant, _)| grant.stamp()).min().unwrap_or(idle)
+        self.gateways.iter().map(Gateway::frontier).min().unwrap_or(Stamp::NEVER)
     }
 
     fn shifts(&self) -> Shifts {
-        self.shifts
+        self.gateways.iter().fold(Shifts::default(), |all, Gateway { shifts, .. }| Shifts {
+            count: all.count + shifts.count,
+            most: all.most.max(shifts.most),
+        })
+    }
+
+    /// Groups elsewhere would go on, so there the run is stopped instead, and they are told.
+    fn end_early(&mut self, end: Stamp) {
+        if self.execution.has_all() {
+            self.gateways.iter_mut().for_each(|gateway| gateway.end_early(end));
+        }
+    }
+
+    fn origin(&self) -> Option<Time> {
+        self.gateways.iter().map(|gateway| gateway.origin).min().flatten()
+    }
+
+    fn awaited_elsewhere(&self) -> Option<String> {
+        self.awaited.clone()
+    }
+
+    fn has_inputs_from_elsewhere(&self) -> bool {
+        !self.execution.is_one_group() || self.gateways.iter().any(|gateway| gateway.group.hears_foreigners)
     }
 
     fn leave(&mut self, failure: Option<&str>) {
-        let cause = self.stop.get_or_init(|| failure.unwrap_or("the run was stopped").into()).clone();
-        self.local.clear();
-        if let Some(interrupt) = self.interrupt.take().filter(|_| failure.is_some()) {
+        self.stop.get_or_init(|| failure.unwrap_or(STOPPED).into());
+        self.orders.clear();
+        if let Some((interrupt, cause)) = self.interrupt.take().zip(failure.map(String::from)) {
             std::thread::spawn(move || interrupt(&cause));
         }
         let deadline = Instant::now() + LEAVING;
         while self.present > 0 {
-            match self.reports.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+            match self.reports.recv_deadline(deadline) {
                 Ok((_, report)) => self.present -= usize::from(matches!(report, Report::Left(_))),
                 Err(_) => {
                     return log::warn!(

@@ -44,6 +44,7 @@ impl Check {
         }
         ask_for_ports(&mut plan, |federate| federate.launch.is_adapter)?;
         warn_of(plan.loose_ends().iter().map(quoted));
+        warn_of(plan.bare_interactions());
         let wrote = match picture {
             Some(path) if path == Path::new(STANDARD_OUTPUT) => {
                 return terminal::print(svg(&Graph::of_plan(&plan))?);

@@ -80,7 +80,7 @@ impl Replay {
         let options = Options {
             debugger,
             timeout: self.timeout,
-            only: Some(me),
+            only: vec![me],
             recording: Some(self.results.clone()),
             ..Options::default()
         };

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use devsbridge_rti::{Backend, Time};
+use devsbridge_rti::{Backend, FederateId, Time};
 
 use super::choices::Choices;
 use crate::error::Error;
@@ -63,8 +63,18 @@ enum Rti {
 pub struct Join {
     #[command(flatten)]
     pub run: Run,
-    /// The federate to run here
+    /// The federates to run here, as one group
+    #[arg(required = true, value_name = "NAME")]
+    names: Vec<String>,
+    /// The group's name on the RTI [default: the first NAME]
+    #[arg(long, value_name = "N", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    join_as: Option<String>,
+}
+
+/// The federates that one host runs, and the name under which they join.
+pub struct Group {
     name: String,
+    members: Vec<String>,
 }
 
 impl Join {
@@ -75,7 +85,8 @@ impl Join {
                 "give --rti hla or --rti helics, and --rti-address",
             ));
         }
-        self.run.execute(Some(&self.name))
+        let name = self.join_as.unwrap_or_else(|| self.names[0].clone());
+        self.run.execute(Some(Group { name, members: self.names }))
     }
 }
 
@@ -96,28 +107,27 @@ impl Run {
         }
     }
 
-    /// Runs all the federates, or `only` one.
-    pub fn execute(self, only: Option<&str>) -> Result<(), Error> {
+    /// Runs all the federates, or only a `group` of them.
+    pub fn execute(self, group: Option<Group>) -> Result<(), Error> {
         let (mut plan, origin) =
             self.choices.plan(&self.file, (self.until, self.max_steps, self.events.as_deref()))?;
         plan.rti.address.clone_from(&self.rti_address);
         plan.rti.join_timeout = self.join_timeout.unwrap_or(plan.rti.join_timeout);
         self.note_settings_without_effect(&plan)?;
         devsbridge_text::warn_of(plan.never_idle().filter(|_| self.realtime.is_none()));
+        let members = group.iter().flat_map(|group| &group.members);
+        let only = members.map(|name| plan.find(name)).collect::<Result<_, _>>()?;
+        plan.rti.join_as = group.map(|group| group.name).or(plan.rti.join_as.take());
         let options = Options {
             timeout: self.timeout,
             realtime: self.realtime.map(|scale| scale.as_secs_f64().max(1e-9)),
             is_live: self.live,
             backend: self.backend(),
-            only: only.map(|name| plan.find(name)).transpose()?,
+            only,
             ..Options::default()
         };
-        let names: Vec<_> = plan
-            .federates
-            .iter()
-            .map(|federate| federate.name.clone())
-            .filter(|name| only.is_none_or(|only| only == name))
-            .collect();
+        let here = plan.federates.iter().enumerate().filter(|&(index, _)| options.runs(FederateId(index)));
+        let names: Vec<_> = here.map(|(_, federate)| federate.name.clone()).collect();
         let outcome = host::execute(
             &mut plan,
             || self.choices.results((self.out.as_deref(), self.force), &names, &origin),
@@ -135,10 +145,10 @@ impl Run {
                 ));
             }
             (None, _) if !plan.rti.wait_for.is_empty() => {
-                log::warn!("the embedded federation runs without `{}`", plan.rti.wait_for.join("`, `"))
+                log::warn!("the embedded federation runs without {}", plan.rti.wait_for)
             }
             (Some(_), Some(step)) => log::warn!(
-                "`fixed_step` delays each message to the next multiple of {step} s, so results are not exact"
+                "`fixed_step` delays each message that crosses the RTI to the next multiple of {step} s, so results are not exact"
             ),
             _ => {}
         }

@@ -36,6 +36,8 @@ pub struct Coordinator {
     pub(super) federates: Vec<Federate>,
     /// The names of all the federates in that file, wherever they run.
     pub(super) names: Vec<String>,
+    /// For each of those that runs here, its position among `federates`.
+    pub(super) index_of: Vec<usize>,
     pub(super) context: Context,
     /// The federates that have lines for their engines.
     with_lines: Vec<usize>,
@@ -49,24 +51,31 @@ pub struct Coordinator {
 }
 
 impl Coordinator {
-    /// Takes the federates out of `plan`, and keeps all or `only` one of them.
-    pub fn new(plan: &mut Plan, federation: Box<dyn Federation>, only: Option<FederateId>) -> Self {
+    /// Takes the federates out of `plan`, and keeps those that `runs_here` chooses.
+    pub fn new(
+        plan: &mut Plan,
+        federation: Box<dyn Federation>,
+        runs_here: impl Fn(FederateId) -> bool,
+    ) -> Self {
         let (granule, ties, max_steps) = (plan.granule, plan.ties, Step(plan.max_steps));
         let sequencer = Sequencer::new(plan, max_steps);
-        let names = plan.federates.iter().map(|federate| federate.name.clone()).collect();
+        let names: Vec<_> = plan.federates.iter().map(|federate| federate.name.clone()).collect();
         let numbered = plan.federates.drain(..).zip((0..).map(FederateId));
         let federates: Vec<_> = numbered
-            .filter(|&(_, id)| only.is_none_or(|only| only == id))
+            .filter(|&(_, id)| runs_here(id))
             .map(|(plan, id)| Federate::new(id, plan, granule, ties, max_steps))
             .collect();
+        let mut index_of = vec![0; names.len()];
+        federates.iter().enumerate().for_each(|(index, federate)| index_of[federate.id.0] = index);
         Self {
-            names,
             context: Context {
                 federation,
                 sequencer,
                 max_steps,
-                owners_elsewhere: only.map(|_| Default::default()),
+                owners_elsewhere: (federates.len() < names.len()).then(Default::default),
             },
+            names,
+            index_of,
             with_lines: Vec::new(),
             starting: federates.len(),
             awaited: federates.len(),
@@ -115,7 +124,7 @@ impl Coordinator {
             let (before, is_congested) = (limit.min(self.end), self.context.sequencer.is_congested());
             match self.context.federation.poll(GrantLimit { before, is_congested }) {
                 Ok(Some((id, grant))) => {
-                    let index = id.0 - self.federates[0].id.0;
+                    let index = self.index_of[id.0];
                     self.drive(index, |federate, context| {
                         records.granted(&federate.plan.name, &grant);
                         federate.handle_grant(grant, context)
@@ -167,6 +176,7 @@ impl Coordinator {
         self.awaited = self.awaited + usize::from(federate.is_awaited()) - usize::from(was_awaited);
         if let Some(resignation) = federate.session.resignation().filter(|resignation| resignation.ends_all) {
             self.end = self.end.min(resignation.at.next_step());
+            self.context.federation.end_early(resignation.at.next_step());
         }
         match outcome {
             Ok(()) if federate.session.has_lines() => self.with_lines.push(index),

@@ -117,7 +117,7 @@ impl Coordinator {
         };
         match kind {
             Kind::Plain => {}
-            Kind::OfTheEngine => *message += &last_words(federate.0 - self.federates[0].id.0),
+            Kind::OfTheEngine => *message += &last_words(self.index_of[federate.0]),
             Kind::EndlessLoop => {
                 let name = &self.names[federate.0];
                 *message += &match &self.context.sequencer.ports_in_loop(at.time)[..] {

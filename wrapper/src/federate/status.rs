@@ -1,7 +1,7 @@
 //! What the coordinator shows of a run, while it is under way and when it is over.
 
 use devsbridge_fom::Port;
-use devsbridge_rti::{FederateId, Shifts, Stamp};
+use devsbridge_rti::{FederateId, Shifts, Stamp, Time};
 use devsbridge_text::{Fault, suggestion};
 
 use super::coordinator::Coordinator;
@@ -49,6 +49,21 @@ impl<'a> Status<'a> {
             !federate.has_failed && (coming, federate.id) < (failure.at, failure.federate)
         };
         self.0.federates.iter().find(is_behind).map(|federate| federate.plan.name.as_str())
+    }
+
+    /// Whether outputs from before a failure may still be on their way to the federates here.
+    pub fn is_short_of_the_failure(self) -> bool {
+        self.0.failure.as_ref().is_some_and(|failure| self.settled() < failure.at)
+    }
+
+    /// The time at which the federates here start, once their engines and the other federates are ready.
+    pub fn origin(self) -> Option<Time> {
+        self.0.context.federation.origin().filter(|_| self.has_started())
+    }
+
+    /// Whom the federates here are waiting for on an RTI, as a clause for the user.
+    pub fn awaited_elsewhere(self) -> Option<String> {
+        self.0.context.federation.awaited_elsewhere()
     }
 
     /// Whether the run is waiting for this engine.

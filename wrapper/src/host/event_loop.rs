@@ -45,7 +45,8 @@ impl Host<'_> {
     fn is_over(&self) -> bool {
         let status = self.coordinator.status();
         // An outside RTI may still have a grant on its way for a federate that would fail sooner.
-        let awaits_the_rti = self.options.backend.is_some() && status.behind_the_failure().is_some();
+        let awaits_the_rti = self.options.backend.is_some()
+            && (status.behind_the_failure().is_some() || status.is_short_of_the_failure());
         (status.is_over() && !self.awaits_live_input() && !awaits_the_rti)
             || self.catch_up.as_ref().is_some_and(|catch_up| catch_up.is_given_up)
             || (self.options.only_greet && status.has_started())
@@ -61,8 +62,9 @@ impl Host<'_> {
         if self.coordinator.status().has_failed() {
             self.catch_up.get_or_insert(CatchUp::new(self.now)).look(self.coordinator.status(), self.now);
         }
-        if let Some(real_time) = self.real_time.as_mut().filter(|_| self.coordinator.status().has_started()) {
-            self.limit = real_time.follow(self.now, &mut self.coordinator, self.plan, &mut self.results);
+        if let Some((real_time, origin)) = self.real_time.as_mut().zip(self.coordinator.status().origin()) {
+            self.limit =
+                real_time.follow((self.now, origin), &mut self.coordinator, self.plan, &mut self.results);
         }
         self.placement.look(self.now, &self.engines);
         // An engine under a debugger may stand still for any time.

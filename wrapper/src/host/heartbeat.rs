@@ -1,7 +1,7 @@
 //! A signal at a steady pace, which ends a blocking read.
 //!
-//! With it the host can block on one engine's pipe, and needs no clock in a hop. It is for a run with a single thread:
-//! the signal could interrupt any thread, and an RTI's library may not expect that.
+//! With it the host can block on one engine's pipe, and needs no clock in a hop. The signal could interrupt any thread,
+//! and an RTI's library may not expect that. So the threads of an RTI are started with it blocked.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -35,6 +35,14 @@ fn set_period(tv_usec: libc::suseconds_t) -> nix::Result<()> {
 }
 
 impl Heartbeat {
+    /// Keeps the signal from the threads that `spawn` starts, and from theirs. They inherit the mask of their starter.
+    pub fn keep_from<T>(spawn: impl FnOnce() -> T) -> io::Result<T> {
+        SigSet::from(Signal::SIGALRM).thread_block()?;
+        let spawned = spawn();
+        SigSet::from(Signal::SIGALRM).thread_unblock()?;
+        Ok(spawned)
+    }
+
     pub fn start() -> io::Result<Self> {
         // Without SA_RESTART, a read that the signal interrupts returns.
         let action = SigAction::new(SigHandler::Handler(beat), SaFlags::empty(), SigSet::empty());

@@ -66,13 +66,19 @@ pub struct Options {
     pub only_greet: bool,
     /// The outside RTI to run on. Without one the federation is the embedded one.
     pub backend: Option<Backend>,
-    /// The one federate to run here, where the others run elsewhere.
-    pub only: Option<FederateId>,
+    /// The federates to run here, where the others run elsewhere. If there are none, all run here.
+    pub only: Vec<FederateId>,
     /// Simulated seconds in a second of the wall clock.
     pub realtime: Option<f64>,
     pub is_live: bool,
     /// The results that stand in for all federates but `only`.
     pub recording: Option<std::path::PathBuf>,
+}
+
+impl Options {
+    pub fn runs(&self, federate: FederateId) -> bool {
+        self.only.is_empty() || self.only.contains(&federate)
+    }
 }
 
 /// How a run ended. The federates are back in the plan, with what their engines said of their ports.
@@ -151,17 +157,13 @@ pub fn execute(
     let wake: Wake = Arc::new(move || _ = waker.wake());
     let federation = federation::choose(plan, options, wake.clone())?;
     let (mut summary, mut results) = (Summary::of(plan), open_results()?);
-    if options.backend.is_some() {
+    if federation.has_inputs_from_elsewhere() {
         results.keep_received(plan.catalog.clone())?;
     }
-    let here = plan
-        .federates
-        .iter()
-        .enumerate()
-        .filter(|&(index, _)| options.only.is_none_or(|only| only.0 == index));
+    let here = plan.federates.iter().enumerate().filter(|&(index, _)| options.runs(FederateId(index)));
     let launches: Vec<_> =
         here.map(|(_, federate)| (federate.name.clone(), federate.launch_until(plan.until))).collect();
-    let coordinator = Coordinator::new(plan, federation, options.only);
+    let coordinator = Coordinator::new(plan, federation, |id| options.runs(id));
     let mut host = Host::new(coordinator, results, plan, options, poll).map_err(broken)?;
     if let Err(error) = host.start(&launches, wake).and_then(|()| host.run()) {
         host.coordinator.handle(Incoming::Abort(error));
@@ -195,7 +197,7 @@ impl<'a> Host<'a> {
         poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
         Ok(Self {
             coordinator,
-            limit: if options.only_greet { Stamp::START } else { Stamp::NEVER },
+            limit: if options.only_greet || options.realtime.is_some() { Stamp::START } else { Stamp::NEVER },
             results,
             progress: Progress::new(plan.until, options.backend.is_some()),
             plan,
@@ -252,8 +254,7 @@ impl<'a> Host<'a> {
         }
         self.real_time =
             self.options.realtime.map(|scale| RealTime::new(scale, self.options.is_live.then_some(wake)));
-        let is_single_thread = self.options.backend.is_none() && self.real_time.is_none();
-        self.heartbeat = is_single_thread.then(Heartbeat::start).transpose().map_err(broken)?;
+        self.heartbeat = self.real_time.is_none().then(Heartbeat::start).transpose().map_err(broken)?;
         Ok(())
     }
 }

@@ -114,7 +114,10 @@ impl Progress {
         {
             Some(federate) => format!("time is held by `{}`: waiting for its engine", federate.name),
             None if self.is_on_an_rti => {
-                "waiting for the RTI: a federate elsewhere holds time, or has not joined".into()
+                format!(
+                    "waiting for the RTI: {}",
+                    status.awaited_elsewhere().unwrap_or("it has not answered".into())
+                )
             }
             None => "waiting for the clock or for input".into(),
         };

@@ -11,6 +11,8 @@ use crate::federate::Incoming;
 
 /// After an engine has printed, its standard streams are polled for this long, so that it never waits for room in them.
 const AFTER_PRINTING: Duration = Duration::from_millis(200);
+/// In real time, the RTI's time is moved on this often, since foreign federates may be waiting for it.
+const RTI_PACE: Duration = Duration::from_millis(10);
 
 impl Host<'_> {
     /// Waits until something happens, and handles it. Says whether it has read the clock.
@@ -27,7 +29,9 @@ impl Host<'_> {
         if may_block && self.read_stream(self.last_asked, Stream::BlockingReplies) > 0 {
             return Ok(false);
         }
-        self.poll_until(self.paced_deadline().map_or(self.next_tick, |due| due.min(self.next_tick)))?;
+        let paces_an_rti = self.real_time.is_some() && self.options.backend.is_some();
+        let tick = if paces_an_rti { self.next_tick.min(self.now + RTI_PACE) } else { self.next_tick };
+        self.poll_until(self.paced_deadline().map_or(tick, |due| due.min(tick)))?;
         self.has_printed_lately = self.last_print.is_some_and(|last| self.now < last + AFTER_PRINTING);
         Ok(true)
     }

@@ -18,7 +18,8 @@ use crate::results::summary::Lateness;
 pub struct RealTime {
     /// The simulated seconds in a second of the wall clock.
     scale: f64,
-    start: Option<Instant>,
+    /// When the federates started, and the time at which they did.
+    start: Option<(Instant, Time)>,
     /// The time up to which the federation has been let go.
     allowed: Time,
     last_measured: Option<Time>,
@@ -41,12 +42,13 @@ impl RealTime {
     /// Moves on to `now`, and gives the coordinator the live input so far. Gives the first stamp that has to wait.
     pub fn follow(
         &mut self,
-        now: Instant,
+        (now, origin): (Instant, Time),
         coordinator: &mut Coordinator,
         plan: &mut Plan,
         results: &mut Results,
     ) -> Stamp {
-        let elapsed = now.saturating_duration_since(*self.start.get_or_insert(now)).as_secs_f64();
+        let (start, _) = *self.start.get_or_insert((now, origin));
+        let elapsed = now.saturating_duration_since(start).as_secs_f64() + origin.seconds() / self.scale;
         self.allowed = Time::new(elapsed * self.scale).unwrap_or(self.allowed);
         let earliest_work = coordinator.status().frontier().time;
         if earliest_work <= self.allowed && self.last_measured < Some(earliest_work) {
@@ -70,8 +72,10 @@ impl RealTime {
 
     /// When work at `frontier` falls due, if it has to wait.
     pub fn due(&self, frontier: Stamp) -> Option<Instant> {
-        let wait = Duration::try_from_secs_f64(frontier.time.seconds() / self.scale).ok();
-        self.start?.checked_add(wait.filter(|_| frontier.time > self.allowed)?)
+        let (start, origin) = self.start?;
+        let wait =
+            Duration::try_from_secs_f64((frontier.time.seconds() - origin.seconds()) / self.scale).ok();
+        start.checked_add(wait.filter(|_| frontier.time > self.allowed)?)
     }
 
     /// The event gets a whole millisecond that is safely later than all that has been granted.

@@ -94,10 +94,14 @@ pub struct FederationFile {
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct RtiEntry {
-    /// Foreign federates that must join before time starts.
-    pub wait_for: Vec<String>,
-    /// The synchronization point before time starts.
+    /// All the federates of a `run` join the RTI as one of this name.
+    pub join_as: Option<Text>,
+    /// Foreign federates that must join before time starts: their names, or their number.
+    pub wait_for: super::execution::WaitFor,
+    /// The synchronization point before time starts, or "" for none.
     pub sync_point: Option<String>,
+    /// False for an HLA federation with no time management.
+    pub time_management: Option<bool>,
     /// The RTI's time type.
     pub time_type: Option<TimeType>,
     /// The seconds in one unit of integer time.

@@ -37,7 +37,7 @@ impl Reader<'_> {
                 "receive_order_step",
                 rti.receive_order_step
                     .as_ref()
-                    .filter(|_| rti.wait_for.is_empty())
+                    .filter(|_| plan.rti.wait_for.is_empty())
                     .map(|key| self.place(key)),
                 "without `wait_for`",
             ),

@@ -27,7 +27,7 @@ impl CoreSettings {
 
     pub fn arguments(&self, execution: &Execution, me: FederateId) -> String {
         let (first, sharing) =
-            if shares_a_core(execution) { (execution.local[0], execution.local.len()) } else { (me, 1) };
+            if shares_a_core(execution) { (execution.local[0], execution.local_groups()) } else { (me, 1) };
         format!(
             "--coretype={} --corename={}_core --loglevel=no_print --coreinitstring=\"--federates={sharing} {COMMON} {}\"",
             self.core_type,
@@ -65,7 +65,7 @@ pub fn core_settings(shared: &Shared, deadline: Instant) -> Result<CoreSettings,
         let coordinator = if execution.is_whole() { "" } else { "--globaltime" };
         let arguments = format!(
             "--federates={} {coordinator} --terminate_on_error {COMMON}",
-            execution.federates.len() + settings.wait_for.len()
+            execution.local_groups() + settings.wait_for.count()
         );
         shared.helics.start_broker(core, &unique, &arguments).map_err(|error| busy(&error))?;
         return Ok(federate(
@@ -95,7 +95,7 @@ pub fn core_settings(shared: &Shared, deadline: Instant) -> Result<CoreSettings,
             }
             None => {
                 return Err(Error(format!(
-                    "no HELICS broker answers on {host}, port {port}; start `helics_broker --globaltime -f N` there"
+                    "no HELICS broker answers on {host}, port {port}; start `helics_broker -f N` there"
                 )));
             }
         }

@@ -6,7 +6,8 @@
 //! A stall that outlasts the nudges ends the run.
 //!
 //! The coordinator of `--globaltime` numbers its rounds, and the answers come back with 16 bits of the number. From
-//! round 65,536 on none matches. Nothing cures that, so it ends the run with its cause.
+//! round 65,536 on none matches. It can also wait for the answer of a federate that it has not asked, when a message
+//! has lowered that one's time during a round. A nudge cures neither, so they end the run with their cause.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -14,14 +15,14 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{Handle, Shared};
+use super::{Handle, Joined, Shared};
 use crate::outside::Execution;
 
 pub const NUDGE: &[u8] = b"devsbridge nudge";
 /// How many looks in a row must find every federate of the federation waiting.
 const LOOKS_AT_A_STALL: u32 = 5;
 const LOST_TRACK: &str = "HELICS has stalled with every federate waiting. Its default coordinator can lose track, most often on an overloaded machine or under the restrictive time policy; run again, or start the broker with --globaltime";
-const OUT_OF_ROUNDS: &str = "HELICS has stalled with every federate waiting. A broker with --globaltime does that after about 20,000 grants; for a longer run start `helics_broker -f N` without that flag, and give --rti-address";
+const OUT_OF_ROUNDS: &str = "HELICS has stalled with every federate waiting. A broker with --globaltime does that after about 20,000 grants, and now and then among three federates or more; start `helics_broker -f N` without that flag, and give --rti-address";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Coordinator {
@@ -35,7 +36,7 @@ pub enum Coordinator {
 /// Two coordinators in a row miss each other's changes, so a core is shared only where it is the only one. A lone
 /// federate is made to depend on itself, and under the restrictive policy would wait for itself.
 pub fn shares_a_core(execution: &Execution) -> bool {
-    execution.is_whole() && execution.local.len() > 1
+    execution.is_whole() && execution.local_groups() > 1
 }
 
 impl Coordinator {
@@ -65,7 +66,7 @@ impl Coordinator {
             while let Some(shared) = after_a_pause() {
                 let (execution, grants) = (&shared.execution, shared.grants.load(Ordering::Relaxed));
                 let all_wait =
-                    shared.requests.load(Ordering::Relaxed) == grants + execution.local.len() as u64;
+                    shared.requests.load(Ordering::Relaxed) == grants + execution.local_groups() as u64;
                 if std::mem::replace(&mut seen, grants) != grants || !all_wait {
                     idle_looks = 0;
                     continue;
@@ -99,9 +100,9 @@ fn is_stalled(shared: &Shared, federate: Handle) -> bool {
 }
 
 fn nudge(shared: &Shared) {
-    for (id, (_, endpoint)) in shared.joined() {
+    for Joined { endpoints, .. } in shared.joined() {
         // Time 0 stands for the earliest possible. A failure shows in the federate's own request.
-        _ = shared.helics.send(endpoint, &shared.execution.federates[id.0].name, 0.0, NUDGE);
+        _ = shared.helics.send(endpoints[0].handle, &endpoints[0].name, 0.0, NUDGE);
     }
 }
 
@@ -119,7 +120,7 @@ fn everyones_wait(shared: &Shared, federate: Handle) -> Option<Vec<f64>> {
 }
 
 /// Use this only for a query whose answer is short. An answer of 4 KB would block a tcp core for good.
-fn ask(shared: &Shared, federate: Handle, target: &str, question: &str) -> Value {
+pub fn ask(shared: &Shared, federate: Handle, target: &str, question: &str) -> Value {
     let answer = shared.helics.query(federate, target, question);
     answer.ok().and_then(|answer| serde_json::from_str(&answer).ok()).unwrap_or_default()
 }

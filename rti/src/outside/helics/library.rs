@@ -57,6 +57,7 @@ functions! {
     helicsEndpointSendBytesToAt(Handle, *const u8, c_int, Text, f64, *mut Status);
     helicsEndpointGetMessage(Handle) -> Handle;
     helicsMessageGetTime(Handle) -> f64;
+    helicsMessageGetOriginalSource(Handle) -> Text;
     helicsMessageGetByteCount(Handle) -> c_int;
     helicsMessageGetBytesPointer(Handle) -> *const u8;
     helicsMessageFree(Handle);
@@ -127,8 +128,7 @@ impl Helics {
         }
     }
 
-    /// A federate, and its endpoint of the same name.
-    pub fn join(&self, name: &str, arguments: &str) -> Result<(Handle, Handle), Error> {
+    pub fn join(&self, name: &str, arguments: &str) -> Result<Handle, Error> {
         let (name, info) = (c(name), unsafe { (self.helicsCreateFederateInfo)() });
         let federate = checked(|status| unsafe {
             (self.helicsFederateInfoLoadFromString)(info, c(arguments).as_ptr(), status)
@@ -137,13 +137,13 @@ impl Helics {
             checked(|status| unsafe { (self.helicsCreateMessageFederate)(name.as_ptr(), info, status) })
         });
         unsafe { (self.helicsFederateInfoFree)(info) };
-        let federate = federate?;
-        Ok((
-            federate,
-            checked(|status| unsafe {
-                (self.helicsFederateRegisterGlobalEndpoint)(federate, name.as_ptr(), c"".as_ptr(), status)
-            })?,
-        ))
+        federate
+    }
+
+    pub fn register_endpoint(&self, federate: Handle, name: &str) -> Result<Handle, Error> {
+        checked(|status| unsafe {
+            (self.helicsFederateRegisterGlobalEndpoint)(federate, c(name).as_ptr(), c"".as_ptr(), status)
+        })
     }
 
     pub fn query(&self, federate: Handle, target: &str, question: &str) -> Result<String, Error> {
@@ -185,7 +185,8 @@ impl Helics {
         })
     }
 
-    pub fn receive(&self, endpoint: Handle) -> Option<(f64, Vec<u8>)> {
+    /// The time, the source and the bytes of the next message.
+    pub fn receive(&self, endpoint: Handle) -> Option<(f64, String, Vec<u8>)> {
         let message = Some(unsafe { (self.helicsEndpointGetMessage)(endpoint) })
             .filter(|message| !message.0.is_null())?;
         unsafe {
@@ -197,8 +198,9 @@ impl Helics {
                 std::slice::from_raw_parts(start, length as usize).to_vec()
             };
             let time = (self.helicsMessageGetTime)(message);
+            let source = copied((self.helicsMessageGetOriginalSource)(message));
             (self.helicsMessageFree)(message);
-            Some((time, bytes))
+            Some((time, source, bytes))
         }
     }
 

@@ -1,23 +1,22 @@
-//! HELICS. Each federate has one global endpoint of its own name, and a message is a JSON object.
+//! A gateway's link to HELICS. Each member has a global endpoint of its own name, so a sender need not know the groups.
 
 mod broker;
 mod coordinator;
+mod envelope;
 mod library;
 mod parts;
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use coordinator::Coordinator;
-use devsbridge_fom::{ClassId, ClassKind, Json, Message, Slot};
-use devsbridge_text::{Place, excerpt};
+use coordinator::{Coordinator, ask};
+use devsbridge_text::excerpt;
 use library::{Handle, Helics};
-use serde::{Deserialize, Serialize};
 
-use super::driver::{Arrival, Link, Tag};
-use super::packing::{Packing, Units};
+use super::execution::Group;
+use super::link::{Arrival, Departure, Goal, Link, Report, Reporter, Sender};
+use super::packing::{Moment, Packing, Units};
 use super::{Connection, Execution, LEAVING, Stop, bounded};
 use crate::{Error, FederateId};
 
@@ -26,21 +25,8 @@ use crate::{Error, FederateId};
 const LEAST_TICK: Units = 2;
 /// HELICS's largest time, which it grants once all are idle.
 const MAXIMUM_SECONDS: f64 = 9_223_372_036.854_774;
-
-#[derive(Serialize, Deserialize)]
-struct Envelope {
-    class: String,
-    #[serde(default)]
-    values: std::collections::BTreeMap<String, Json>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    instance: Option<String>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    removed: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    devsbridge: Option<Tag>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    types: Option<Json>,
-}
+/// Where foreign federates are counted, a gateway has an endpoint of this and its name, so that it is not among them.
+const OURS: &str = "devsbridge gateway ";
 
 /// What the links of one process share.
 struct Shared {
@@ -49,8 +35,8 @@ struct Shared {
     packing: Packing,
     stop: Stop,
     core_settings: OnceLock<Result<broker::CoreSettings, String>>,
-    /// The federates that have joined. The lock also keeps two of them from making their shared core at once.
-    joined: Mutex<Vec<(FederateId, (Handle, Handle))>>,
+    /// The gateways that have joined. The lock also keeps two of them from making their shared core at once.
+    joined: Mutex<Vec<Joined>>,
     /// The numbers of advances that this process has begun and ended. If neither moves, the run has stalled.
     requests: AtomicU64,
     grants: AtomicU64,
@@ -58,29 +44,46 @@ struct Shared {
     diagnosis: OnceLock<&'static str>,
 }
 
+#[derive(Clone)]
+struct Joined {
+    federate: Handle,
+    endpoints: Vec<Endpoint>,
+}
+
+#[derive(Clone)]
+struct Endpoint {
+    name: String,
+    handle: Handle,
+    /// The member whose endpoint it is. One that has the group's name is for all.
+    member: Option<FederateId>,
+}
+
 struct HelicsLink {
     shared: Arc<Shared>,
-    me: FederateId,
-    /// The federate and its endpoint.
-    handles: Option<(Handle, Handle)>,
+    group: Arc<Group>,
+    report: Reporter,
+    joined: Option<Joined>,
+    /// The awaited foreign federates, which get every message that leaves the group.
+    foreigners: Vec<String>,
     assembly: parts::Assembly,
-    /// The class and the members to read, for each class name that a message may carry.
-    read: HashMap<String, (ClassId, Vec<Slot>)>,
+    opener: envelope::Opener,
 }
 
 pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connection, Error> {
     // With HELICS 3.6, a federate that brings an endpoint into a running federation stalls everyone, plain ones too.
-    if let Some(late) = (0..execution.federates.len()).find(|&index| execution.is_late(FederateId(index))) {
+    if let Some(late) = execution.federates.iter().find(|federate| federate.is_late && !execution.has_all()) {
         return Err(Error(format!(
             "`{}` cannot join late on HELICS; remove `late`, or use --rti hla",
-            execution.federates[late].name
+            late.name
         )));
     }
-    let packing = Packing::new(execution.granule, 1e-9, LEAST_TICK, true, execution.settings.fixed_step)?;
-    let helics = Helics::load(&execution.settings)?;
+    if execution.settings.is_unmanaged {
+        return Err(Error("HELICS always manages time; remove `time_management`, or use --rti hla".into()));
+    }
+    let packing = Packing::of(execution, 1e-9, LEAST_TICK, true)?;
     let shared = Arc::new(Shared {
         execution: execution.clone(),
-        helics,
+        helics: Helics::load(&execution.settings)?,
         packing,
         stop: stop.clone(),
         core_settings: OnceLock::new(),
@@ -89,179 +92,175 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
         grants: AtomicU64::new(0),
         diagnosis: OnceLock::new(),
     });
-    let link = |&me: &FederateId| -> Box<dyn Link> {
-        Box::new(HelicsLink {
-            shared: shared.clone(),
-            me,
-            handles: None,
-            assembly: Default::default(),
-            read: HashMap::new(),
-        })
+    let for_links = shared.clone();
+    let link = move |group, report| -> Box<dyn Link> {
+        let (shared, (foreigners, assembly, opener)) = (for_links.clone(), Default::default());
+        Box::new(HelicsLink { shared, group, report, joined: None, foreigners, assembly, opener })
     };
-    let links = execution.local.iter().map(link).collect();
     let interrupt = move |cause: &str| {
-        shared
-            .joined()
-            .first()
-            .into_iter()
-            .for_each(|&(_, (federate, _))| shared.helics.fail(federate, cause));
+        shared.joined().first().into_iter().for_each(|joined| shared.helics.fail(joined.federate, cause));
     };
-    Ok(Connection { packing, links, interrupt: Box::new(interrupt) })
+    Ok(Connection { packing, link: Box::new(link), interrupt: Box::new(interrupt) })
 }
 
 impl Shared {
-    fn join(&self, me: FederateId, deadline: Instant) -> Result<(Handle, Handle), Error> {
+    fn join(&self, group: &Group, deadline: Instant) -> Result<Joined, Error> {
         let core_settings =
             self.core_settings.get_or_init(|| broker::core_settings(self, deadline).map_err(|error| error.0));
-        let mut joined = self.joined.lock().map_err(|_| Error("another federate failed to join".into()))?;
-        let arguments =
-            core_settings.as_ref().map_err(|cause| Error(cause.clone()))?.arguments(&self.execution, me);
-        let handles = self.helics.join(&self.execution.federates[me.0].name, &arguments)?;
-        joined.push((me, handles));
-        Ok(handles)
+        let mut all = self.joined.lock().map_err(|_| Error("another federate failed to join".into()))?;
+        let core_settings = core_settings.as_ref().map_err(|cause| Error(cause.clone()))?;
+        let federate =
+            self.helics.join(&group.name, &core_settings.arguments(&self.execution, group.members[0]))?;
+        // The others take the members' endpoints for a sign that the group is there, so this one goes before them.
+        if self.execution.settings.wait_for.unnamed > 0 {
+            self.helics.register_endpoint(federate, &format!("{OURS}{}", group.name))?;
+        }
+        let mut names: Vec<_> =
+            group.members.iter().map(|&id| (self.execution.name_of(id), Some(id))).collect();
+        if names.iter().all(|&(name, _)| name != group.name) {
+            names.push((&group.name, None));
+        }
+        let register = |(name, member): (&str, _)| {
+            Ok(Endpoint { name: name.into(), handle: self.helics.register_endpoint(federate, name)?, member })
+        };
+        let joined =
+            Joined { federate, endpoints: names.into_iter().map(register).collect::<Result<_, Error>>()? };
+        all.push(joined.clone());
+        Ok(joined)
     }
 
-    fn joined(&self) -> Vec<(FederateId, (Handle, Handle))> {
+    fn joined(&self) -> Vec<Joined> {
         self.joined.lock().map(|joined| joined.clone()).unwrap_or_default()
     }
 
-    /// Gives the time at which the federate starts.
-    fn enter(self: &Arc<Self>, me: FederateId, federate: Handle) -> Result<f64, Error> {
+    /// Gives the time at which the group starts.
+    fn enter(self: &Arc<Self>, group: &Group, federate: Handle) -> Result<f64, Error> {
         let coordinator = Coordinator::of(self, federate);
         if coordinator != Coordinator::Default {
             self.helics.restrict(federate)?;
         }
-        if me == self.execution.local[0] {
+        if group.has(self.execution.local[0]) {
             coordinator.watch(self, federate);
         }
         self.helics.enter(federate)
     }
 
     fn request_time(&self, federate: Handle, seconds: f64) -> Result<Units, Error> {
-        let symptom =
-            match self.helics.request_time(federate, seconds).map(|granted| self.packing.units(granted)) {
-                Ok(granted) if granted <= self.packing.units(seconds) => return Ok(granted),
-                // HELICS answers with its largest time when the federation has been torn down.
-                Ok(_) => "HELICS ended the federation before its time".into(),
-                Err(error) => error.0,
-            };
+        const ROUNDING: f64 = 1e-9;
+        let symptom = match self.helics.request_time(federate, seconds) {
+            Ok(granted) if granted <= seconds * (1.0 + ROUNDING) + ROUNDING => {
+                return Ok(self.packing.units(granted));
+            }
+            // HELICS answers with its largest time when the federation has been torn down.
+            Ok(_) => "HELICS ended the federation before its time".into(),
+            Err(error) => error.0,
+        };
         let guess = || format!("{symptom}; a peer has failed or died, or the broker has");
         Err(Error(self.diagnosis.get().map_or_else(guess, ToString::to_string)))
     }
 
-    /// The broker may have been told a smaller number of federates, so we count them too.
-    fn meet(&self, me: FederateId, federate: Handle, deadline: Instant) -> Result<(), Error> {
-        let mut missing = self.execution.awaited(me);
-        loop {
-            let present: Vec<String> =
-                serde_json::from_str(&self.helics.query(federate, "root", "federates")?).unwrap_or_default();
-            missing.retain(|name| !present.iter().any(|other| other == name));
+    /// The broker may have been told a smaller number of federates, so we count them too. Gives the foreign ones.
+    fn meet(
+        &self,
+        group: &Group,
+        federate: Handle,
+        report: &Reporter,
+        deadline: Instant,
+    ) -> Result<Vec<String>, Error> {
+        let (execution, awaited) = (&self.execution, &self.execution.settings.wait_for);
+        let list = |what| {
+            serde_json::from_value::<Vec<String>>(ask(self, federate, "root", what)).unwrap_or_default()
+        };
+        while !execution.is_whole() {
+            let (mut foreigners, endpoints) = (list("federates"), list("endpoints"));
+            let is_counted =
+                |name: &String| awaited.unnamed > 0 && !endpoints.contains(&format!("{OURS}{name}"));
+            foreigners.retain(|name| awaited.names.contains(name) || is_counted(name));
+            let mut missing = awaited.without(&foreigners);
+            let ours = execution.awaited_by(group).into_iter().map(|id| execution.name_of(id).to_string());
+            missing.names.splice(..0, ours.filter(|name| !endpoints.contains(name)));
             if missing.is_empty() {
-                return Ok(());
+                return Ok(foreigners);
             }
             if Instant::now() > deadline || self.stop.get().is_some() {
-                return Err(self.execution.absent(&missing));
+                return Err(execution.absent(&missing));
             }
+            report(Report::Awaits(format!("{missing} has not joined")));
             std::thread::sleep(Duration::from_millis(10));
         }
+        Ok(Vec::new())
     }
 }
 
 impl HelicsLink {
-    fn handles(&self) -> Result<(Handle, Handle), Error> {
-        self.handles.ok_or_else(|| Error("HELICS is not connected".into()))
+    fn joined(&self) -> Result<&Joined, Error> {
+        self.joined.as_ref().ok_or_else(|| Error("HELICS is not connected".into()))
     }
 
-    fn open(&mut self, bytes: &[u8]) -> Result<(Option<Tag>, Message), String> {
-        let envelope: Envelope = serde_json::from_slice(bytes)
-            .map_err(|error| format!("it is not {{\"class\": ..., \"values\": {{...}}}}: {error}"))?;
-        let execution = &self.shared.execution;
-        if !self.read.contains_key(&envelope.class) {
-            let class = ClassId(
-                execution
-                    .catalog
-                    .model
-                    .find(&envelope.class, &Place::whole("".as_ref()))
-                    .map_err(|fault| fault.cause)?
-                    .0,
-            );
-            self.read.insert(
-                envelope.class.clone(),
-                (class, execution.slots_read(self.me, class).into_iter().cloned().collect()),
-            );
-        }
-        let (class, slots) = &self.read[&envelope.class];
-        if (execution.catalog.class(*class).kind == ClassKind::Object) != envelope.instance.is_some() {
-            return Err("an object needs an \"instance\", and an interaction has none".into());
-        }
-        let mut members = Vec::new();
-        for (name, value) in &envelope.values {
-            match slots.iter().find(|slot| slot.name == *name) {
-                Some(slot) => members.push((slot.position, slot.conform(value)?)),
-                None if envelope.devsbridge.is_some()
-                    || execution
-                        .catalog
-                        .data_members(*class)
-                        .iter()
-                        .any(|(_, member)| member.name == *name) => {}
-                None => return Err(format!("its class has no member `{}`", excerpt(name))),
+    fn receive(&mut self, arrivals: &mut Vec<Arrival>) -> Result<(), Error> {
+        let shared = &self.shared;
+        for endpoint in self.joined.iter().flat_map(|joined| &joined.endpoints) {
+            while let Some((seconds, source, bytes)) = shared.helics.receive(endpoint.handle) {
+                let Some(bytes) = self.assembly.add(bytes).filter(|bytes| bytes != coordinator::NUDGE) else {
+                    continue;
+                };
+                let unreadable = |cause| {
+                    let text = excerpt(&String::from_utf8_lossy(&bytes));
+                    Error(format!("it cannot receive `{text}` at time {seconds}: {cause}"))
+                };
+                let (tag, message) =
+                    self.opener.open(&shared.execution.catalog, &self.group, &bytes).map_err(unreadable)?;
+                let time = Some(Moment { real: seconds, whole: shared.packing.units(seconds) });
+                // A foreign federate may send our own bytes back.
+                let is_ours = |place: usize| {
+                    shared.execution.federates.get(place).is_some_and(|ours| ours.name == source)
+                };
+                let sender =
+                    tag.filter(|tag| is_ours(tag.place)).map_or(Sender::Foreign(source), Sender::Ours);
+                arrivals.push(Arrival { time, sender, to: endpoint.member, message });
             }
         }
-        Ok((
-            envelope.devsbridge,
-            Message {
-                class: *class,
-                instance: envelope.instance,
-                removes: envelope.removed,
-                members,
-                types: envelope.types,
-            },
-        ))
+        Ok(())
     }
 }
 
 impl Link for HelicsLink {
     fn start(&mut self) -> Result<Units, Error> {
-        let (me, deadline) = (self.me, Instant::now() + self.shared.execution.settings.join_timeout);
+        let deadline = Instant::now() + self.shared.execution.settings.join_timeout;
         let patience = || deadline.saturating_duration_since(Instant::now()) + LEAVING;
         let silent = || {
-            Error("the broker did not let time start; check that its -f is the number of federates, or raise --join-timeout".into())
+            Error("the broker did not let time start; check that its -f is the number of groups and foreign federates, or raise --join-timeout".into())
         };
-        let shared = self.shared.clone();
-        let (federate, _) =
-            *self.handles.insert(bounded(patience(), move || shared.join(me, deadline)).ok_or_else(silent)??);
-        let shared = self.shared.clone();
-        let seconds = bounded(patience(), move || {
-            shared.meet(me, federate, deadline).and_then(|()| shared.enter(me, federate))
-        })
-        .ok_or_else(silent)??;
+        let (shared, group) = (self.shared.clone(), self.group.clone());
+        let joined = bounded(patience(), move || shared.join(&group, deadline)).ok_or_else(silent)??;
+        let federate = self.joined.insert(joined).federate;
+        let (shared, group, report) = (self.shared.clone(), self.group.clone(), self.report.clone());
+        let enter = move || {
+            let foreigners = shared.meet(&group, federate, &report, deadline)?;
+            let execution = &shared.execution;
+            let elsewhere =
+                execution.awaited_by(&group).into_iter().filter(|id| !execution.local.contains(id));
+            let others =
+                elsewhere.map(|id| execution.name_of(id)).chain(foreigners.iter().map(String::as_str));
+            report(Report::holders(&others.collect::<Vec<_>>()));
+            Ok::<_, Error>((shared.enter(&group, federate)?, foreigners))
+        };
+        let seconds;
+        (seconds, self.foreigners) = bounded(patience(), enter).ok_or_else(silent)??;
         Ok(self.shared.packing.units(seconds))
     }
 
-    fn send(&mut self, time: Units, tag: Tag, message: &Message) -> Result<(), Error> {
-        let (execution, (_, endpoint)) = (&self.shared.execution, self.handles()?);
-        let named = |(position, value): &(usize, Json)| {
-            Ok((execution.slot_sent(self.me, message.class, *position)?.name.clone(), value.clone()))
-        };
-        let envelope = Envelope {
-            class: execution.catalog.class(message.class).name.clone(),
-            values: message.members.iter().map(named).collect::<Result<_, Error>>()?,
-            instance: message.instance.clone(),
-            removed: message.removes,
-            devsbridge: Some(tag),
-            types: message.types.clone(),
-        };
-        let bytes = serde_json::to_vec(&envelope).map_err(|error| Error(error.to_string()))?;
-        let ours = execution
-            .federates
-            .iter()
-            .enumerate()
-            .filter(|(index, other)| *index != self.me.0 && other.receives.contains(&message.class));
+    fn send(&mut self, Departure { time, tag, message }: &Departure) -> Result<(), Error> {
+        let execution = &self.shared.execution;
+        let endpoints = &self.joined()?.endpoints;
+        let own =
+            endpoints.iter().find(|own| own.member == Some(FederateId(tag.place))).unwrap_or(&endpoints[0]);
+        let bytes = envelope::seal(&execution.catalog, &self.group, *tag, message)?;
         let has_short_messages =
             matches!(self.shared.core_settings.get(), Some(Ok(way)) if way.has_short_messages());
-        let parts = match execution.settings.wait_for.first() {
+        let parts = match self.foreigners.first() {
             _ if bytes.len() <= parts::LONGEST || !has_short_messages => vec![bytes],
-            None => parts::split(self.me.0 as u32, &bytes),
+            None => parts::split(tag.place as u32, &bytes),
             Some(foreign) => {
                 return Err(Error(format!(
                     "a message of {} bytes for `{foreign}` is too long for this kind of core; use a zmq broker",
@@ -269,56 +268,46 @@ impl Link for HelicsLink {
                 )));
             }
         };
-        for name in ours.map(|(_, other)| &other.name).chain(&execution.settings.wait_for) {
-            parts.iter().try_for_each(|part| {
-                self.shared.helics.send(endpoint, name, self.shared.packing.seconds(time), part)
-            })?;
+        let ours = execution.receivers(&self.group, message.class).map(|id| execution.name_of(id));
+        for name in ours.chain(self.foreigners.iter().map(String::as_str)) {
+            parts.iter().try_for_each(|part| self.shared.helics.send(own.handle, name, time.real, part))?;
         }
         Ok(())
     }
 
-    fn advance(&mut self, target: Units, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
-        let (shared, (federate, endpoint)) = (self.shared.clone(), self.handles()?);
-        let asked = if target == Packing::FOREVER {
-            MAXIMUM_SECONDS
-        } else {
-            shared.packing.seconds(target + shared.packing.half_tick())
-        };
+    fn advance(
+        &mut self,
+        Goal { time: goal, .. }: Goal,
+        arrivals: &mut Vec<Arrival>,
+    ) -> Result<Units, Error> {
+        let (shared, federate) = (self.shared.clone(), self.joined()?.federate);
+        let asked = if goal == Packing::FOREVER { MAXIMUM_SECONDS } else { shared.packing.just_above(goal) };
+        // Far times do not come back from a double to the nanosecond.
+        let rounding = goal >> 51;
         shared.requests.fetch_add(1, Ordering::Relaxed);
         loop {
             let granted = shared.request_time(federate, asked)?;
-            while let Some((time, bytes)) = shared.helics.receive(endpoint) {
-                let Some(bytes) = self.assembly.add(bytes).filter(|bytes| bytes != coordinator::NUDGE) else {
-                    continue;
-                };
-                let unreadable = |cause| {
-                    Error(format!(
-                        "it cannot receive `{}` at time {time}: {cause}",
-                        excerpt(&String::from_utf8_lossy(&bytes))
-                    ))
-                };
-                let (tag, message) = self.open(&bytes).map_err(unreadable)?;
-                arrivals.push(Arrival { time: Some(shared.packing.units(time)), tag, message });
-            }
-            if granted >= target || (shared.packing.grid.is_none() && !arrivals.is_empty()) {
+            self.receive(arrivals)?;
+            let has_arrived = granted + rounding >= goal;
+            if has_arrived || (shared.packing.grid().is_none() && !arrivals.is_empty()) {
                 shared.grants.fetch_add(1, Ordering::Relaxed);
-                return Ok(granted.min(target));
+                return Ok(if has_arrived { goal } else { granted });
             }
         }
     }
 
-    fn attend(&mut self) -> Result<(), Error> {
+    fn attend(&mut self, _: &mut Vec<Arrival>) -> Result<(), Error> {
         Ok(())
     }
 
     fn finish(&mut self) -> Result<(), Error> {
-        let (shared, (federate, _)) = (self.shared.clone(), self.handles()?);
+        let (shared, federate) = (self.shared.clone(), self.joined()?.federate);
         bounded(4 * LEAVING, move || shared.helics.disconnect(federate))
             .unwrap_or_else(|| Err(Error("the broker did not confirm the end, so it has died".into())))
     }
 
     fn abandon(&mut self, cause: &str) {
-        if let Some((federate, _)) = self.handles {
+        if let Some(Joined { federate, .. }) = self.joined {
             let (shared, cause) = (self.shared.clone(), cause.to_string());
             bounded(LEAVING / 2, move || {
                 (shared.helics.fail(federate, &cause), shared.helics.disconnect(federate))

@@ -3,6 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Mutex;
 
 use crate::Error;
 
@@ -12,6 +13,9 @@ const SEARCH_DEPTH: usize = 5;
 pub struct Installation {
     pub connector: PathBuf,
     pub is_openrti: bool,
+    pub is_portico: bool,
+    /// The folder of the RTI's libraries.
+    pub libraries: PathBuf,
 }
 
 /// The shallowest match, and the first by name among those.
@@ -45,6 +49,9 @@ fn library(home: &Path, stem: &str) -> Option<PathBuf> {
 }
 
 pub fn install() -> Result<Installation, Error> {
+    // Threads that come at once would each compile it.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock();
     let home = std::env::var_os("RTI_HOME").and_then(|home| std::path::absolute(home).ok());
     let home = home.ok_or_else(|| {
         Error("RTI_HOME is not set; set it to the folder of an installed IEEE 1516-2010 RTI".into())
@@ -55,6 +62,10 @@ pub fn install() -> Result<Installation, Error> {
             home.display()
         ))
     };
+    if library(&home, "libcerti").is_some() {
+        let cause = "lacks the time classes and the zero lookahead of IEEE 1516-2010; use OpenRTI or Portico";
+        return Err(Error(format!("RTI_HOME ({}) is CERTI, which {cause}", home.display())));
+    }
     let has_api = |folder: &Path| {
         std::fs::read(folder.join("RTI/RTIambassador.h"))
             .is_ok_and(|text| String::from_utf8_lossy(&text).contains("namespace rti1516e"))
@@ -74,6 +85,8 @@ pub fn install() -> Result<Installation, Error> {
     let installation = Installation {
         connector: cache.join(format!("hla-{:016x}.so", key.finish())),
         is_openrti: library(folder, "libopenrti").is_some(),
+        libraries: folder.into(),
+        is_portico: home.join("lib/portico.jar").exists(),
     };
     if installation.connector.exists() {
         return Ok(installation);
@@ -89,7 +102,7 @@ pub fn install() -> Result<Installation, Error> {
     let mut command = Command::new(&compiler);
     // The standard's headers need C++14 or older.
     command
-        .args(["-std=c++14", "-O1", "-shared", "-fPIC", "-w", "-I"])
+        .args(["-std=c++14", "-O1", "-shared", "-fPIC", "-pthread", "-w", "-I"])
         .arg(&include)
         .arg(&source)
         .arg("-o")

@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use std::ffi::{c_int, c_void};
 use std::path::Path;
 
+use super::ambassador::{Ambassador, Callback};
 use crate::Error;
+use crate::outside::packing::Moment;
 
 #[repr(C)]
 struct Bytes {
@@ -13,28 +15,9 @@ struct Bytes {
     size: usize,
 }
 
-/// A time in both standard types. Negative for none.
-#[repr(C)]
-#[derive(Clone, Copy, Debug)]
-pub struct Moment {
-    pub real: f64,
-    pub whole: i64,
-}
-
-impl Moment {
-    pub const NONE: Self = Self { real: -1.0, whole: -1 };
-}
-
-pub struct Callback {
-    pub time: Moment,
-    pub words: Vec<Vec<u8>>,
-}
-
-impl Callback {
-    pub fn text(&self, index: usize) -> String {
-        self.words.get(index).map(|word| String::from_utf8_lossy(word).into()).unwrap_or_default()
-    }
-}
+const REFUSED: c_int = 0;
+const DONE: c_int = 1;
+const ANSWERED: c_int = 2;
 
 type Queue = RefCell<VecDeque<Callback>>;
 type Listener = extern "C" fn(*const Queue, Moment, *const Bytes, usize);
@@ -68,8 +51,8 @@ extern "C" fn listen(queue: *const Queue, time: Moment, words: *const Bytes, cou
     // SAFETY: callbacks are evoked, so this runs inside `Connector::call`, on its thread, while its queue is alive
     // and not borrowed. The connector passes `count` views of live strings, whose pointers are never null.
     let (queue, words) = unsafe {
-        let words = std::slice::from_raw_parts(words, count)
-            .iter()
+        let words = (0..count)
+            .map(|index| &*words.add(index))
             .map(|word| std::slice::from_raw_parts(word.data, word.size).to_vec());
         (&*queue, words.collect())
     };
@@ -91,29 +74,25 @@ impl Connector {
         // SAFETY: the boxed queue stays where it is until after the handle is closed.
         Self { handle: unsafe { (api.open)(listen, &*queue) }, api, queue }
     }
+}
 
-    /// Whether the service was done, rather than refused in a way that the caller expects.
-    pub fn call<W: AsRef<[u8]>>(&mut self, words: &[W], time: Moment) -> Result<bool, Error> {
-        let views: Vec<_> = words
-            .iter()
-            .map(|word| Bytes { data: word.as_ref().as_ptr(), size: word.as_ref().len() })
-            .collect();
+impl Ambassador for Connector {
+    fn call(&mut self, words: &[&[u8]], time: Moment) -> Result<Option<Callback>, Error> {
+        let views: Vec<_> =
+            words.iter().map(|word| Bytes { data: word.as_ptr(), size: word.len() }).collect();
         // SAFETY: the handle is open, and the views outlive the call.
         match unsafe { (self.api.call)(self.handle, time, views.as_ptr(), views.len()) } {
-            0 => Ok(false),
-            1 => Ok(true),
+            REFUSED => Ok(None),
+            DONE => Ok(Some(Callback::NOTHING)),
+            ANSWERED => Ok(self.queue.borrow_mut().pop_back()),
             _ => {
-                let cause =
-                    self.queue.borrow_mut().pop_back().map(|callback| callback.text(1)).unwrap_or_default();
-                Err(Error(format!(
-                    "the RTI refused `{}`: {cause}",
-                    String::from_utf8_lossy(words[0].as_ref())
-                )))
+                let cause = self.queue.borrow_mut().pop_back().unwrap_or(Callback::NOTHING).text(0);
+                Err(Error(format!("the RTI refused `{}`: {cause}", String::from_utf8_lossy(words[0]))))
             }
         }
     }
 
-    pub fn callback(&mut self) -> Option<Callback> {
+    fn callback(&mut self) -> Option<Callback> {
         self.queue.borrow_mut().pop_front()
     }
 }

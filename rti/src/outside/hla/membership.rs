@@ -1,122 +1,60 @@
-//! Joining and leaving, and telling a peer that has finished from one that has died.
-//!
-//! An RTI grants time as usual when a federate dies. So each of ours says farewell, in a receive-order notice, and
-//! one that has left the federation without it is dead.
+//! Joining, meeting the others, synchronization points, and resigning.
 
-use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use devsbridge_text::excerpt;
-use serde::{Deserialize, Serialize};
-
-use super::connector::{Callback, Connector, Moment};
-use super::{Hla, LEAVING, Tally, Units, bounded};
+use super::Hla;
+use super::notices::{NOTICE_CLASS, NOTICE_KEY, Notice};
 use crate::Error;
+use crate::outside::execution::{Awaited, quoted};
+use crate::outside::link::Report;
+use crate::outside::packing::{Moment, Units};
+use crate::outside::{LEAVING, bounded};
 
-pub const NOTICE_KEY: &str = "notice";
-const NOTICE_CLASS: &str = "HLAinteractionRoot.DevsbridgeNotice";
-pub const NOTICE_FOM: &str =
-    "(FED (interactions (class InteractionRoot (class DevsbridgeNotice reliable receive (parameter text)))))";
-const END_POINT: &str = "DevsbridgeEnd";
 const RETRY: Duration = Duration::from_millis(100);
-const FAREWELLS: Duration = Duration::from_secs(20);
-
-/// What our federates tell each other. The names are part of the traffic, so they must not change.
-#[derive(Debug, Serialize, Deserialize)]
-pub enum Notice {
-    /// A late joiner asks to be let in. The federates that are under way answer `Running`.
-    Knocking,
-    Running,
-    /// The sender holds time still, so that these late joiners can enter.
-    Door(BTreeSet<String>),
-    /// A late joiner has asked to regulate.
-    Through,
-    /// A late joiner has given up before it took part.
-    Withdrawn,
-    /// The sender resigns. This carries the number of interactions that it sent to each federate.
-    Farewell(Vec<u64>),
-    Failed(String),
-    /// Stands in for an interaction that OpenRTI drops: each receiver's place, and the class as it sees it.
-    Bare(Vec<(usize, usize)>),
-}
 
 impl Hla {
-    pub(super) fn announce(&mut self, notice: Notice) -> Result<(), Error> {
-        self.announce_at(notice, "", None)
-    }
-
-    pub(super) fn announce_at(
-        &mut self,
-        notice: Notice,
-        tag: &str,
-        time: Option<Units>,
-    ) -> Result<(), Error> {
-        let text = serde_json::json!([self.name(), notice]).to_string();
-        self.timed(&["send", NOTICE_KEY, "", tag, "text", &text], time).map(drop)
-    }
-
-    pub(super) fn hear(&mut self, callback: &Callback) -> Result<(), Error> {
-        let Ok((name, notice)) = serde_json::from_str::<(String, Notice)>(&callback.text(5)) else {
-            return Ok(());
-        };
-        match notice {
-            Notice::Knocking => {
-                self.knocking.insert(name);
-                if self.is_running {
-                    self.announce(Notice::Running)?;
-                }
-            }
-            Notice::Door(invited) if invited.contains(self.name()) => _ = self.facts.insert("door".into()),
-            Notice::Door(_) => {}
-            Notice::Through => _ = self.knocking.remove(&name),
-            Notice::Withdrawn => _ = (self.knocking.remove(&name), self.peers.remove(&name)),
-            Notice::Bare(receivers) => {
-                for (_, class) in
-                    receivers.into_iter().filter(|&(place, _)| place == self.me.0).collect::<Vec<_>>()
-                {
-                    let words = vec![
-                        "interaction".into(),
-                        class.to_string().into(),
-                        Vec::new(),
-                        callback.words[3].clone(),
-                    ];
-                    self.arrive(&Callback { time: callback.time, words })?;
-                }
-            }
-            Notice::Running => {
-                self.facts.insert("running".into());
-                self.peers.extend((!self.facts.contains(&format!("farewell {name}"))).then_some(name));
-            }
-            Notice::Farewell(sent) => {
-                if let Some(place) =
-                    self.shared.execution.federates.iter().position(|other| other.name == name)
-                {
-                    self.tallies[place].owed = sent.get(self.me.0).copied().unwrap_or(0);
-                }
-                self.peers.remove(&name);
-                self.facts.insert(format!("farewell {name}"));
-            }
-            Notice::Failed(cause) => {
-                return Err(Error(format!("its peer `{}` has left: {}", excerpt(&name), excerpt(&cause))));
-            }
+    /// Gives the time at which the group starts.
+    pub(super) fn enter(&mut self) -> Result<Units, Error> {
+        let execution = self.shared.execution.clone();
+        let deadline = Instant::now() + execution.settings.join_timeout;
+        self.dial(deadline)?;
+        self.join(deadline)?;
+        // An RTI that lacks the service fails in it, where another finds the name or says that it has none.
+        self.finds_members = self.call(&["findMember", &self.group.name.clone()]).is_ok();
+        for verb in ["publish", "subscribe"].into_iter().filter(|_| !execution.is_one_group()) {
+            self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS, "text"])?;
         }
-        Ok(())
-    }
-
-    /// Fails if one of our other federates has gone without a farewell.
-    pub(super) fn count_peers(&mut self) -> Result<(), Error> {
-        for name in self.peers.clone() {
-            if !self.call(&["isMember", &name])? {
-                // Its last notice may still be among the callbacks.
-                while self.evoke(super::EVOKE_SECONDS)? {}
-                if self.peers.contains(&name) {
-                    return Err(Error(format!(
-                        "its peer `{name}` has died, or has lost the RTI; see the messages on its host"
-                    )));
-                }
-            }
+        if self.group.is_late {
+            self.knock(deadline)?;
         }
-        Ok(())
+        let now = if execution.settings.is_unmanaged {
+            self.subscribe().map(|()| 0)
+        } else {
+            self.regulate(deadline)
+        }?;
+        self.entered_at = Some(now);
+        self.achieve_points()?;
+        if self.group.is_late {
+            self.find_foreigners()?;
+        } else {
+            self.meet(deadline)?;
+        }
+        let mut is_ready = true;
+        if now > 0 || self.group.is_late {
+            self.clock.closed = now;
+        } else {
+            is_ready = self.sees_regulation()?;
+            self.start_together(deadline.max(Instant::now() + LEAVING))?;
+        }
+        self.tell_who_holds_time();
+        self.announce(Notice::Here(self.places()))?;
+        while self.evoke(Duration::ZERO)? {}
+        self.is_running = true;
+        self.achieve_points()?;
+        if !is_ready {
+            self.hold_time()?;
+        }
+        Ok(now)
     }
 
     fn pause(&self, deadline: Instant, error: Error) -> Result<(), Error> {
@@ -126,10 +64,10 @@ impl Hla {
 
     fn dial(&mut self, deadline: Instant) -> Result<(), Error> {
         loop {
-            let (api, address) = (self.shared.api, self.shared.address.clone());
+            let shared = self.shared.clone();
             let attempt = bounded(deadline.saturating_duration_since(Instant::now()).max(RETRY), move || {
-                let mut rti = Connector::new(api);
-                rti.call(&["connect", &address], Moment::NONE).map(|_| rti)
+                let mut rti = (shared.rti.open)();
+                rti.call(&[b"connect", shared.rti.address.as_bytes()], Moment::NONE).map(|_| rti)
             });
             match attempt.unwrap_or_else(|| Err(Error("it does not answer".into()))) {
                 Ok(rti) => {
@@ -140,7 +78,7 @@ impl Hla {
                     deadline,
                     Error(format!(
                         "cannot reach the RTI at `{}`: {error}; start it, and check --rti-address",
-                        self.shared.address
+                        self.shared.rti.address
                     )),
                 )?,
             }
@@ -149,22 +87,16 @@ impl Hla {
 
     /// Anyone may create the federation, and an earlier run may be just destroying it.
     fn join(&mut self, deadline: Instant) -> Result<(), Error> {
-        let (shared, name) = (self.shared.clone(), self.name().to_string());
-        let (federation, time_type) = (
-            &*shared.execution.name,
-            if shared.execution.settings.integer_unit.is_some() {
-                "HLAinteger64Time"
-            } else {
-                "HLAfloat64Time"
-            },
-        );
+        let (shared, name) = (self.shared.clone(), self.group.name.clone());
+        let (federation, is_integer) =
+            (&*shared.execution.name, shared.execution.settings.integer_unit.is_some());
+        let time_type = if is_integer { "HLAinteger64Time" } else { "HLAfloat64Time" };
         loop {
-            let mut created = Ok(false);
-            for modules in &shared.creation_modules {
-                created = self.call(
-                    &[vec!["create", federation, time_type], modules.iter().map(String::as_str).collect()]
-                        .concat(),
-                );
+            let mut created = Ok(None);
+            for modules in &shared.rti.modules.for_creating {
+                let modules = modules.iter().map(String::as_str);
+                created = self
+                    .call(&["create", federation, time_type].into_iter().chain(modules).collect::<Vec<_>>());
                 if created.is_ok() {
                     break;
                 }
@@ -172,7 +104,7 @@ impl Hla {
             created?;
             // From here on it may be a member even if the call fails, as it does on a wrong time type.
             self.is_joined = true;
-            if self.call(&["join", &name, federation, time_type, &shared.own_module])? {
+            if self.call(&["join", &name, federation, time_type, &shared.rti.modules.own])?.is_some() {
                 return Ok(());
             }
             self.is_joined = false;
@@ -180,116 +112,136 @@ impl Hla {
         }
     }
 
-    pub(super) fn enter(&mut self) -> Result<Units, Error> {
-        let (shared, deadline) =
-            (self.shared.clone(), Instant::now() + self.shared.execution.settings.join_timeout);
-        let execution = &shared.execution;
-        self.dial(deadline)?;
-        self.join(deadline)?;
-        for verb in ["publish", "subscribe"] {
-            self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS, "text"])?;
-        }
-        let awaited = execution.awaited(self.me);
-        if execution.is_late(self.me) {
-            self.knock(&awaited, deadline)?;
-        }
-        self.request("constrain", None, Some(deadline))?;
+    fn subscribe(&mut self) -> Result<(), Error> {
         self.declare()?;
-        self.timed(&["regulate"], Some(shared.packing.grid.unwrap_or(0)))?;
-        if execution.is_late(self.me) {
+        if self.group.hears_foreigners || self.group.is_late { self.request_values() } else { Ok(()) }
+    }
+
+    /// Gives the time at which the RTI lets the group in.
+    fn regulate(&mut self, deadline: Instant) -> Result<Units, Error> {
+        let packing = self.shared.packing;
+        self.call(&["constrain"])?;
+        self.await_grant("constrain", Some(deadline))?;
+        self.subscribe()?;
+        self.timed(&["regulate"], packing.moment(packing.grid().unwrap_or(0)))?;
+        if self.group.is_late {
             self.announce(Notice::Through)?;
         }
         let now = self.await_grant("regulate", Some(deadline))?;
-        (self.entered_at, self.now) = (Some(now), Some(now));
-        self.call(&["lookahead"])?;
-        self.evoke(0.0)?;
-        if shared.packing.grid.is_none() && self.facts.contains("positiveLookahead") {
+        if packing.grid().is_none() && !self.has_zero_lookahead(now, deadline)? {
             let remedy = "set `fixed_step` under [rti], which needs only positive lookahead and delays each message to the next step";
             return Err(Error(format!(
                 "this RTI cannot do zero lookahead, so it would shift events; {remedy}"
             )));
         }
-        if now == 0 && !execution.is_late(self.me) {
-            self.meet(&awaited, deadline)?;
-        }
-        let packing = shared.packing;
-        self.arrivals.retain(|arrival| {
-            arrival.time.is_none_or(|time| packing.arrival(time, true) >= packing.first_open(now))
-        });
-        self.is_running = true;
-        self.announce(Notice::Running)?;
-        Ok(now)
+        // A federate that has closed time 0 lets a joiner in just above it.
+        Ok(now.whole.max(Units::from(now.real > 0.0)))
     }
 
-    /// Time starts only when everyone has joined, regulates, and has subscribed.
-    fn meet(&mut self, awaited: &[&str], deadline: Instant) -> Result<(), Error> {
-        let (shared, mut missing) = (self.shared.clone(), awaited.to_vec());
+    /// One RTI raises a lookahead of zero. Another keeps it, and refuses a request for the time that it has granted.
+    fn has_zero_lookahead(&mut self, now: Moment, deadline: Instant) -> Result<bool, Error> {
+        const SERVICE: &str = "nextMessageRequestAvailable";
+        if self.query("queryLookahead")?.is_some_and(|lookahead| lookahead.real > 0.0) {
+            return Ok(false);
+        }
+        // A late joiner need not ask, since the federation that it joins is under way on this RTI.
+        Ok(now.real > 0.0
+            || self.timed(&[SERVICE], now).is_ok()
+                && self.await_grant(SERVICE, Some(deadline)).map(|_| true)?)
+    }
+
+    /// Our awaited federates that no peer has said that it runs.
+    pub(super) fn missing_peers(&self) -> Awaited {
+        let execution = &self.shared.execution;
+        let missing = execution.awaited_by(&self.group).into_iter();
+        let missing = missing.filter(|id| self.peers.values().all(|members| !members.contains(&id.0)));
+        Awaited { names: missing.map(|id| execution.name_of(id).into()).collect(), unnamed: 0 }
+    }
+
+    /// Waits until everyone has joined. Ours are known by their notices, whatever names their groups have.
+    fn meet(&mut self, deadline: Instant) -> Result<(), Error> {
+        let (mut missing, mut next_call) = (Awaited::default(), Instant::now());
         let all_there = self.wait(Some(deadline), |link| {
-            missing.retain(|name| !link.call(&["isMember", name]).unwrap_or(false));
+            missing = link.missing_peers();
+            if !missing.is_empty() && Instant::now() >= next_call {
+                next_call = Instant::now() + RETRY;
+                link.announce(Notice::Seeking(link.places()))?;
+            }
+            let foreign = link.find_foreigners()?;
+            missing.names.extend(foreign.names);
+            missing.unnamed = foreign.unnamed;
+            (link.report)(Report::Awaits(format!("{missing} has not joined")));
             Ok(missing.is_empty())
         });
-        if !all_there? {
-            return Err(shared.execution.absent(&missing));
-        }
-        let settings = &shared.execution.settings;
-        self.peers.extend(
-            awaited
-                .iter()
-                .filter(|name| !settings.wait_for.iter().any(|foreign| foreign == *name))
-                .map(|&name| name.into()),
-        );
-        if self.synchronize(&settings.sync_point, awaited, deadline.max(Instant::now() + LEAVING))? {
+        if all_there? { Ok(()) } else { Err(self.shared.execution.absent(&missing)) }
+    }
+
+    fn others(&self) -> Vec<String> {
+        self.peers.keys().chain(self.foreigners.names()).cloned().collect()
+    }
+
+    /// Time starts only when everyone regulates and has subscribed.
+    fn start_together(&mut self, deadline: Instant) -> Result<(), Error> {
+        let Some(label) = self.shared.execution.settings.sync_point.clone() else { return Ok(()) };
+        let failure =
+            format!("not all of {} achieved the synchronization point `{label}`", quoted(self.others()));
+        (self.report)(Report::Awaits(failure.clone()));
+        let all = [self.others(), vec![self.group.name.clone()]].concat();
+        if self.synchronize(&label, if self.finds_members { &all } else { &[] }, deadline)? {
             return Ok(());
         }
-        Err(Error(format!(
-            "not all of `{}` achieved the synchronization point `{}` in time; foreign federates must too",
-            awaited.join("`, `"),
-            settings.sync_point
-        )))
+        Err(Error(format!("{failure} in time; foreign federates must too, unless `sync_point` is \"\"")))
     }
 
-    fn synchronize(&mut self, label: &str, others: &[&str], deadline: Instant) -> Result<bool, Error> {
-        let announced = format!("announced {label}");
-        if !self.facts.contains(&announced) {
-            self.call(&[&["registerPoint", label], others].concat())?;
+    /// Registers a point for these federates, or with none for all, unless someone else has. Then achieves it.
+    pub(super) fn synchronize(
+        &mut self,
+        label: &str,
+        members: &[String],
+        deadline: Instant,
+    ) -> Result<bool, Error> {
+        if !self.announced.contains(label) {
+            self.call(&[&["registerPoint".into(), label.into()], members].concat())?;
         }
-        Ok(self.wait(Some(deadline), |link| Ok(link.facts.contains(&announced)))?
-            && self.call(&["achieve", label])?
-            && self.wait(Some(deadline), |link| Ok(link.facts.contains(&format!("synchronized {label}"))))?)
+        self.wait(Some(deadline), |link| {
+            if link.announced.remove(label) {
+                link.call(&["achieve", label])?;
+            }
+            Ok(link.synchronized.remove(label))
+        })
     }
 
-    /// A late joiner, and a fixed step that ends past the horizon, miss messages by right.
-    fn check_tallies(&self) -> Result<(), Error> {
+    /// No point of the others means anything to a model, so each is achieved as soon as the group has subscribed. Only
+    /// the point before the start waits until all have been met.
+    pub(super) fn achieve_points(&mut self) -> Result<(), Error> {
+        let start = self.shared.execution.settings.sync_point.as_ref().filter(|_| !self.is_running);
+        let due = self.announced.iter().filter(|&label| self.entered_at.is_some() && Some(label) != start);
+        for label in due.cloned().collect::<Vec<_>>() {
+            self.announced.remove(&label);
+            self.call(&["achieve", &label])?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn tell_who_holds_time(&self) {
         let execution = &self.shared.execution;
-        let must_agree = self.shared.packing.grid.is_none() && !execution.is_late(self.me);
-        match execution
-            .federates
-            .iter()
-            .zip(&self.tallies)
-            .find(|(_, tally)| must_agree && tally.received < tally.owed)
-        {
-            Some((sender, Tally { received, owed, .. })) => Err(Error(format!(
-                "the RTI delivered only {received} of the {owed} interactions from `{}`, so the results are wrong; give all hosts the same file, name every foreign federate in `wait_for`, or set `fixed_step`",
-                sender.name
-            ))),
-            None => Ok(()),
-        }
+        let is_elsewhere =
+            |members: &[usize]| members.iter().all(|place| execution.local.iter().all(|id| id.0 != *place));
+        let elsewhere = self.peers.iter().filter(|(_, members)| is_elsewhere(members)).map(|(name, _)| name);
+        (self.report)(Report::holders(&elsewhere.chain(self.foreigners.names()).collect::<Vec<_>>()));
     }
 
-    pub(super) fn say_farewell(&mut self) -> Result<(), Error> {
-        self.announce(Notice::Farewell(self.tallies.iter().map(|tally| tally.sent).collect()))?;
-        if !self.wait(Some(Instant::now() + FAREWELLS), |link| Ok(link.peers.is_empty()))? {
-            let silent: Vec<_> = self.peers.iter().map(String::as_str).collect();
-            return Err(Error(format!(
-                "`{}` did not confirm the end, so it or the RTI has died, or its `until` differs",
-                silent.join("`, `")
-            )));
-        }
-        self.check_tallies()?;
-        // A round trip shows that the RTI is alive, and that our farewell has reached it before we resign.
-        match self.synchronize(&format!("{END_POINT} {}", self.name()), &[], Instant::now() + LEAVING)? {
-            true => Ok(()),
-            false => Err(Error("the RTI did not confirm the end, so it has died".into())),
+    /// The RTI may never answer, so this is bounded.
+    pub(super) fn resign(&mut self) {
+        let Some(mut rti) = self.rti.take() else { return };
+        let (federation, is_joined) = (self.shared.execution.name.clone(), self.is_joined);
+        let left = bounded(LEAVING / 2, move || {
+            let services: [&[&[u8]]; 3] =
+                [&[b"resign"], &[b"destroy", federation.as_bytes()], &[b"disconnect"]];
+            services.iter().skip(usize::from(!is_joined)).for_each(|words| _ = rti.call(words, Moment::NONE));
+        });
+        if left.is_none() {
+            log::warn!("the RTI did not answer when `{}` resigned", self.group.name);
         }
     }
 }

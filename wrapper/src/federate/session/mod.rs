@@ -132,6 +132,8 @@ enum Turn {
 struct Features {
     takes_bags: bool,
     runs_ahead: bool,
+    /// It can count steps by granules, and so run ahead under one.
+    counts_granules: bool,
     /// It hands the order of its inner messages over, for classic ties.
     hands_over: bool,
     /// It spells infinity and NaN as the protocol does, and keeps text with their letters apart from them.
@@ -292,6 +294,16 @@ impl Session {
     fn stamp_of(&self, own: Time) -> Stamp {
         let stamp = Stamp::at(self.snap(self.federation_time(own)));
         self.at.map_or(stamp, |at| stamp.max(at.next_step()))
+    }
+
+    /// The granules in a second, if the engine is to round its times to them as the federation does.
+    fn granules(&self) -> Option<f64> {
+        self.granule.filter(|_| self.features.counts_granules && self.origin == 0.0)?.per_second()
+    }
+
+    /// Whether the stamps that the engine gives its own events are the federation's.
+    fn knows_its_stamps(&self) -> bool {
+        self.granule.is_none() || (self.granules().is_some() && self.snap(self.now) == self.granted().time)
     }
 
     fn report_output(&mut self, port: usize, value: Json, types: Option<Json>) {

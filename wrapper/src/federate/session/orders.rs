@@ -57,13 +57,15 @@ impl Session {
             return;
         }
         (self.at, self.now) = (Some(at), if is_imminent { self.next_own_time } else { self.now });
-        // Engines count steps by their own times, which under a granule are not the federation's.
-        let can_run_ahead = self.features.runs_ahead && self.granule.is_none();
+        let can_run_ahead = self.features.runs_ahead && ahead.is_some() && self.knows_its_stamps();
         let bound = ahead.map(|ahead| ahead.before).filter(|&bound| can_run_ahead && bound > at.next_step());
         let (stamp, inputs) = ((self.now.seconds(), at.step.0), bag.iter().map(Input::texts));
         fast_path::write_advance(&mut self.lines, stamp, is_imminent, inputs, bound.map(|_| self.ahead));
         if let Some(max_step) = self.untold_max_step.take_if(|_| bound.is_some()) {
             protocol::add_field(&mut self.lines, "max_step", max_step);
+            if let Some(granules) = self.granules() {
+                protocol::add_field(&mut self.lines, "granules", granules);
+            }
         }
         bag.clear();
         self.is_collected |= !is_imminent;

@@ -125,6 +125,7 @@ impl Session {
         self.features = Features {
             takes_bags: hands_over || offers(protocol::BAGS),
             runs_ahead: offers(protocol::RUN_AHEAD),
+            counts_granules: offers(protocol::GRANULES),
             hands_over,
             spells_floats: offers(protocol::FLOATS),
             has_closing_code: offers(protocol::CLOSING_CODE),
@@ -148,8 +149,9 @@ impl Session {
     /// Learns that the engine has run ahead to this stamp without a word.
     #[cold]
     fn catch_up(&mut self, (time, step): (f64, u32)) {
-        if let (Turn::Advance(bound), Some(time), None) = (self.turn, Time::new(time), self.granule)
-            && let at = (Stamp { time, step: Step(step) })
+        if let (Turn::Advance(bound), Some(time), true) =
+            (self.turn, Time::new(time), self.knows_its_stamps())
+            && let at = (Stamp { time: self.snap(time), step: Step(step) })
             && (self.granted().next_step()..bound).contains(&at)
         {
             (self.at, self.now) = (Some(at), time);
@@ -179,14 +181,16 @@ impl Session {
             Turn::Advance(bound) => {
                 // An engine that runs ahead stamps its outputs itself.
                 let claimed =
-                    reply.time.and_then(Time::new).zip(reply.step).filter(|_| self.granule.is_none());
-                let at = claimed.map_or(granted, |(time, step)| Stamp { time, step: Step(step) });
+                    reply.time.and_then(Time::new).zip(reply.step).filter(|_| self.knows_its_stamps());
+                let stamp = |(time, step)| Stamp { time: self.snap(time), step: Step(step) };
+                let at = claimed.map_or(granted, stamp);
                 let has_grant = (granted..bound).contains(&at) && !(at == granted && self.is_collected);
                 if !has_grant {
                     return refuse(&format_args!("for {at}, for which it has no grant"));
                 }
                 if at > granted {
-                    (self.at, self.now, self.is_collected) = (Some(at), at.time, false);
+                    let own_time = claimed.map_or(at.time, |(time, _)| time);
+                    (self.at, self.now, self.is_collected) = (Some(at), own_time, false);
                 }
             }
             Turn::Collect | Turn::Grant { .. } => {}
