@@ -41,16 +41,28 @@ impl Derivation {
         port: &str,
         place: &Place,
     ) -> Result<Binding, Fault> {
-        let mut binding = Binding::new(place.clone(), String::new());
-        if self.design == LinkClasses::PerFederate {
-            binding.class = self.declare(FAMILY, sender, &["port", "value"], place)?;
-            binding.ports = vec![(port.into(), sender_port.into())];
-        } else {
-            let parent = self.declare(FAMILY, sender, &[], place)?;
-            binding.class = self.declare(&parent, sender_port, &["value"], place)?;
-            (binding.port, binding.member) = (Some(port.into()), Some("value".into()));
+        if self.design == LinkClasses::PerPort {
+            return self.binding_of_its_own(sender, sender_port, port, place);
         }
-        Ok(binding)
+        let class = self.declare(FAMILY, sender, &["port", "value"], place)?;
+        Ok(Binding { ports: vec![(port.into(), sender_port.into())], ..Binding::new(place.clone(), class) })
+    }
+
+    /// The same with a class for that one port, whatever the design. The value is its only member.
+    pub fn binding_of_its_own(
+        &mut self,
+        sender: &str,
+        sender_port: &str,
+        port: &str,
+        place: &Place,
+    ) -> Result<Binding, Fault> {
+        let parent = self.declare(FAMILY, sender, &[], place)?;
+        let class = self.declare(&parent, sender_port, &["value"], place)?;
+        Ok(Binding {
+            port: Some(port.into()),
+            member: Some("value".into()),
+            ..Binding::new(place.clone(), class)
+        })
     }
 
     /// The binding of `port` to the packets in which a sender's port travels as compact crossings.

@@ -26,6 +26,20 @@ pub(crate) fn quoted(text: &str) -> String {
     if FLOAT_NAMES.contains(&text) { json.replace('i', "\\u0069").replacen('N', "\\u004e", 1) } else { json }
 }
 
+pub fn text_json(text: &str) -> Json {
+    RawValue::from_string(quoted(text)).expect("that is a JSON string")
+}
+
+pub fn float_json(number: f64) -> Json {
+    to_json(&if number.is_finite() { number.into() } else { number.to_string().into() })
+}
+
+/// The number in a value, which may be one that JSON lacks.
+pub fn float_of(value: &RawValue) -> Option<f64> {
+    let name = value.get().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    name.filter(|name| FLOAT_NAMES.contains(name)).unwrap_or(value.get()).parse().ok()
+}
+
 /// A text that equal values share: 1 is 1.0 and keys are in order, at any depth. No integer passes through a double.
 pub fn canonical(json: &RawValue) -> String {
     fn level_numbers(value: &mut Value) {

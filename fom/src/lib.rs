@@ -18,7 +18,7 @@ mod write;
 pub use catalog::{Catalog, ClassId, Message, Slot};
 pub use derive::{Derivation, LinkClasses};
 pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
-pub use json::{Json, canonical, one_line, to_json};
+pub use json::{Json, canonical, float_json, float_of, one_line, text_json, to_json};
 pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};
 pub use port::Port;
 pub use table::{Binding, Row, Sieve, Table, TableError};

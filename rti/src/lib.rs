@@ -12,5 +12,5 @@ pub use federation::{
     Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Promise, Request, Shifts,
     Work,
 };
-pub use outside::{Awaited, Backend, Execution, Outside, Settings};
+pub use outside::{Awaited, Backend, Crossing, Execution, InterfaceKind, Outside, Settings, StandIn};
 pub use time::{Granule, Stamp, Step, Time};

@@ -32,7 +32,6 @@ pub fn main() -> ExitCode {
             _ => writeln!(out, "{}", record.args()),
         })
         .init();
-    let loads_an_rti = arguments.loads_an_rti();
     let status = arguments.execute().map_or_else(
         |error| {
             host::terminal::note(format_args!("error: {error}"));
@@ -40,7 +39,7 @@ pub fn main() -> ExitCode {
         },
         |()| 0,
     );
-    if loads_an_rti {
+    if host::has_loaded_an_rti() {
         // SAFETY: all that we write is flushed. An RTI's own exit handlers wait without bound for a dead server.
         unsafe { nix::libc::_exit(status.into()) }
     }

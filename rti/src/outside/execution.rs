@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use devsbridge_fom::{Catalog, ClassId, ObjectModel, Row, Slot};
 
+use super::StandIn;
 use crate::{Error, FederateId, Granule, Interests, Time};
 
 /// The foreign federates that must have joined before time starts.
@@ -67,8 +68,16 @@ pub struct Settings {
     pub realtime: Option<f64>,
     pub helics_library: Option<PathBuf>,
     pub helics_core: Option<String>,
+    /// The HELICS federate whose place the group takes.
+    pub stand_in: Option<StandIn>,
     /// The interpreter that has the `helics` package.
     pub python: PathBuf,
+}
+
+impl Settings {
+    fn expects_foreigners(&self) -> bool {
+        !self.wait_for.is_empty() || self.is_unmanaged || self.stand_in.is_some()
+    }
 }
 
 /// One federation execution, as HLA calls a run: all that a back end needs to know of it.
@@ -78,8 +87,8 @@ pub struct Execution {
     pub settings: Settings,
     pub granule: Granule,
     pub until: Time,
-    /// With classic ties, the longest chain of deliveries in a step.
-    pub classic_chain: Option<u32>,
+    pub has_classic_ties: bool,
+    pub max_steps: u32,
     pub catalog: Arc<Catalog>,
     /// The classes that were made for links.
     pub derived: ObjectModel,
@@ -128,10 +137,11 @@ impl Execution {
         if self.settings.wait_for.names.iter().any(|foreign| foreign == name) {
             return Err(Error(format!("`{name}` waits for itself; `wait_for` is for foreign federates")));
         }
-        let expects_foreigners = !self.settings.wait_for.is_empty() || self.settings.is_unmanaged;
+        let expects_foreigners = self.settings.expects_foreigners();
         let is_link = |row: &Row| links.contains(self.catalog.class(row.class).name.as_str());
-        let crosses = |row: &Row, [outside, inside]: [bool; 2]| {
-            outside || (!is_link(row) && (expects_foreigners || !inside))
+        let crosses = |row: &Row, [outside, inside]: [bool; 2]| match &self.settings.stand_in {
+            Some(stand_in) => stand_in.carries(row.class),
+            None => outside || (!is_link(row) && (expects_foreigners || !inside)),
         };
         let senders = |row: &Row| {
             let family = self.catalog.family(row.class);
@@ -169,7 +179,7 @@ impl Execution {
 
     /// Whether the whole federation runs in this process.
     pub(super) fn is_whole(&self) -> bool {
-        self.has_all() && self.settings.wait_for.is_empty()
+        self.has_all() && self.settings.wait_for.is_empty() && self.settings.stand_in.is_none()
     }
 
     pub(super) fn has_late_joiners(&self) -> bool {

@@ -105,8 +105,8 @@ pub enum Order {
     Start,
     /// Send these, and then advance. It is one order, because each wakes the link's thread.
     Proceed(Vec<Departure>, Option<Goal>),
-    /// Advance to this horizon, and resign.
-    Finish(Units),
+    /// Send these, advance to this horizon, and resign.
+    Finish(Vec<Departure>, Units),
 }
 
 pub enum Report {
@@ -157,7 +157,8 @@ pub fn serve(
                     report(Report::Arrived(arrivals, Some(closed)));
                 }
             }
-            Ok(Order::Finish(horizon)) => {
+            Ok(Order::Finish(departures, horizon)) => {
+                departures.iter().try_for_each(|departure| link.send(departure))?;
                 // What arrives now lies past the end of the run.
                 while link.advance(Goal { time: horizon, lingers: false }, &mut arrivals)? < horizon {
                     arrivals.clear();

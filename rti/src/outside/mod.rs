@@ -7,6 +7,7 @@ mod helics;
 mod hla;
 mod link;
 mod packing;
+mod stand_in;
 #[cfg(test)]
 mod tests;
 
@@ -21,6 +22,7 @@ pub use execution::{Awaited, Execution, Settings};
 use gateway::Gateway;
 use link::{Link, Order, Report, Reporter, STOPPED};
 use packing::Packing;
+pub use stand_in::{Crossing, InterfaceKind, StandIn};
 
 use crate::{Delivery, Error, FederateId, Federation, Grant, GrantLimit, Request, Shifts, Stamp, Time};
 

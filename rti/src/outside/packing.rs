@@ -51,7 +51,7 @@ impl Packing {
     /// The horizon of a run with no `until`. It is granted once all are idle.
     pub const FOREVER: Units = 1 << 62;
     /// What an idle gateway closes in such a run. A double tells it from the horizon.
-    const ALL_TIME: Units = Self::FOREVER - (1 << 40);
+    pub const ALL_TIME: Units = Self::FOREVER - (1 << 40);
 
     /// `least_tick` is how far apart the RTI needs its stamps. `is_float` holds where they pass through doubles.
     pub fn of(execution: &Execution, unit: f64, least_tick: Units, is_float: bool) -> Result<Self, Error> {

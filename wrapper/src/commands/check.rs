@@ -45,6 +45,7 @@ impl Check {
         ask_for_ports(&mut plan, |federate| federate.launch.is_adapter)?;
         warn_of(plan.loose_ends().iter().map(quoted));
         warn_of(plan.bare_interactions());
+        warn_of(plan.unlinked_helics_ports());
         let wrote = match picture {
             Some(path) if path == Path::new(STANDARD_OUTPUT) => {
                 return terminal::print(svg(&Graph::of_plan(&plan))?);
@@ -115,11 +116,17 @@ fn tables(plan: &Plan) -> String {
             .table
             .subscriptions
             .iter()
+            .filter(|r| !plan.leads_to_helics(r.class))
             .map(|r| row("subscribes", &r.port, "<-", r.describe()))
             .collect();
         rows.extend(entrances[index].iter().map(|(port, entrance)| row("reads", port, "<-", own(entrance))));
         rows.extend(
-            federate.table.publications.iter().map(|r| row("publishes", &r.port, "->", r.describe())),
+            federate
+                .table
+                .publications
+                .iter()
+                .filter(|r| !plan.leads_to_helics(r.class))
+                .map(|r| row("publishes", &r.port, "->", r.describe())),
         );
         let mut exits: Vec<_> = federate
             .exits
@@ -133,6 +140,9 @@ fn tables(plan: &Plan) -> String {
         if let Some(rows) = federate.variables() {
             let _ = writeln!(text, "Variables of {}\n{}", federate.name, devsbridge_text::table(&rows));
         }
+    }
+    if let Some((name, rows)) = plan.rti.join_as.as_ref().zip(plan.helics_ports()) {
+        let _ = writeln!(text, "Ports of the HELICS federate {name}\n{}", devsbridge_text::table(&rows));
     }
     text
 }

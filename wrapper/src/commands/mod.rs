@@ -52,7 +52,7 @@ enum Command {
     Run(run::Run),
     /// Run a federation with every combination of some values and seeds, and compare the outputs
     Sweep(sweep::Sweep),
-    /// Run one federate of a federation file on an RTI; the others run elsewhere
+    /// Run some federates of a federation file on an RTI; the others run elsewhere
     Join(run::Join),
     /// Merge the results of `join` on several hosts, or the shards of a sweep
     Merge(merge::Merge),
@@ -109,10 +109,6 @@ impl Arguments {
     /// Progress is shown from the level `Info` on, and `--quiet` goes below that.
     pub fn log_level(&self) -> log::LevelFilter {
         if self.verbose { log::LevelFilter::Debug } else { log::LevelFilter::Info }
-    }
-
-    pub fn loads_an_rti(&self) -> bool {
-        matches!(&self.command, Command::Run(run) | Command::Join(run::Join { run, .. }) if run.backend().is_some())
     }
 
     pub fn execute(self) -> Result<(), Error> {

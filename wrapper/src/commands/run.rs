@@ -38,9 +38,9 @@ pub struct Run {
     /// More events for the federation's inputs, such as the live.ev of an earlier run
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
-    /// The federation to run on
-    #[arg(long, value_enum, default_value_t = Rti::Embedded)]
-    rti: Rti,
+    /// The federation to run on [default: embedded, or helics if the file has `helics_config`]
+    #[arg(long, value_enum)]
+    rti: Option<Rti>,
     /// The address of the RTI or of the HELICS broker, such as 127.0.0.1:14321
     #[arg(long, value_name = "A")]
     rti_address: Option<String>,
@@ -79,7 +79,7 @@ pub struct Group {
 
 impl Join {
     pub fn execute(self) -> Result<(), Error> {
-        if self.run.backend().is_none() || self.run.rti_address.is_none() {
+        if matches!(self.run.rti, None | Some(Rti::Embedded)) || self.run.rti_address.is_none() {
             return Err(Error::usage(
                 "the embedded federation cannot be joined",
                 "give --rti hla or --rti helics, and --rti-address",
@@ -99,11 +99,12 @@ pub fn parse_seconds(text: &str) -> Result<Duration, String> {
 }
 
 impl Run {
-    pub fn backend(&self) -> Option<Backend> {
+    fn backend(&self, plan: &Plan) -> Option<Backend> {
         match self.rti {
-            Rti::Embedded => None,
-            Rti::Hla => Some(Backend::Hla),
-            Rti::Helics => Some(Backend::Helics),
+            None if plan.helics_config.is_some() && !self.live => Some(Backend::Helics),
+            None | Some(Rti::Embedded) => None,
+            Some(Rti::Hla) => Some(Backend::Hla),
+            Some(Rti::Helics) => Some(Backend::Helics),
         }
     }
 
@@ -117,12 +118,14 @@ impl Run {
         devsbridge_text::warn_of(plan.never_idle().filter(|_| self.realtime.is_none()));
         let members = group.iter().flat_map(|group| &group.members);
         let only = members.map(|name| plan.find(name)).collect::<Result<_, _>>()?;
-        plan.rti.join_as = group.map(|group| group.name).or(plan.rti.join_as.take());
+        if let Some(group) = group.filter(|_| plan.helics_config.is_none()) {
+            plan.rti.join_as = Some(group.name);
+        }
         let options = Options {
             timeout: self.timeout,
             realtime: self.realtime.map(|scale| scale.as_secs_f64().max(1e-9)),
             is_live: self.live,
-            backend: self.backend(),
+            backend: self.backend(&plan),
             only,
             ..Options::default()
         };
@@ -137,12 +140,18 @@ impl Run {
     }
 
     fn note_settings_without_effect(&self, plan: &Plan) -> Result<(), Error> {
-        match (self.backend(), plan.rti.fixed_step) {
+        match (self.backend(plan), plan.rti.fixed_step) {
+            (Some(Backend::Hla), _) if plan.helics_config.is_some() => {
+                return Err(Error::usage("`helics_config` describes a HELICS federate", "use --rti helics"));
+            }
             (None, _) if self.rti_address.is_some() => {
                 return Err(Error::usage(
                     "the embedded federation has no address",
                     "add --rti hla or --rti helics",
                 ));
+            }
+            (None, _) if plan.helics_config.is_some() => {
+                log::warn!("the embedded federation runs without the other HELICS federates")
             }
             (None, _) if !plan.rti.wait_for.is_empty() => {
                 log::warn!("the embedded federation runs without {}", plan.rti.wait_for)

@@ -1,5 +1,7 @@
 //! Chooses the federation that a run's federates take part in.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use devsbridge_rti::{Backend, Classic, Embedded, FederateId, Federation, Outside};
 use devsbridge_text::warn_of;
 
@@ -8,6 +10,12 @@ use super::replay::Replay;
 use super::{Options, Wake, broken};
 use crate::error::Error;
 use crate::plan::{Plan, Ties};
+
+static HAS_LOADED_AN_RTI: AtomicBool = AtomicBool::new(false);
+
+pub fn has_loaded_an_rti() -> bool {
+    HAS_LOADED_AN_RTI.load(Ordering::Relaxed)
+}
 
 /// Also tells the bundled engines in `plan` what that federation lets them do.
 pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn Federation>, Error> {
@@ -29,6 +37,7 @@ pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn 
             if backend == Backend::Hla {
                 warn_of(plan.bare_interactions());
             }
+            HAS_LOADED_AN_RTI.store(true, Ordering::Relaxed);
             let outside = Heartbeat::keep_from(|| Outside::new(backend, execution, wake)).map_err(broken)?;
             Box::new(outside.map_err(|error| Error::Input(error.0))?)
         }

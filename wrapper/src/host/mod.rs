@@ -31,6 +31,7 @@ use catch_up::CatchUp;
 use devsbridge_rti::{Backend, FederateId, Stamp};
 use devsbridge_text::warn_of;
 use engine::Engine;
+pub use federation::has_loaded_an_rti;
 use heartbeat::Heartbeat;
 use mio::{Events, Interest, Poll, Token, Waker};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};

@@ -84,6 +84,7 @@ impl Reader<'_> {
             receive_order_step: receive_order_step.unwrap_or(1.0),
             helics_library: rti.helics_library.as_ref().map(|path| self.folder().join(path)),
             helics_core: rti.helics_core.clone(),
+            stand_in: None,
             python: self.program(self.file.python.as_ref().map_or("python3", |python| python.get_ref())),
         }
     }
@@ -113,6 +114,10 @@ impl Plan {
             let cause = "classic ties need one queue for all federates, which an outside RTI does not have";
             return Err(place.fault(cause).remedy(as_one));
         }
+        if self.rti.stand_in.is_some() && !has_all {
+            let fault = place.fault("with `helics_config` all the federates are one HELICS federate");
+            return Err(fault.remedy("use `run`, and not `join`"));
+        }
         if self.rti.is_unmanaged && !is_one_group {
             return Err(place
                 .fault("with no time management, an RTI cannot keep our federates in step")
@@ -132,7 +137,8 @@ impl Plan {
             settings: self.rti.clone(),
             granule: self.granule.ok_or_else(|| place.fault("`time_unit` gives no granule"))?,
             until: self.until,
-            classic_chain: (self.ties == Ties::Classic).then_some(self.max_steps),
+            has_classic_ties: self.ties == Ties::Classic,
+            max_steps: self.max_steps,
             catalog: self.catalog.clone(),
             derived: self.derived.clone(),
             federates: self.interests(),

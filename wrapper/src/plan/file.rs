@@ -114,6 +114,12 @@ pub struct RtiEntry {
     pub helics_library: Option<String>,
     /// The kind of HELICS core.
     pub helics_core: Option<String>,
+    /// The JSON or TOML file of the HELICS federate whose place the federates take.
+    pub helics_config: Option<Text>,
+    /// With false, it asks for its next event, and not for each multiple of its period.
+    pub helics_stepping: Option<Spanned<bool>>,
+    /// It takes part in the iterations of other HELICS federates.
+    pub helics_iterations: Option<Spanned<bool>>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]

@@ -17,7 +17,7 @@ impl Direction {
         if self == Self::Input { "input" } else { "output" }
     }
 
-    fn opposite(self) -> Self {
+    pub(super) fn opposite(self) -> Self {
         if self == Self::Input { Self::Output } else { Self::Input }
     }
 }

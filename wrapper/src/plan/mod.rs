@@ -7,6 +7,7 @@ mod engines;
 mod execution;
 mod file;
 mod fmu;
+mod helics_config;
 mod idle_keys;
 mod lines;
 mod lint;
@@ -15,6 +16,7 @@ mod quanta;
 mod scripts;
 mod seeds;
 mod settings;
+mod stand_in;
 mod stepped;
 mod wiring;
 
@@ -33,6 +35,7 @@ use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
 use file::{FederationFile, time_at};
 pub use file::{json_of, parse_time, schema, value_of};
+use helics_config::HelicsConfig;
 use indexmap::IndexMap;
 pub use lint::unknown_ports;
 pub use programs::is_program;
@@ -62,6 +65,8 @@ pub struct Plan {
     /// The classes that were made for links.
     pub derived: ObjectModel,
     pub rti: devsbridge_rti::Settings,
+    /// The file of the HELICS federate whose place the federates take.
+    pub helics_config: Option<HelicsConfig>,
     pub federates: Vec<FederatePlan>,
     /// The federation's own input ports, each with where it leads.
     pub entrances: IndexMap<String, Vec<Target>>,
@@ -323,6 +328,7 @@ impl Reader<'_> {
             catalog: Catalog::new(ObjectModel::default()).into(),
             derived: ObjectModel::default(),
             rti: self.rti_settings(),
+            helics_config: None,
             federates,
             entrances: IndexMap::new(),
             passing: VecDeque::new(),
@@ -330,6 +336,8 @@ impl Reader<'_> {
             with_sources: HashSet::new(),
         };
         let model = self.keep(model)?;
+        let stand_in = self.stand_in(&mut plan);
+        self.keep(stand_in)?;
         self.wire(&mut plan, model);
         self.load_scripts(&mut plan);
         for federate in &mut plan.federates {

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use devsbridge_engine::cdpp::Names;
 use devsbridge_fom::{Binding, Catalog, Derivation, LinkClasses, ObjectModel};
-use devsbridge_text::{Fault, Place, warn_of};
+use devsbridge_text::{Fault, Place, near_name, warn_of};
 
 use super::file::{self, Text};
+use super::stand_in::{HelicsEnd, HelicsLink};
 use super::{Direction, Plan, Reader, Ties};
 
 /// A federate's port, or one of the federation's own.
-type End = (Option<usize>, String);
+pub(super) type End = (Option<usize>, String);
 
 /// A link between federates, as the two bindings that it stands for.
 struct Connection {
@@ -30,7 +31,7 @@ impl Reader<'_> {
                 Some(file::LinkClasses::PerFederate) => LinkClasses::PerFederate,
                 _ => LinkClasses::PerPort,
             });
-        let connections = self.links(plan, &mut derivation);
+        let (connections, helics_links) = self.links(plan, &mut derivation);
         let packed = self.quanta(plan, &mut derivation);
         let merged = derivation.merge_into(&mut model);
         self.keep(merged);
@@ -42,6 +43,10 @@ impl Reader<'_> {
             federate.loopback.extend(
                 federate.table.subscriptions.last().map(|row| row.class).filter(|_| sender == receiver),
             );
+        }
+        for link in helics_links {
+            self.bind(plan, link.federate, link.direction, &link.binding);
+            self.faults.extend(plan.cross(link).err());
         }
         for (index, entry) in self.file.federates.values().enumerate() {
             for (direction, bindings) in
@@ -89,8 +94,9 @@ impl Reader<'_> {
         self.keep(outcome);
     }
 
-    /// Wires the federation's own ports, and gives the links that are left.
-    fn links(&mut self, plan: &mut Plan, derivation: &mut Derivation) -> Vec<Connection> {
+    /// Wires the federation's own ports, and gives the links between federates and those that lead to or from HELICS.
+    fn links(&mut self, plan: &mut Plan, derivation: &mut Derivation) -> (Vec<Connection>, Vec<HelicsLink>) {
+        let mut helics_links = Vec::new();
         let (mut connections, mut published, mut seen) = (Vec::new(), HashSet::new(), HashSet::new());
         // With classic ties, one receiver gets an output by the later link first, as in CD++.
         let mut links: Vec<_> = self.file.links.iter().collect();
@@ -104,15 +110,18 @@ impl Reader<'_> {
                 break;
             }
             let (place, ends) = (self.place(link), self.ends(plan, link, &own_ports));
-            let Some((from, to)) = self.keep(ends) else { continue };
-            if !seen.insert((from.clone(), to.clone())) {
+            let Some([(from, source), (to, destination)]) = self.keep(ends) else { continue };
+            let peers = [&source, &destination].map(|end| end.as_ref().and_then(|end| end.peer.clone()));
+            let helics_link = HelicsLink::of(plan, derivation, [(&from, source), (&to, destination)], &place);
+            helics_links.extend(self.keep(helics_link).flatten());
+            if !seen.insert((from.clone(), to.clone(), peers)) {
                 let fault = place.fault("this link is repeated, so each value arrives twice");
                 warnings.push(fault.remedy("remove it unless that is meant"));
             }
             let bare = [&from, &to]
                 .into_iter()
                 .zip(&own_ports)
-                .filter(|(end, listed)| end.0.is_none() && listed.is_empty());
+                .filter(|(end, listed)| end.0.is_none() && listed.is_empty() && plan.helics_config.is_none());
             warnings.extend(bare.filter_map(|(end, _)| self.misspelt_end(&end.1, &place)));
             match (from, to) {
                 ((None, port), (receiver, input)) => {
@@ -137,19 +146,39 @@ impl Reader<'_> {
             }
         }
         warn_of(warnings);
-        connections
+        (connections, helics_links)
     }
 
-    fn ends(&self, plan: &Plan, link: &Text, [inputs, outputs]: &[Names; 2]) -> Result<(End, End), Fault> {
+    fn ends(
+        &self,
+        plan: &Plan,
+        link: &Text,
+        [inputs, outputs]: &[Names; 2],
+    ) -> Result<[(End, Option<HelicsEnd>); 2], Fault> {
         let place = self.place(link);
+        let end = |text: &str, own: &Names, direction| {
+            let is_ours = own.contains(text)
+                || text.split_once('.').is_some_and(|(name, _)| self.file.federates.contains_key(name));
+            match plan.helics_config.as_ref().map(|config| config.end(text, direction, &place)) {
+                Some(Ok(end)) => Ok(((None, end.interface.name.clone()), Some(end))),
+                Some(Err(fault)) if !is_ours && !self.is_near_a_federate(text) => Err(fault),
+                _ => Ok((self.end(plan, text, own, &place)?, None)),
+            }
+        };
         match link.get_ref().split("->").map(str::trim).collect::<Vec<_>>()[..] {
             [from, to] if [from, to].iter().all(|end| !end.is_empty() && !end.ends_with('.')) => {
-                Ok((self.end(plan, from, inputs, &place)?, self.end(plan, to, outputs, &place)?))
+                Ok([end(from, inputs, Direction::Input)?, end(to, outputs, Direction::Output)?])
             }
             _ => Err(place
                 .fault(format!("`{}` is not a link", link.get_ref()))
                 .remedy("write \"federate.port -> federate.port\"")),
         }
+    }
+
+    fn is_near_a_federate(&self, text: &str) -> bool {
+        let names = self.file.federates.keys().map(|name| name.get_ref());
+        text.split_once('.')
+            .is_some_and(|(name, _)| Plan::is_federate_name(name) && near_name(name, names).is_some())
     }
 
     /// `own` lists the federation's ports on this side, if the file does.

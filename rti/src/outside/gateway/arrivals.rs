@@ -27,6 +27,9 @@ impl Gateway {
 
     /// Takes what has arrived, and the time that is now `closed` if that answers a request. Every grant is checked.
     pub fn handle_arrivals(&mut self, arrivals: Vec<Arrival>, closed: Option<Units>) -> Result<(), Error> {
+        if let Some(granted) = closed.filter(|_| self.is_a_stand_in()) {
+            return self.take_grant(arrivals, granted);
+        }
         if let (Some(closed), Phase::Advancing(goal)) = (closed, self.phase)
             && !(self.closed..=goal).contains(&closed)
         {

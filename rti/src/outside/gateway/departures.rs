@@ -32,7 +32,7 @@ impl Gateway {
             delivery.exact = Time::new(time.real).unwrap_or(delivery.exact);
         }
         // With classic ties the outputs are made in their final order.
-        let sender = if self.execution.classic_chain.is_some() { FederateId(0) } else { delivery.sender };
+        let sender = if self.execution.has_classic_ties { FederateId(0) } else { delivery.sender };
         self.outputs += 1;
         self.outbox.insert((at, sender, self.outputs), (time, delivery));
         self.latest_output = self.latest_output.max(Some(at));
@@ -107,7 +107,7 @@ impl Gateway {
     fn goal(&self, exit: Stamp, limit: GrantLimit, is_working: bool) -> Option<Goal> {
         let work = self.within_the_run(self.scheduler.frontier().min(self.inbox.first()));
         // With classic ties, no step of a time begins until all the input of that time has come.
-        let waits_whole = self.execution.classic_chain.is_some() && !is_working && work < limit.before;
+        let waits_whole = self.execution.has_classic_ties && !is_working && work < limit.before;
         let mut time = match self.has_entrances() {
             true if waits_whole && work >= self.open => self.packing.due(exit.next_step()),
             true => self.packing.due(exit),

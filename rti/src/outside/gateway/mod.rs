@@ -3,6 +3,7 @@
 mod arrivals;
 mod departures;
 mod inbox;
+mod within_grants;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
@@ -43,6 +44,8 @@ enum Phase {
 ///
 /// Where two groups are the whole federation, each tells the other in its messages how long it will be quiet. The other
 /// then runs on up to there with no grant, so that only the hops between them cost anything.
+///
+/// A group that takes the place of a HELICS federate keeps that federate's pace instead (`within_grants.rs`).
 pub(super) struct Gateway {
     execution: Arc<Execution>,
     pub group: Arc<Group>,
@@ -68,6 +71,8 @@ pub(super) struct Gateway {
     unstamped: Vec<Arrival>,
     /// Where one other group is the only sender, it sends nothing before this.
     partner_quiet: Option<Stamp>,
+    /// For a stand-in, the time of its latest grant.
+    grant: Option<Time>,
 
     outbound: HashSet<ClassId>,
     /// By stamp, sender and number, which is the order of the trace.
@@ -96,6 +101,7 @@ impl Gateway {
             inbox: Inbox::default(),
             unstamped: Vec::new(),
             partner_quiet: None,
+            grant: None,
             outbound: group.publications.iter().map(|(_, row)| row.class).collect(),
             outbox: BTreeMap::new(),
             outputs: 0,
@@ -119,6 +125,9 @@ impl Gateway {
         if let Some(member) = self.unbegun.pop() {
             return Ok(Some((member, Grant::Begin(origin))));
         }
+        if self.is_a_stand_in() {
+            return self.poll_within_the_grant(limit);
+        }
         if self.has_entrances() {
             self.open = self.open.max(known);
             self.deliver_arrivals(limit)?;
@@ -141,9 +150,10 @@ impl Gateway {
                 self.phase = Phase::Joining;
                 Some(Order::Start)
             }
+            Phase::Holding if self.is_a_stand_in() => self.end_the_grant(),
             Phase::Holding if self.closed >= self.last && self.has_done_all() => {
                 self.phase = Phase::Leaving;
-                Some(Order::Finish(self.horizon))
+                Some(Order::Finish(Vec::new(), self.horizon))
             }
             Phase::Holding => self.proceed(limit),
             _ => None,
@@ -168,6 +178,11 @@ impl Gateway {
     fn has_done_all(&self) -> bool {
         let has_work = self.scheduler.is_working() || self.scheduler.frontier() < self.end;
         !has_work && self.first_departure() == Stamp::NEVER && self.inbox.first() >= self.end
+    }
+
+    #[inline]
+    fn is_a_stand_in(&self) -> bool {
+        self.execution.settings.stand_in.is_some()
     }
 
     #[inline]
@@ -206,10 +221,10 @@ impl Gateway {
 
     #[inline]
     pub fn settled(&self) -> (Stamp, FederateId) {
-        let answer = match self.execution.classic_chain {
+        let answer = match self.execution.has_classic_ties {
             _ if self.origin.is_none() => Stamp::START,
-            Some(_) => self.first_input(),
-            None => self.first_input().next_step(),
+            true => self.first_input(),
+            false => self.first_input().next_step(),
         };
         self.scheduler.settled().min((answer, FederateId(0)))
     }
@@ -231,8 +246,8 @@ impl Gateway {
 /// The scheduler has a place for every federate of the file, so that a sender has one number everywhere. Those of
 /// other groups are idle in it.
 fn scheduler(execution: &Execution, group: &Group) -> Result<Box<dyn Scheduler>, Error> {
-    if let Some(chain) = execution.classic_chain {
-        return Ok(Box::new(Classic::new(&execution.federates, chain)));
+    if execution.has_classic_ties {
+        return Ok(Box::new(Classic::new(&execution.federates, execution.max_steps)));
     }
     let places = || (0..execution.federates.len()).map(FederateId);
     let interests = |id| if group.has(id) { execution.federates[id.0].clone() } else { Interests::default() };

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::Shared;
 use super::coordinator::shares_a_core;
-use crate::outside::Execution;
+use crate::outside::{Execution, StandIn};
 use crate::{Error, FederateId};
 
 /// Where a plain HELICS federate looks for its broker.
@@ -41,39 +41,72 @@ fn unique(federate: FederateId) -> String {
     format!("devsbridge_{}_{}", std::process::id(), federate.0)
 }
 
+/// Starts a broker in this process, for its groups and the awaited federates.
+fn start(shared: &Shared, core: &str) -> Result<(), Error> {
+    let execution = &shared.execution;
+    let busy = |cause: &dyn std::fmt::Display| {
+        Error(format!(
+            "cannot start a broker on 127.0.0.1, port {DEFAULT_PORT}: {cause}; end what uses it, or give --rti-address"
+        ))
+    };
+    if core == "zmq" {
+        TcpListener::bind(("127.0.0.1", DEFAULT_PORT)).map_err(|error| busy(&error))?;
+    }
+    let federates = execution.local_groups() + execution.settings.wait_for.count();
+    // Other people's federates keep HELICS's usual patience, so their broker does too.
+    let options = if execution.settings.stand_in.is_some() { "" } else { COMMON };
+    let arguments = format!("--federates={federates} --terminate_on_error {options}");
+    let broker = shared.helics.start_broker(core, &unique(execution.local[0]), &arguments);
+    shared.broker.set(broker.map_err(|error| busy(&error))?).map_err(|_| busy(&"it runs already"))
+}
+
+/// What to change in the settings of a stand-in's own file. With no address, that is nothing.
+pub fn options_for_a_stand_in(
+    shared: &Shared,
+    stand_in: &StandIn,
+    deadline: Instant,
+) -> Result<Vec<String>, Error> {
+    let settings = &shared.execution.settings;
+    let core = settings.helics_core.as_deref().or(stand_in.core.as_deref());
+    let mut options: Vec<_> = settings.helics_core.iter().map(|core| format!("--coretype={core}")).collect();
+    match &settings.address {
+        Some(address) => {
+            let CoreSettings { core_type, core_options } = reach(shared, address, core, deadline)?;
+            options = vec![format!("--coretype={core_type}"), format!("--coreinitstring={core_options}")];
+        }
+        None if settings.wait_for.is_empty() => {}
+        None => start(shared, core.unwrap_or("zmq"))?,
+    }
+    Ok(options)
+}
+
 pub fn core_settings(shared: &Shared, deadline: Instant) -> Result<CoreSettings, Error> {
     let (execution, settings) = (&shared.execution, &shared.execution.settings);
-    let unique = unique(execution.local[0]);
+    if let Some(address) = &settings.address {
+        return reach(shared, address, settings.helics_core.as_deref(), deadline);
+    }
+    // With nobody else to let in, the broker needs no socket at all.
+    let core = settings.helics_core.as_deref().unwrap_or(if settings.wait_for.is_empty() {
+        "inproc"
+    } else {
+        "zmq"
+    });
+    start(shared, core)?;
+    let is_found_by_name = core == "inproc" || core == "ipc";
+    let core_options = is_found_by_name.then(|| format!("--broker={}", unique(execution.local[0])));
+    Ok(CoreSettings { core_type: core.into(), core_options: core_options.unwrap_or_default() })
+}
+
+/// Waits for the user's broker, and finds out its kind if no `core` is given.
+fn reach(
+    shared: &Shared,
+    address: &str,
+    core: Option<&str>,
+    deadline: Instant,
+) -> Result<CoreSettings, Error> {
     let federate =
         |core: &str, more: &str| CoreSettings { core_type: core.into(), core_options: more.into() };
-    let Some(address) = &settings.address else {
-        // With nobody else to let in, the broker needs no socket at all.
-        let core = settings.helics_core.as_deref().unwrap_or(if settings.wait_for.is_empty() {
-            "inproc"
-        } else {
-            "zmq"
-        });
-        let busy = |cause: &dyn std::fmt::Display| {
-            Error(format!(
-                "cannot start a broker on 127.0.0.1, port {DEFAULT_PORT}: {cause}; end what uses it, or give --rti-address"
-            ))
-        };
-        if core == "zmq" {
-            TcpListener::bind(("127.0.0.1", DEFAULT_PORT)).map_err(|error| busy(&error))?;
-        }
-        // Over several cores, the global coordinator is the one that does not lose track.
-        let coordinator = if execution.is_whole() { "" } else { "--globaltime" };
-        let arguments = format!(
-            "--federates={} {coordinator} --terminate_on_error {COMMON}",
-            execution.local_groups() + settings.wait_for.count()
-        );
-        shared.helics.start_broker(core, &unique, &arguments).map_err(|error| busy(&error))?;
-        return Ok(federate(
-            core,
-            &if core == "inproc" || core == "ipc" { format!("--broker={unique}") } else { String::new() },
-        ));
-    };
-    if let Some(core) = settings.helics_core.as_deref().filter(|core| !["zmq", "tcp"].contains(core)) {
+    if let Some(core) = core.filter(|core| !["zmq", "tcp"].contains(core)) {
         return Ok(federate(core, &format!("--broker_address={address}")));
     }
     let plain = address.trim_start_matches("tcp://");
@@ -107,7 +140,7 @@ pub fn core_settings(shared: &Shared, deadline: Instant) -> Result<CoreSettings,
             .and_then(|()| stream.read(&mut [0]))
             .is_ok_and(|count| count > 0)
     };
-    let core = settings.helics_core.as_deref().unwrap_or_else(|| if greets() { "zmq" } else { "tcp" });
+    let core = core.unwrap_or_else(|| if greets() { "zmq" } else { "tcp" });
     // The broker connects back to us, so we listen on the address that reaches it, and on no other.
     let own = stream.local_addr().map_err(|error| Error(error.to_string()))?.ip();
     Ok(federate(core, &format!("--broker_address={host} --brokerport={port} --local_interface={own}")))

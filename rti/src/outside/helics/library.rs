@@ -17,38 +17,47 @@ unsafe impl Send for Handle {}
 unsafe impl Sync for Handle {}
 
 #[repr(C)]
-struct Status {
+pub struct Status {
     code: i32,
     message: *const c_char,
 }
 
-type Text = *const c_char;
+pub type Text = *const c_char;
 
+/// Declares a table of the library's functions.
 macro_rules! functions {
-    ($($name:ident($($argument:ty),*) $(-> $result:ty)?;)*) => {
+    ($table:ident: $($name:ident($($argument:ty),*) $(-> $result:ty)?;)*) => {
         #[expect(non_snake_case, reason = "the library's own names")]
-        pub struct Helics { $($name: unsafe extern "C" fn($($argument),*) $(-> $result)?),* }
+        pub struct $table {
+            #[allow(dead_code, reason = "only the first table is asked for its library")]
+            pub library: &'static libloading::Library,
+            $($name: unsafe extern "C" fn($($argument),*) $(-> $result)?),*
+        }
 
-        impl Helics {
+        impl $table {
             /// # Safety
             /// The library must be HELICS 3.
             unsafe fn bind(library: &'static libloading::Library) -> Result<Self, libloading::Error> {
                 // SAFETY: the types are those of helics.h.
-                Ok(unsafe { Self { $($name: *library.get(stringify!($name).as_bytes())?),* } })
+                Ok(unsafe { Self { library, $($name: *library.get(stringify!($name).as_bytes())?),* } })
             }
         }
     };
 }
+pub(super) use functions;
 
 functions! {
+    Helics:
     helicsCreateBroker(Text, Text, Text, *mut Status) -> Handle;
     helicsBrokerIsConnected(Handle) -> c_int;
+    helicsBrokerWaitForDisconnect(Handle, c_int, *mut Status) -> c_int;
     helicsCreateFederateInfo() -> Handle;
     helicsFederateInfoLoadFromString(Handle, Text, *mut Status);
     helicsFederateInfoFree(Handle);
     helicsCreateMessageFederate(Text, Handle, *mut Status) -> Handle;
     helicsFederateRegisterGlobalEndpoint(Handle, Text, Text, *mut Status) -> Handle;
     helicsFederateSetFlagOption(Handle, c_int, c_int, *mut Status);
+    helicsFederateEnterInitializingMode(Handle, *mut Status);
     helicsFederateEnterExecutingMode(Handle, *mut Status);
     helicsFederateGetCurrentTime(Handle, *mut Status) -> f64;
     helicsFederateRequestTime(Handle, f64, *mut Status) -> f64;
@@ -66,18 +75,22 @@ functions! {
     helicsQueryFree(Handle);
 }
 
-fn c(text: &str) -> CString {
+pub fn c(text: &str) -> CString {
     CString::new(text.replace('\0', "")).unwrap_or_default()
 }
 
 /// # Safety
 /// `text` is null or a live C string.
-unsafe fn copied(text: Text) -> String {
+pub unsafe fn copied(text: Text) -> String {
     // SAFETY: as the caller promises.
     if text.is_null() { String::new() } else { unsafe { CStr::from_ptr(text) }.to_string_lossy().into() }
 }
 
-fn checked<T>(call: impl FnOnce(*mut Status) -> T) -> Result<T, Error> {
+pub fn length<T>(items: &[T]) -> Result<c_int, Error> {
+    c_int::try_from(items.len()).map_err(|_| Error("the value is too large for HELICS".into()))
+}
+
+pub fn checked<T>(call: impl FnOnce(*mut Status) -> T) -> Result<T, Error> {
     let mut status = Status { code: 0, message: c"".as_ptr() };
     let result = call(&mut status);
     // SAFETY: HELICS keeps its error messages alive.
@@ -117,15 +130,22 @@ impl Helics {
         })
     }
 
-    pub fn start_broker(&self, core: &str, name: &str, arguments: &str) -> Result<(), Error> {
+    pub fn start_broker(&self, core: &str, name: &str, arguments: &str) -> Result<Handle, Error> {
         let broker = checked(|status| unsafe {
             (self.helicsCreateBroker)(c(core).as_ptr(), c(name).as_ptr(), c(arguments).as_ptr(), status)
         })?;
         if unsafe { (self.helicsBrokerIsConnected)(broker) } == 0 {
             Err(Error("it did not come up".into()))
         } else {
-            Ok(())
+            Ok(broker)
         }
+    }
+
+    /// Waits a moment for the broker to end, which it does once all its federates have left.
+    pub fn has_ended(&self, broker: Handle) -> bool {
+        const MILLISECONDS: c_int = 100;
+        checked(|status| unsafe { (self.helicsBrokerWaitForDisconnect)(broker, MILLISECONDS, status) != 0 })
+            .unwrap_or(true)
     }
 
     pub fn join(&self, name: &str, arguments: &str) -> Result<Handle, Error> {
@@ -153,11 +173,12 @@ impl Helics {
         answer
     }
 
-    pub fn restrict(&self, federate: Handle) -> Result<(), Error> {
-        const RESTRICTIVE_TIME_POLICY: c_int = 11;
-        checked(|status| unsafe {
-            (self.helicsFederateSetFlagOption)(federate, RESTRICTIVE_TIME_POLICY, 1, status)
-        })
+    pub fn set_flag(&self, federate: Handle, flag: c_int, is_set: bool) -> Result<(), Error> {
+        checked(|status| unsafe { (self.helicsFederateSetFlagOption)(federate, flag, is_set.into(), status) })
+    }
+
+    pub fn initialize(&self, federate: Handle) -> Result<(), Error> {
+        checked(|status| unsafe { (self.helicsFederateEnterInitializingMode)(federate, status) })
     }
 
     /// Gives the time at which the federate starts.
@@ -171,8 +192,7 @@ impl Helics {
     }
 
     pub fn send(&self, endpoint: Handle, destination: &str, time: f64, bytes: &[u8]) -> Result<(), Error> {
-        let length =
-            c_int::try_from(bytes.len()).map_err(|_| Error("the message is too large for HELICS".into()))?;
+        let length = length(bytes)?;
         checked(|status| unsafe {
             (self.helicsEndpointSendBytesToAt)(
                 endpoint,

@@ -2,9 +2,12 @@
 
 mod broker;
 mod coordinator;
+mod creep;
 mod envelope;
 mod library;
 mod parts;
+mod stand_in;
+mod stepping;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -34,6 +37,8 @@ struct Shared {
     helics: Helics,
     packing: Packing,
     stop: Stop,
+    /// The broker that this process has started, if it has.
+    broker: OnceLock<Handle>,
     core_settings: OnceLock<Result<broker::CoreSettings, String>>,
     /// The gateways that have joined. The lock also keeps two of them from making their shared core at once.
     joined: Mutex<Vec<Joined>>,
@@ -41,12 +46,13 @@ struct Shared {
     requests: AtomicU64,
     grants: AtomicU64,
     /// Why we ended the federation. HELICS does not always pass that on.
-    diagnosis: OnceLock<&'static str>,
+    diagnosis: OnceLock<String>,
 }
 
 #[derive(Clone)]
 struct Joined {
     federate: Handle,
+    name: String,
     endpoints: Vec<Endpoint>,
 }
 
@@ -86,6 +92,7 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
         helics: Helics::load(&execution.settings)?,
         packing,
         stop: stop.clone(),
+        broker: OnceLock::new(),
         core_settings: OnceLock::new(),
         joined: Mutex::default(),
         requests: AtomicU64::new(0),
@@ -94,6 +101,9 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
     });
     let for_links = shared.clone();
     let link = move |group, report| -> Box<dyn Link> {
+        if let Some(stand_in) = &for_links.execution.settings.stand_in {
+            return Box::new(stand_in::StandInLink::new(for_links.clone(), group, report, stand_in.clone()));
+        }
         let (shared, (foreigners, assembly, opener)) = (for_links.clone(), Default::default());
         Box::new(HelicsLink { shared, group, report, joined: None, foreigners, assembly, opener })
     };
@@ -101,6 +111,16 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
         shared.joined().first().into_iter().for_each(|joined| shared.helics.fail(joined.federate, cause));
     };
     Ok(Connection { packing, link: Box::new(link), interrupt: Box::new(interrupt) })
+}
+
+/// Makes a call that returns only once the broker is content.
+fn before_time_starts<T: Send + 'static>(
+    deadline: Instant,
+    call: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> Result<T, Error> {
+    bounded(deadline.saturating_duration_since(Instant::now()) + LEAVING, call).unwrap_or_else(|| {
+        Err(Error("the broker did not let time start; check that its -f is the number of groups and foreign federates, or raise --join-timeout".into()))
+    })
 }
 
 impl Shared {
@@ -123,10 +143,17 @@ impl Shared {
         let register = |(name, member): (&str, _)| {
             Ok(Endpoint { name: name.into(), handle: self.helics.register_endpoint(federate, name)?, member })
         };
-        let joined =
-            Joined { federate, endpoints: names.into_iter().map(register).collect::<Result<_, Error>>()? };
+        let joined = Joined {
+            federate,
+            name: group.name.clone(),
+            endpoints: names.into_iter().map(register).collect::<Result<_, Error>>()?,
+        };
         all.push(joined.clone());
         Ok(joined)
+    }
+
+    fn add(&self, joined: Joined) {
+        self.joined.lock().into_iter().for_each(|mut all| all.push(joined.clone()));
     }
 
     fn joined(&self) -> Vec<Joined> {
@@ -134,29 +161,47 @@ impl Shared {
     }
 
     /// Gives the time at which the group starts.
-    fn enter(self: &Arc<Self>, group: &Group, federate: Handle) -> Result<f64, Error> {
-        let coordinator = Coordinator::of(self, federate);
+    fn enter(self: &Arc<Self>, group: &Group, federate: Handle, report: &Reporter) -> Result<f64, Error> {
+        const RESTRICTIVE_TIME_POLICY: i32 = 11;
+        let coordinator = Coordinator::of(self, federate, report);
         if coordinator != Coordinator::Default {
-            self.helics.restrict(federate)?;
+            self.helics.set_flag(federate, RESTRICTIVE_TIME_POLICY, true)?;
         }
         if group.has(self.execution.local[0]) {
-            coordinator.watch(self, federate);
+            coordinator.watch(self, federate, report);
         }
         self.helics.enter(federate)
     }
 
-    fn request_time(&self, federate: Handle, seconds: f64) -> Result<Units, Error> {
-        const ROUNDING: f64 = 1e-9;
-        let symptom = match self.helics.request_time(federate, seconds) {
-            Ok(granted) if granted <= seconds * (1.0 + ROUNDING) + ROUNDING => {
-                return Ok(self.packing.units(granted));
-            }
+    /// The answer to a request for time, if it is a grant of at most `most` seconds.
+    fn trusted(&self, answer: Result<f64, Error>, most: f64) -> Result<f64, Error> {
+        let symptom = match answer {
+            Ok(granted) if granted <= most => return Ok(granted),
             // HELICS answers with its largest time when the federation has been torn down.
             Ok(_) => "HELICS ended the federation before its time".into(),
             Err(error) => error.0,
         };
         let guess = || format!("{symptom}; a peer has failed or died, or the broker has");
-        Err(Error(self.diagnosis.get().map_or_else(guess, ToString::to_string)))
+        Err(Error(self.diagnosis.get().cloned().unwrap_or_else(guess)))
+    }
+
+    fn finish(self: &Arc<Self>, federate: Handle, report: &Reporter) -> Result<(), Error> {
+        let shared = self.clone();
+        bounded(4 * LEAVING, move || shared.helics.disconnect(federate))
+            .unwrap_or_else(|| Err(Error("the broker did not confirm the end, so it has died".into())))?;
+        // The others of a stand-in's federation may go on for longer, and they need the broker for that.
+        if let Some(&broker) = self.broker.get().filter(|_| self.execution.settings.stand_in.is_some()) {
+            report(Report::Awaits("the run is over, and its broker stays until the others have left".into()));
+            while self.stop.get().is_none() && !self.helics.has_ended(broker) {}
+        }
+        Ok(())
+    }
+
+    fn abandon(self: &Arc<Self>, federate: Handle, cause: &str) {
+        let (shared, cause) = (self.clone(), cause.to_string());
+        bounded(LEAVING / 2, move || {
+            (shared.helics.fail(federate, &cause), shared.helics.disconnect(federate))
+        });
     }
 
     /// The broker may have been told a smaller number of federates, so we count them too. Gives the foreign ones.
@@ -171,10 +216,11 @@ impl Shared {
         let list = |what| {
             serde_json::from_value::<Vec<String>>(ask(self, federate, "root", what)).unwrap_or_default()
         };
-        while !execution.is_whole() {
+        while !execution.has_all() || !awaited.is_empty() {
             let (mut foreigners, endpoints) = (list("federates"), list("endpoints"));
-            let is_counted =
-                |name: &String| awaited.unnamed > 0 && !endpoints.contains(&format!("{OURS}{name}"));
+            let is_counted = |name: &String| {
+                awaited.unnamed > 0 && *name != group.name && !endpoints.contains(&format!("{OURS}{name}"))
+            };
             foreigners.retain(|name| awaited.names.contains(name) || is_counted(name));
             let mut missing = awaited.without(&foreigners);
             let ours = execution.awaited_by(group).into_iter().map(|id| execution.name_of(id).to_string());
@@ -227,12 +273,8 @@ impl HelicsLink {
 impl Link for HelicsLink {
     fn start(&mut self) -> Result<Units, Error> {
         let deadline = Instant::now() + self.shared.execution.settings.join_timeout;
-        let patience = || deadline.saturating_duration_since(Instant::now()) + LEAVING;
-        let silent = || {
-            Error("the broker did not let time start; check that its -f is the number of groups and foreign federates, or raise --join-timeout".into())
-        };
         let (shared, group) = (self.shared.clone(), self.group.clone());
-        let joined = bounded(patience(), move || shared.join(&group, deadline)).ok_or_else(silent)??;
+        let joined = before_time_starts(deadline, move || shared.join(&group, deadline))?;
         let federate = self.joined.insert(joined).federate;
         let (shared, group, report) = (self.shared.clone(), self.group.clone(), self.report.clone());
         let enter = move || {
@@ -243,10 +285,10 @@ impl Link for HelicsLink {
             let others =
                 elsewhere.map(|id| execution.name_of(id)).chain(foreigners.iter().map(String::as_str));
             report(Report::holders(&others.collect::<Vec<_>>()));
-            Ok::<_, Error>((shared.enter(&group, federate)?, foreigners))
+            Ok::<_, Error>((shared.enter(&group, federate, &report)?, foreigners))
         };
         let seconds;
-        (seconds, self.foreigners) = bounded(patience(), enter).ok_or_else(silent)??;
+        (seconds, self.foreigners) = before_time_starts(deadline, enter)?;
         Ok(self.shared.packing.units(seconds))
     }
 
@@ -280,13 +322,15 @@ impl Link for HelicsLink {
         Goal { time: goal, .. }: Goal,
         arrivals: &mut Vec<Arrival>,
     ) -> Result<Units, Error> {
+        const ROUNDING: f64 = 1e-9;
         let (shared, federate) = (self.shared.clone(), self.joined()?.federate);
         let asked = if goal == Packing::FOREVER { MAXIMUM_SECONDS } else { shared.packing.just_above(goal) };
         // Far times do not come back from a double to the nanosecond.
         let rounding = goal >> 51;
         shared.requests.fetch_add(1, Ordering::Relaxed);
         loop {
-            let granted = shared.request_time(federate, asked)?;
+            let answer = shared.helics.request_time(federate, asked);
+            let granted = shared.packing.units(shared.trusted(answer, asked * (1.0 + ROUNDING) + ROUNDING)?);
             self.receive(arrivals)?;
             let has_arrived = granted + rounding >= goal;
             if has_arrived || (shared.packing.grid().is_none() && !arrivals.is_empty()) {
@@ -301,17 +345,10 @@ impl Link for HelicsLink {
     }
 
     fn finish(&mut self) -> Result<(), Error> {
-        let (shared, federate) = (self.shared.clone(), self.joined()?.federate);
-        bounded(4 * LEAVING, move || shared.helics.disconnect(federate))
-            .unwrap_or_else(|| Err(Error("the broker did not confirm the end, so it has died".into())))
+        self.shared.finish(self.joined()?.federate, &self.report)
     }
 
     fn abandon(&mut self, cause: &str) {
-        if let Some(Joined { federate, .. }) = self.joined {
-            let (shared, cause) = (self.shared.clone(), cause.to_string());
-            bounded(LEAVING / 2, move || {
-                (shared.helics.fail(federate, &cause), shared.helics.disconnect(federate))
-            });
-        }
+        self.joined.iter().for_each(|joined| self.shared.abandon(joined.federate, cause));
     }
 }

@@ -78,7 +78,9 @@ impl Runner<'_> {
     fn command(&self, run: Run, text: &File) -> Result<Command, Error> {
         let failed = |error| Error::Failed(format!("cannot start a run: {error}"));
         let mut command = Command::new(std::env::current_exe().map_err(failed)?);
-        command.args(["run", "--quiet", "--text=/dev/stdin"]).stdin(text.try_clone().map_err(failed)?);
+        command
+            .args(["run", "--quiet", "--rti=embedded", "--text=/dev/stdin"])
+            .stdin(text.try_clone().map_err(failed)?);
         command.args(self.folder.design.settings(run).iter().map(|setting| format!("--set={setting}")));
         command.args(self.timeout.map(|timeout| format!("--timeout={}", timeout.as_secs_f64())));
         command.arg("--out").arg(Path::new(".").join(self.folder.of_run(run))).arg("--").arg(self.file);

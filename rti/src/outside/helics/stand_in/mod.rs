@@ -1,0 +1,220 @@
+//! A gateway's link to HELICS as the federate that a user's own configuration file describes.
+
+mod library;
+mod ports;
+mod values;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use library::Interfaces;
+use ports::{Ports, Received};
+
+use super::coordinator::Coordinator;
+use super::creep::Creep;
+use super::library::Handle;
+use super::stepping::Stepping;
+use super::{Endpoint, Joined, MAXIMUM_SECONDS, Shared, broker};
+use crate::Error;
+use crate::outside::execution::Group;
+use crate::outside::link::{Arrival, Departure, Goal, Link, Report, Reporter, Sender};
+use crate::outside::packing::{Moment, Packing, Units};
+use crate::outside::stand_in::StandIn;
+
+const UNINTERRUPTIBLE: i32 = 1;
+
+pub struct StandInLink {
+    shared: Arc<Shared>,
+    group: Arc<Group>,
+    report: Reporter,
+    stand_in: StandIn,
+    member: Option<Member>,
+}
+
+/// The federate, once it has joined.
+struct Member {
+    shared: Arc<Shared>,
+    report: Reporter,
+    library: Interfaces,
+    federate: Handle,
+    ports: Ports,
+    /// The latest grant, in seconds, and whether its inputs have been read.
+    now: f64,
+    has_read: bool,
+    iterates: bool,
+    /// Whether it is still in the iterations before time starts.
+    is_initializing: bool,
+    is_uninterruptible: bool,
+    stepping: Option<Stepping>,
+    creep: Creep,
+}
+
+impl StandInLink {
+    pub fn new(shared: Arc<Shared>, group: Arc<Group>, report: Reporter, stand_in: StandIn) -> Self {
+        Self { shared, group, report, stand_in, member: None }
+    }
+
+    fn member(&mut self) -> Result<&mut Member, Error> {
+        self.member.as_mut().ok_or_else(|| Error("HELICS is not connected".into()))
+    }
+}
+
+impl Member {
+    fn join(
+        shared: Arc<Shared>,
+        (group, report): (&Group, Reporter),
+        stand_in: &StandIn,
+        deadline: Instant,
+    ) -> Result<Self, Error> {
+        let (library, config) = (Interfaces::load(&shared.helics)?, stand_in.config.to_string_lossy());
+        let options = broker::options_for_a_stand_in(&shared, stand_in, deadline)?;
+        report(Report::Awaits(format!("the broker that {config} names has not answered")));
+        let federate = library.join(&config, stand_in.is_renamed.then_some(&group.name), &options).map_err(|error| {
+            Error(format!(
+                "it cannot join as {config} says: {error}\n  help: start the broker, as `helics run` does, or give --rti-address; --rti embedded runs without HELICS"
+            ))
+        })?;
+        let ports = Ports::find(&library, federate, stand_in)?;
+        let endpoint = |(name, handle): (&str, _)| Endpoint { name: name.into(), handle, member: None };
+        shared.add(Joined {
+            federate,
+            name: group.name.clone(),
+            endpoints: ports.endpoints().map(endpoint).collect(),
+        });
+        let is_stepping = stand_in.is_stepping && ports.can_receive() && library.period(federate)? > 0.0;
+        Ok(Self {
+            is_uninterruptible: library.flag(federate, UNINTERRUPTIBLE)?,
+            stepping: is_stepping.then(Stepping::default),
+            now: 0.0,
+            has_read: false,
+            iterates: stand_in.iterates,
+            is_initializing: false,
+            creep: Creep::default(),
+            shared,
+            report,
+            library,
+            federate,
+            ports,
+        })
+    }
+
+    fn enter(&mut self, group: &Group, deadline: Instant) -> Result<(), Error> {
+        self.shared.meet(group, self.federate, &self.report, deadline)?;
+        (self.report)(Report::Awaits("the other federates have not all joined".into()));
+        Coordinator::of(&self.shared, self.federate, &self.report).watch(
+            &self.shared,
+            self.federate,
+            &self.report,
+        );
+        match self.iterates {
+            true => self.is_initializing = self.shared.helics.initialize(self.federate).map(|()| true)?,
+            false => self.now = self.shared.helics.enter(self.federate)?.max(0.0),
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, arrivals: &mut Vec<Arrival>) -> Result<(), Error> {
+        let (packing, max_steps) = (self.shared.packing, self.shared.execution.max_steps);
+        for Received { seconds, source, message } in self.ports.receive(&self.shared.helics, &self.library)? {
+            // What is sent in initializing mode has a time below zero.
+            let real = seconds.unwrap_or(self.now).max(0.0);
+            self.creep.note_input(packing.units(self.now), &source, max_steps)?;
+            let time = Some(Moment { real, whole: packing.units(real) });
+            arrivals.push(Arrival { time, sender: Sender::Foreign(source), to: None, message });
+        }
+        self.ports.warnings.drain(..).for_each(|warning| (self.report)(Report::Warning(warning)));
+        Ok(())
+    }
+
+    fn request(&mut self, goal: Goal) -> Result<f64, Error> {
+        let (shared, federate) = (&self.shared, self.federate);
+        if self.is_initializing {
+            self.is_initializing = self.library.enter_or_iterate(federate)?;
+            return Ok(0.0);
+        }
+        let is_idle = goal.time >= Packing::ALL_TIME;
+        let mut asked = if is_idle { MAXIMUM_SECONDS } else { shared.packing.seconds(goal.time) };
+        match &mut self.stepping {
+            Some(stepping) => asked = asked.min(stepping.next(shared, federate, self.now)),
+            // A model with no event of its own would otherwise sleep through all its inputs.
+            None if self.is_uninterruptible => {
+                shared.helics.set_flag(federate, UNINTERRUPTIBLE, goal.lingers)?
+            }
+            None => {}
+        }
+        let granted = match self.iterates {
+            true => self.library.request_or_iterate(federate, asked),
+            false => shared.helics.request_time(federate, asked),
+        };
+        // A period may put the grant above the request. Only HELICS's largest time says that something is wrong.
+        shared.trusted(granted, asked.max(MAXIMUM_SECONDS / 2.0) * 1.5)
+    }
+
+    fn advance(&mut self, goal: Goal, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
+        let at_now = |error, now| Error(format!("at time {now}, {error}"));
+        self.ports.answer(&self.library).map_err(|error| at_now(error, self.now))?;
+        loop {
+            if !std::mem::replace(&mut self.has_read, true) {
+                self.receive(arrivals)?;
+            }
+            let now = self.shared.packing.units(self.now);
+            // Far times do not come back from a double to the nanosecond.
+            if now + (goal.time >> 51) >= goal.time {
+                return Ok(now.max(goal.time));
+            }
+            if !arrivals.is_empty() {
+                self.stepping.iter_mut().for_each(Stepping::note_input);
+                return Ok(now);
+            }
+            self.shared.requests.fetch_add(1, Ordering::Relaxed);
+            (self.now, self.has_read) = (self.request(goal)?, false);
+            self.shared.grants.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Link for StandInLink {
+    fn start(&mut self) -> Result<Units, Error> {
+        let deadline = Instant::now() + self.shared.execution.settings.join_timeout;
+        let (shared, group, report) = (self.shared.clone(), self.group.clone(), self.report.clone());
+        let stand_in = self.stand_in.clone();
+        let member = super::before_time_starts(deadline, move || {
+            let mut member = Member::join(shared, (&group, report), &stand_in, deadline)?;
+            member.enter(&group, deadline).map(|()| member)
+        })?;
+        Ok(self.shared.packing.units(self.member.insert(member).now))
+    }
+
+    fn send(&mut self, Departure { time, tag, message }: &Departure) -> Result<(), Error> {
+        let shared = self.shared.clone();
+        let member = self.member()?;
+        member.stepping.iter_mut().for_each(Stepping::note_output);
+        member.creep.note_output(&shared.packing, time.whole, shared.packing.units(member.now));
+        member.ports.send(&member.library, message).map_err(|error| {
+            let sender = shared.execution.name_of(crate::FederateId(tag.place));
+            Error(format!("the output of `{sender}` at time {} cannot be sent: {error}", tag.exact))
+        })
+    }
+
+    fn advance(&mut self, goal: Goal, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
+        self.member()?.advance(goal, arrivals)
+    }
+
+    fn attend(&mut self, _: &mut Vec<Arrival>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<(), Error> {
+        let federate = self.member()?.federate;
+        self.shared.finish(federate, &self.report)
+    }
+
+    fn abandon(&mut self, cause: &str) {
+        self.shared
+            .joined()
+            .first()
+            .into_iter()
+            .for_each(|joined| self.shared.abandon(joined.federate, cause));
+    }
+}

@@ -1,0 +1,49 @@
+//! Goes through time one period after another, for as long as another federate may send.
+//!
+//! HELICS 3.6.1 can grant a federate that has `wait_for_current_time_update` its time too soon when a peer has asked for
+//! a far one, and that federate then misses its inputs with no word. A peer that asks for one period at a time is safe.
+
+use super::Shared;
+use super::coordinator::{Standing, standings_of_others};
+use super::library::Handle;
+
+/// The others are asked where they stand after this many steps with no input, and then ever more seldom.
+const FIRST_LOOK: u32 = 8;
+const BETWEEN_LOOKS: u32 = 256;
+
+#[derive(Default)]
+pub struct Stepping {
+    quiet_steps: u32,
+    /// No other federate acts before this time.
+    clear_until: f64,
+}
+
+impl Stepping {
+    pub fn note_input(&mut self) {
+        *self = Self::default();
+    }
+
+    /// An output may wake the others.
+    pub fn note_output(&mut self) {
+        self.clear_until = 0.0;
+    }
+
+    /// The furthest time to ask for. `now` stands for the next step.
+    pub fn next(&mut self, shared: &Shared, federate: Handle, now: f64) -> f64 {
+        self.quiet_steps = self.quiet_steps.wrapping_add(1);
+        let steps = self.quiet_steps;
+        let is_time_to_look = steps >= FIRST_LOOK && (steps.is_power_of_two() || steps % BETWEEN_LOOKS == 0);
+        if is_time_to_look
+            && self.clear_until <= now
+            && let Some(others) = standings_of_others(shared, federate)
+        {
+            let next_act = |(_, standing): &(String, Standing)| match *standing {
+                Standing::Waiting { next, .. } => next,
+                Standing::Working => now,
+                Standing::Gone => f64::INFINITY,
+            };
+            self.clear_until = others.iter().map(next_act).fold(f64::INFINITY, f64::min);
+        }
+        self.clear_until.max(now)
+    }
+}

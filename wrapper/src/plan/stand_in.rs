@@ -1,0 +1,203 @@
+//! `helics_config`: the interfaces of a HELICS federate as the federation's own ports.
+//!
+//! Each link to or from one also gets a class, so that it passes through the same table as every other message.
+
+use std::collections::HashSet;
+
+use devsbridge_fom::{Binding, ClassId, Derivation};
+use devsbridge_rti::{Crossing, InterfaceKind, StandIn};
+use devsbridge_text::{Fault, Place};
+
+use super::helics_config::{HelicsConfig, Interface};
+use super::wiring::End;
+use super::{Direction, Plan, Reader};
+
+/// The end of a link that is an interface. For an endpoint, the link may name the `peer` at its other side.
+pub(super) struct HelicsEnd {
+    pub interface: Interface,
+    pub peer: Option<String>,
+}
+
+pub(super) struct HelicsLink {
+    pub federate: usize,
+    /// That of the federate's port.
+    pub direction: Direction,
+    pub binding: Binding,
+    end: HelicsEnd,
+}
+
+fn word(kind: InterfaceKind) -> &'static str {
+    match kind {
+        InterfaceKind::Publication => "publication",
+        InterfaceKind::Subscription => "subscription",
+        InterfaceKind::Input => "input",
+        InterfaceKind::Endpoint => "endpoint",
+    }
+}
+
+impl HelicsConfig {
+    fn find(&self, name: &str, direction: Direction) -> Option<&Interface> {
+        let ports = || self.interfaces.iter().filter(move |interface| interface.serves_as(direction));
+        ports().find(|port| port.name == name).or_else(|| ports().find(|port| port.local_name == name))
+    }
+
+    /// `direction` is that of the federation's port.
+    pub(super) fn end(&self, text: &str, direction: Direction, place: &Place) -> Result<HelicsEnd, Fault> {
+        let preposition = if direction == Direction::Input { " from " } else { " to " };
+        let (name, peer) = match text.split_once(preposition) {
+            Some((name, peer)) if self.find(text, direction).is_none() => {
+                (name.trim(), Some(peer.trim().to_string()))
+            }
+            _ => (text, None),
+        };
+        let file = self.place.file.display();
+        let Some(interface) = self.find(name, direction).cloned() else {
+            let kinds = if direction == Direction::Input {
+                "subscription, input or endpoint"
+            } else {
+                "publication or endpoint"
+            };
+            let fault = place.fault(format!("{file} has no {kinds} `{name}`"));
+            let known =
+                self.interfaces.iter().filter(|port| port.serves_as(direction)).map(|port| &port.name);
+            return Err(match self.find(name, direction.opposite()) {
+                Some(other) => {
+                    fault.remedy(format!("that is its {}; a link names the sender first", word(other.kind)))
+                }
+                None => fault.suggest(name, known),
+            });
+        };
+        if peer.is_some() && interface.kind != InterfaceKind::Endpoint {
+            let cause = format!("`{name}` is not an endpoint, so it takes no `{}`", preposition.trim());
+            return Err(place.fault(cause).remedy("give its name alone"));
+        }
+        Ok(HelicsEnd { interface, peer })
+    }
+}
+
+impl HelicsLink {
+    /// `None` if neither end is an interface.
+    pub(super) fn of(
+        plan: &Plan,
+        derivation: &mut Derivation,
+        ends: [(&End, Option<HelicsEnd>); 2],
+        place: &Place,
+    ) -> Result<Option<Self>, Fault> {
+        let (federate, port, direction, end) = match ends {
+            [(_, None), (_, None)] => return Ok(None),
+            [(_, Some(end)), (&(Some(federate), ref port), None)] => (federate, port, Direction::Input, end),
+            [(&(Some(federate), ref port), None), (_, Some(end))] => (federate, port, Direction::Output, end),
+            _ => {
+                let fault = place.fault("a port of HELICS can be linked only with a federate's port");
+                return Err(fault
+                    .remedy("lead it through a federate; one with `engine = \"script\"` can play events"));
+            }
+        };
+        let name = [&end.interface.name].into_iter().chain(&end.peer).cloned().collect::<Vec<_>>().join(" ");
+        // No federate's name has a dot, so these senders are nobody else's.
+        let sender = match direction {
+            Direction::Input => "HELICS.in".into(),
+            Direction::Output => format!("HELICS.out.{}.{port}", plan.federates[federate].name),
+        };
+        let binding = derivation.binding_of_its_own(&sender, &name, port, place)?;
+        Ok(Some(Self { federate, direction, binding, end }))
+    }
+}
+
+impl Reader<'_> {
+    pub(super) fn stand_in(&self, plan: &mut Plan) -> Result<(), Fault> {
+        let rti = &self.file.rti;
+        let Some(file) = &rti.helics_config else { return Ok(()) };
+        if let Some(step) = &rti.fixed_step {
+            let fault = self.place(step).fault("with `helics_config`, the steps are those of that file");
+            return Err(fault.remedy("remove `fixed_step`, and give that file a `period`"));
+        }
+        let path = self.named_file(file.get_ref(), &self.place(file))?;
+        let config = HelicsConfig::read(&path, plan.rti.join_as.as_deref())?;
+        plan.rti.join_as = Some(config.name.clone());
+        plan.rti.stand_in = Some(StandIn {
+            config: path,
+            is_renamed: config.own_name.as_ref() != Some(&config.name),
+            core: config.core.clone(),
+            is_stepping: rti.helics_stepping.as_ref().is_none_or(|key| *key.get_ref()),
+            iterates: rti.helics_iterations.as_ref().is_some_and(|key| *key.get_ref()),
+            ..StandIn::default()
+        });
+        plan.helics_config = Some(config);
+        Ok(())
+    }
+}
+
+impl Plan {
+    /// Notes a link whose binding has just become the last row of its federate's table.
+    pub(super) fn cross(
+        &mut self,
+        HelicsLink { federate, direction, binding, end }: HelicsLink,
+    ) -> Result<(), Fault> {
+        let federate = &self.federates[federate];
+        let Some(stand_in) = &mut self.rti.stand_in else { return Ok(()) };
+        let (rows, crossings) = match direction {
+            Direction::Input => (&federate.table.subscriptions, &mut stand_in.inputs),
+            Direction::Output => (&federate.table.publications, &mut stand_in.outputs),
+        };
+        let Some((row, slot)) = rows.last().and_then(|row| Some((row, row.slots().next()?))) else {
+            return Ok(());
+        };
+        if direction == Direction::Output
+            && federate.quanta.get(&*row.port).is_some_and(|rule| rule.is_compact)
+        {
+            let fault = binding.place.fault("other HELICS federates cannot read `compact` crossings");
+            return Err(fault.remedy("use `levels = true` in this port's `quantum`"));
+        }
+        if crossings.iter().all(|crossing| crossing.class != row.class) {
+            let HelicsEnd { interface: Interface { kind, name, default, .. }, peer } = end;
+            let has_untyped_numbers =
+                direction.of(&federate.numeric).is_some_and(|ports| ports.contains(&*row.port));
+            crossings.push(Crossing {
+                class: row.class,
+                position: slot.position,
+                kind,
+                name,
+                peer,
+                default,
+                has_untyped_numbers,
+            });
+        }
+        Ok(())
+    }
+
+    fn crossings(&self) -> impl Iterator<Item = &Crossing> {
+        self.rti.stand_in.iter().flat_map(|stand_in| stand_in.inputs.iter().chain(&stand_in.outputs))
+    }
+
+    pub fn leads_to_helics(&self, class: ClassId) -> bool {
+        self.crossings().any(|crossing| crossing.class == class)
+    }
+
+    /// A row for each interface, for `check`.
+    pub fn helics_ports(&self) -> Option<Vec<Vec<String>>> {
+        let row = |port: &Interface| {
+            let details = [
+                ("", &port.data_type),
+                ("in ", &port.unit),
+                ("default ", &port.default),
+                ("to ", &port.destination),
+            ];
+            let details =
+                details.iter().filter_map(|(label, detail)| Some(format!("{label}{}", detail.as_ref()?)));
+            vec![word(port.kind).into(), port.name.clone(), details.collect::<Vec<_>>().join(", ")]
+        };
+        Some(self.helics_config.as_ref()?.interfaces.iter().map(row).collect())
+    }
+
+    pub fn unlinked_helics_ports(&self) -> Vec<Fault> {
+        let linked: HashSet<_> =
+            self.crossings().map(|crossing| (word(crossing.kind), &crossing.name)).collect();
+        let Some(config) = &self.helics_config else { return Vec::new() };
+        let unlinked =
+            config.interfaces.iter().filter(|port| !linked.contains(&(word(port.kind), &port.name)));
+        unlinked
+            .map(|port| config.place.fault(format!("no link uses the {} `{}`", word(port.kind), port.name)))
+            .collect()
+    }
+}
