@@ -87,6 +87,7 @@ pub(super) struct Gateway {
 impl Gateway {
     pub fn new(execution: Arc<Execution>, group: Arc<Group>, packing: Packing) -> Result<Self, Error> {
         let end = Stamp::last_at(execution.granule.snap(execution.until));
+        let (last, horizon) = closing_times(&execution, &packing, execution.until);
         Ok(Self {
             scheduler: scheduler(&execution, &group)?,
             phase: Phase::Unjoined,
@@ -94,8 +95,8 @@ impl Gateway {
             origin: None,
             unbegun: Vec::new(),
             end,
-            last: packing.last(execution.until),
-            horizon: packing.horizon(execution.until),
+            last,
+            horizon,
             closed: packing.due(Stamp::START),
             open: Stamp::START,
             inbox: Inbox::default(),
@@ -164,8 +165,7 @@ impl Gateway {
     pub fn end_early(&mut self, end: Stamp) {
         self.end = self.end.min(end);
         if self.execution.is_one_group() {
-            (self.last, self.horizon) =
-                (self.packing.last(self.end.time), self.packing.horizon(self.end.time));
+            (self.last, self.horizon) = closing_times(&self.execution, &self.packing, self.end.time);
         }
     }
 
@@ -240,6 +240,15 @@ impl Gateway {
             None => work.min(self.first_input()).min(self.first_departure()),
         };
         if frontier < self.end { frontier } else { Stamp::at(self.end.time.min(Time::LAST)) }
+    }
+}
+
+/// The `last` and the `horizon` of a run. A stand-in leaves in the grant of `until` itself, as HELICS's federates do.
+/// One more request could stall beside peers that are winding up.
+fn closing_times(execution: &Execution, packing: &Packing, until: Time) -> (Units, Units) {
+    match packing.base(until).filter(|_| execution.settings.stand_in.is_some()) {
+        Some(until) => (until, until),
+        None => (packing.last(until), packing.horizon(until)),
     }
 }
 

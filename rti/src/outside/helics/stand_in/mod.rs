@@ -111,6 +111,7 @@ impl Member {
             true => self.is_initializing = self.shared.helics.initialize(self.federate).map(|()| true)?,
             false => self.now = self.shared.helics.enter(self.federate)?.max(0.0),
         }
+        (self.report)(Report::Awaits("another federate holds time".into()));
         Ok(())
     }
 
@@ -136,7 +137,11 @@ impl Member {
         let is_idle = goal.time >= Packing::ALL_TIME;
         let mut asked = if is_idle { MAXIMUM_SECONDS } else { shared.packing.seconds(goal.time) };
         match &mut self.stepping {
-            Some(stepping) => asked = asked.min(stepping.next(shared, federate, self.now)),
+            Some(stepping) => {
+                // A plain request for the present time is one for the next step. An iterative one would stay.
+                let next_step = if self.iterates { self.now + self.library.period(federate)? } else { self.now };
+                asked = asked.min(stepping.next(shared, federate, self.now).max(next_step));
+            }
             // A model with no event of its own would otherwise sleep through all its inputs.
             None if self.is_uninterruptible => {
                 shared.helics.set_flag(federate, UNINTERRUPTIBLE, goal.lingers)?
