@@ -16,7 +16,7 @@ const FOM: &str = "(FED (objects (class ObjectRoot (class Truck (attribute value
 const READY: &str = "declare; regulate 1; constrain; achieve ReadyToRun;";
 
 /// The engine `echo` answers each `Ping` with a `Pong`.
-fn echoing(keys: &str) -> Scratch {
+pub fn echoing(keys: &str) -> Scratch {
     let scratch = Scratch::with(&[("f.fed", FOM)]);
     let rows = "publish = [{ port = 'out', class = 'Pong', parameter = 'value' }]\nsubscribe = [{ port = 'in', class = 'Ping', parameter = 'value' }]";
     let types = "types = { 'Ping.value' = 'HLAfloat64BE', 'Pong.value' = 'HLAfloat64BE' }";

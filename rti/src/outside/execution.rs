@@ -68,6 +68,8 @@ pub struct Settings {
     pub realtime: Option<f64>,
     pub helics_library: Option<PathBuf>,
     pub helics_core: Option<String>,
+    /// Whether the gateway takes part in the iterations of HELICS.
+    pub helics_iterates: bool,
     /// The HELICS federate whose place the group takes.
     pub stand_in: Option<StandIn>,
     /// The interpreter that has the `helics` package.

@@ -14,8 +14,6 @@ pub struct StandIn {
     pub core: Option<String>,
     /// Whether it goes through every multiple of its period, rather than asking for its next event.
     pub is_stepping: bool,
-    /// Whether it takes part in iterations.
-    pub iterates: bool,
     pub inputs: Vec<Crossing>,
     pub outputs: Vec<Crossing>,
 }

@@ -84,6 +84,7 @@ impl Reader<'_> {
             receive_order_step: receive_order_step.unwrap_or(1.0),
             helics_library: rti.helics_library.as_ref().map(|path| self.folder().join(path)),
             helics_core: rti.helics_core.clone(),
+            helics_iterates: rti.helics_iterations,
             stand_in: None,
             python: self.program(self.file.python.as_ref().map_or("python3", |python| python.get_ref())),
         }

@@ -119,7 +119,8 @@ pub struct RtiEntry {
     /// With false, it asks for its next event, and not for each multiple of its period.
     pub helics_stepping: Option<Spanned<bool>>,
     /// It takes part in the iterations of other HELICS federates.
-    pub helics_iterations: Option<Spanned<bool>>,
+    #[serde(default)]
+    pub helics_iterations: bool,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]

@@ -49,14 +49,6 @@ impl Reader<'_> {
                     .map(|key| self.place(key)),
                 "without `helics_config`",
             ),
-            (
-                "helics_iterations",
-                rti.helics_iterations
-                    .as_ref()
-                    .filter(|_| rti.helics_config.is_none())
-                    .map(|key| self.place(key)),
-                "without `helics_config`",
-            ),
         ];
         warn_of(keys.into_iter().filter_map(|(key, place, reason)| {
             Some(place?.fault(format!("`{key}` has no effect {reason}")))

@@ -120,7 +120,6 @@ impl Reader<'_> {
             is_renamed: config.own_name.as_ref() != Some(&config.name),
             core: config.core.clone(),
             is_stepping: rti.helics_stepping.as_ref().is_none_or(|key| *key.get_ref()),
-            iterates: rti.helics_iterations.as_ref().is_some_and(|key| *key.get_ref()),
             ..StandIn::default()
         });
         plan.helics_config = Some(config);

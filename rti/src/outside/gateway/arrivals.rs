@@ -47,7 +47,7 @@ impl Gateway {
         Ok(())
     }
 
-    fn take(&mut self, arrival: Arrival) -> Result<(), Error> {
+    fn take(&mut self, mut arrival: Arrival) -> Result<(), Error> {
         let Some(time) = arrival.time else {
             self.unstamped.push(arrival);
             return Ok(());
@@ -72,6 +72,12 @@ impl Gateway {
         let mut exact = Time::new(tag.map_or(time.real, |tag| tag.exact)).unwrap_or(at.time);
         if self.packing.grid().is_some() && exact < at.time {
             self.note_shift(at.time.seconds() - std::mem::replace(&mut exact, at.time).seconds());
+        }
+        // A filter of the RTI may have delayed the message. Its time is then the RTI's, and its promise is out of date.
+        if let Sender::Ours(tag) = &mut arrival.sender
+            && self.execution.granule.snap(exact) < at.time
+        {
+            (exact, tag.quiet) = (at.time, None);
         }
         self.inbox.put(at, exact, arrival);
         Ok(())

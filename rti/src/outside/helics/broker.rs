@@ -69,14 +69,19 @@ pub fn options_for_a_stand_in(
     let settings = &shared.execution.settings;
     let core = settings.helics_core.as_deref().or(stand_in.core.as_deref());
     let mut options: Vec<_> = settings.helics_core.iter().map(|core| format!("--coretype={core}")).collect();
+    let mut used = CoreSettings { core_type: core.unwrap_or("zmq").into(), core_options: String::new() };
     match &settings.address {
         Some(address) => {
-            let CoreSettings { core_type, core_options } = reach(shared, address, core, deadline)?;
-            options = vec![format!("--coretype={core_type}"), format!("--coreinitstring={core_options}")];
+            used = reach(shared, address, core, deadline)?;
+            options = vec![
+                format!("--coretype={}", used.core_type),
+                format!("--coreinitstring={}", used.core_options),
+            ];
         }
         None if settings.wait_for.is_empty() => {}
-        None => start(shared, core.unwrap_or("zmq"))?,
+        None => start(shared, &used.core_type)?,
     }
+    shared.core_settings.get_or_init(|| Ok(used));
     Ok(options)
 }
 

@@ -171,7 +171,9 @@ fn standings_of(
     is_asked: impl Fn(&str) -> bool,
 ) -> Option<Vec<(String, Standing)>> {
     let names: Vec<String> = serde_json::from_value(ask(shared, federate, "root", "federates")).ok()?;
-    let asked = names.into_iter().filter(|name| is_asked(name));
+    // A core runs its filters and translators as federates of their own, which never ask for a time.
+    let is_a_federate = |name: &str| !name.ends_with("_filters") && !name.ends_with("_translators");
+    let asked = names.into_iter().filter(|name| is_a_federate(name) && is_asked(name));
     Some(
         asked
             .map(|name| (standing(shared, federate, &name), name))

@@ -18,18 +18,28 @@ pub struct Creep {
     turns: u32,
 }
 
+fn follows_at_once(packing: &Packing, cause: Units, effect: Units) -> bool {
+    effect <= packing.cell(cause + AT_ONCE).1
+}
+
 impl Creep {
     /// Notes an output that the group made at `made` and that left at `sent`.
     pub fn note_output(&mut self, packing: &Packing, made: Units, sent: Units) {
-        if self.input.is_some_and(|input| made <= packing.cell(input + AT_ONCE).1) {
+        if self.input.is_some_and(|input| follows_at_once(packing, input, made)) {
             self.answer = Some(sent);
         }
     }
 
-    pub fn note_input(&mut self, at: Units, source: &str, max_steps: u32) -> Result<(), Error> {
+    pub fn note_input(
+        &mut self,
+        packing: &Packing,
+        at: Units,
+        source: &str,
+        max_steps: u32,
+    ) -> Result<(), Error> {
         match self.answer.take() {
-            Some(answer) if at <= answer + AT_ONCE => self.turns += 1,
-            None if self.input.is_some_and(|input| at <= input + AT_ONCE) => {}
+            Some(answer) if follows_at_once(packing, answer, at) => self.turns += 1,
+            None if self.input.is_some_and(|input| follows_at_once(packing, input, at)) => {}
             _ => self.turns = 0,
         }
         self.input = Some(at);

@@ -1,4 +1,4 @@
-//! A message as a JSON object, with its class and its members by name.
+//! A message as a JSON object, with its class and its members by name, or as bare text where that is beyond doubt.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -6,9 +6,10 @@ use devsbridge_fom::{Catalog, ClassId, ClassKind, Json, Message, Slot};
 use devsbridge_text::{Place, excerpt};
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
-use crate::outside::execution::Group;
+use super::values::from_bare;
+use crate::outside::execution::{Execution, Group, quoted};
 use crate::outside::link::Tag;
+use crate::{Error, FederateId};
 
 #[derive(Serialize, Deserialize)]
 struct Envelope {
@@ -40,6 +41,37 @@ pub fn seal(catalog: &Catalog, group: &Group, tag: Tag, message: &Message) -> Re
     serde_json::to_vec(&envelope).map_err(|error| Error(error.to_string()))
 }
 
+/// Bare text is the value of the one parameter that its receiver reads from foreign federates.
+fn bare(
+    execution: &Execution,
+    group: &Group,
+    to: Option<FederateId>,
+    bytes: &[u8],
+) -> Result<Message, String> {
+    let class_name = |class| &execution.catalog.class(class).name;
+    let rows = group
+        .subscriptions
+        .iter()
+        .filter(|(member, _)| to.is_none_or(|to| to == *member))
+        .map(|(_, row)| row);
+    let is_a_link = |class| execution.derived.classes().any(|link| link.name == *class_name(class));
+    let rows = rows.filter(|row| row.kind == ClassKind::Interaction && !is_a_link(row.class));
+    let read: BTreeMap<_, _> = rows
+        .flat_map(|row| {
+            row.slots().map(|slot| (format!("{}.{}", class_name(row.class), slot.name), (row.class, slot)))
+        })
+        .collect();
+    let cause = match read.first_key_value() {
+        Some((_, &(class, slot))) if read.len() == 1 => {
+            let members = vec![(slot.position, slot.conform(&from_bare(bytes))?)];
+            return Ok(Message { class, instance: None, removes: false, members, types: None });
+        }
+        Some(_) => format!("it could be any of {}", quoted(read.keys())),
+        None => "its receiver subscribes to no parameter that could take it".into(),
+    };
+    Err(format!("{cause}; send {{\"class\": ..., \"values\": {{...}}}}, or use `helics_config`"))
+}
+
 /// Keeps the class and the members to read, for each class name that a message has carried.
 #[derive(Default)]
 pub struct Opener(HashMap<String, (ClassId, Vec<Slot>)>);
@@ -47,10 +79,15 @@ pub struct Opener(HashMap<String, (ClassId, Vec<Slot>)>);
 impl Opener {
     pub fn open(
         &mut self,
-        catalog: &Catalog,
+        execution: &Execution,
         group: &Group,
+        to: Option<FederateId>,
         bytes: &[u8],
     ) -> Result<(Option<Tag>, Message), String> {
+        if !bytes.trim_ascii_start().starts_with(b"{") {
+            return Ok((None, bare(execution, group, to, bytes)?));
+        }
+        let catalog = &*execution.catalog;
         let Envelope { class, values, instance, removed, devsbridge, types } = serde_json::from_slice(bytes)
             .map_err(|error| format!("it is not {{\"class\": ..., \"values\": {{...}}}}: {error}"))?;
         if !self.0.contains_key(&class) {

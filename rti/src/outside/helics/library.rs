@@ -24,6 +24,8 @@ pub struct Status {
 
 pub type Text = *const c_char;
 
+pub const ITERATE_IF_NEEDED: c_int = 2;
+
 /// Declares a table of the library's functions.
 macro_rules! functions {
     ($table:ident: $($name:ident($($argument:ty),*) $(-> $result:ty)?;)*) => {
@@ -58,8 +60,7 @@ functions! {
     helicsFederateRegisterGlobalEndpoint(Handle, Text, Text, *mut Status) -> Handle;
     helicsFederateSetFlagOption(Handle, c_int, c_int, *mut Status);
     helicsFederateEnterInitializingMode(Handle, *mut Status);
-    helicsFederateEnterExecutingMode(Handle, *mut Status);
-    helicsFederateGetCurrentTime(Handle, *mut Status) -> f64;
+    helicsFederateEnterExecutingModeIterative(Handle, c_int, *mut Status) -> c_int;
     helicsFederateRequestTime(Handle, f64, *mut Status) -> f64;
     helicsFederateGlobalError(Handle, c_int, Text, *mut Status);
     helicsFederateDisconnect(Handle, *mut Status);
@@ -181,10 +182,13 @@ impl Helics {
         checked(|status| unsafe { (self.helicsFederateEnterInitializingMode)(federate, status) })
     }
 
-    /// Gives the time at which the federate starts.
-    pub fn enter(&self, federate: Handle) -> Result<f64, Error> {
-        checked(|status| unsafe { (self.helicsFederateEnterExecutingMode)(federate, status) })?;
-        checked(|status| unsafe { (self.helicsFederateGetCurrentTime)(federate, status) })
+    /// Enters executing mode, or gives `true` if the federate `iterates` and the start has another iteration.
+    pub fn enter(&self, federate: Handle, iterates: bool) -> Result<bool, Error> {
+        const ITERATING: c_int = 3;
+        let request = if iterates { ITERATE_IF_NEEDED } else { 0 };
+        checked(|status| unsafe {
+            (self.helicsFederateEnterExecutingModeIterative)(federate, request, status) == ITERATING
+        })
     }
 
     pub fn request_time(&self, federate: Handle, time: f64) -> Result<f64, Error> {

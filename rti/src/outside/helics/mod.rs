@@ -1,25 +1,26 @@
-//! A gateway's link to HELICS. Each member has a global endpoint of its own name, so a sender need not know the groups.
+//! HELICS: what the links of a process share. A group joins with endpoints of ours, or as a stand-in.
 
 mod broker;
 mod coordinator;
 mod creep;
+mod endpoints;
 mod envelope;
+mod foreigners;
 mod library;
 mod parts;
 mod stand_in;
+mod start;
 mod stepping;
+mod values;
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use coordinator::{Coordinator, ask};
-use devsbridge_text::excerpt;
 use library::{Handle, Helics};
 
-use super::execution::Group;
-use super::link::{Arrival, Departure, Goal, Link, Report, Reporter, Sender};
-use super::packing::{Moment, Packing, Units};
+use super::link::{Link, Report, Reporter};
+use super::packing::{Packing, Units};
 use super::{Connection, Execution, LEAVING, Stop, bounded};
 use crate::{Error, FederateId};
 
@@ -28,8 +29,6 @@ use crate::{Error, FederateId};
 const LEAST_TICK: Units = 2;
 /// HELICS's largest time, which it grants once all are idle.
 const MAXIMUM_SECONDS: f64 = 9_223_372_036.854_774;
-/// Where foreign federates are counted, a gateway has an endpoint of this and its name, so that it is not among them.
-const OURS: &str = "devsbridge gateway ";
 
 /// What the links of one process share.
 struct Shared {
@@ -64,17 +63,6 @@ struct Endpoint {
     member: Option<FederateId>,
 }
 
-struct HelicsLink {
-    shared: Arc<Shared>,
-    group: Arc<Group>,
-    report: Reporter,
-    joined: Option<Joined>,
-    /// The awaited foreign federates, which get every message that leaves the group.
-    foreigners: Vec<String>,
-    assembly: parts::Assembly,
-    opener: envelope::Opener,
-}
-
 pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connection, Error> {
     // With HELICS 3.6, a federate that brings an endpoint into a running federation stalls everyone, plain ones too.
     if let Some(late) = execution.federates.iter().find(|federate| federate.is_late && !execution.has_all()) {
@@ -104,8 +92,7 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
         if let Some(stand_in) = &for_links.execution.settings.stand_in {
             return Box::new(stand_in::StandInLink::new(for_links.clone(), group, report, stand_in.clone()));
         }
-        let (shared, (foreigners, assembly, opener)) = (for_links.clone(), Default::default());
-        Box::new(HelicsLink { shared, group, report, joined: None, foreigners, assembly, opener })
+        Box::new(endpoints::EndpointLink::new(for_links.clone(), group, report))
     };
     let interrupt = move |cause: &str| {
         shared.joined().first().into_iter().for_each(|joined| shared.helics.fail(joined.federate, cause));
@@ -124,53 +111,12 @@ fn before_time_starts<T: Send + 'static>(
 }
 
 impl Shared {
-    fn join(&self, group: &Group, deadline: Instant) -> Result<Joined, Error> {
-        let core_settings =
-            self.core_settings.get_or_init(|| broker::core_settings(self, deadline).map_err(|error| error.0));
-        let mut all = self.joined.lock().map_err(|_| Error("another federate failed to join".into()))?;
-        let core_settings = core_settings.as_ref().map_err(|cause| Error(cause.clone()))?;
-        let federate =
-            self.helics.join(&group.name, &core_settings.arguments(&self.execution, group.members[0]))?;
-        // The others take the members' endpoints for a sign that the group is there, so this one goes before them.
-        if self.execution.settings.wait_for.unnamed > 0 {
-            self.helics.register_endpoint(federate, &format!("{OURS}{}", group.name))?;
-        }
-        let mut names: Vec<_> =
-            group.members.iter().map(|&id| (self.execution.name_of(id), Some(id))).collect();
-        if names.iter().all(|&(name, _)| name != group.name) {
-            names.push((&group.name, None));
-        }
-        let register = |(name, member): (&str, _)| {
-            Ok(Endpoint { name: name.into(), handle: self.helics.register_endpoint(federate, name)?, member })
-        };
-        let joined = Joined {
-            federate,
-            name: group.name.clone(),
-            endpoints: names.into_iter().map(register).collect::<Result<_, Error>>()?,
-        };
-        all.push(joined.clone());
-        Ok(joined)
-    }
-
     fn add(&self, joined: Joined) {
         self.joined.lock().into_iter().for_each(|mut all| all.push(joined.clone()));
     }
 
     fn joined(&self) -> Vec<Joined> {
         self.joined.lock().map(|joined| joined.clone()).unwrap_or_default()
-    }
-
-    /// Gives the time at which the group starts.
-    fn enter(self: &Arc<Self>, group: &Group, federate: Handle, report: &Reporter) -> Result<f64, Error> {
-        const RESTRICTIVE_TIME_POLICY: i32 = 11;
-        let coordinator = Coordinator::of(self, federate, report);
-        if coordinator != Coordinator::Default {
-            self.helics.set_flag(federate, RESTRICTIVE_TIME_POLICY, true)?;
-        }
-        if group.has(self.execution.local[0]) {
-            coordinator.watch(self, federate, report);
-        }
-        self.helics.enter(federate)
     }
 
     /// The answer to a request for time, if it is a grant of at most `most` seconds.
@@ -202,153 +148,5 @@ impl Shared {
         bounded(LEAVING / 2, move || {
             (shared.helics.fail(federate, &cause), shared.helics.disconnect(federate))
         });
-    }
-
-    /// The broker may have been told a smaller number of federates, so we count them too. Gives the foreign ones.
-    fn meet(
-        &self,
-        group: &Group,
-        federate: Handle,
-        report: &Reporter,
-        deadline: Instant,
-    ) -> Result<Vec<String>, Error> {
-        let (execution, awaited) = (&self.execution, &self.execution.settings.wait_for);
-        let list = |what| {
-            serde_json::from_value::<Vec<String>>(ask(self, federate, "root", what)).unwrap_or_default()
-        };
-        while !execution.has_all() || !awaited.is_empty() {
-            let (mut foreigners, endpoints) = (list("federates"), list("endpoints"));
-            let is_counted = |name: &String| {
-                awaited.unnamed > 0 && *name != group.name && !endpoints.contains(&format!("{OURS}{name}"))
-            };
-            foreigners.retain(|name| awaited.names.contains(name) || is_counted(name));
-            let mut missing = awaited.without(&foreigners);
-            let ours = execution.awaited_by(group).into_iter().map(|id| execution.name_of(id).to_string());
-            missing.names.splice(..0, ours.filter(|name| !endpoints.contains(name)));
-            if missing.is_empty() {
-                return Ok(foreigners);
-            }
-            if Instant::now() > deadline || self.stop.get().is_some() {
-                return Err(execution.absent(&missing));
-            }
-            report(Report::Awaits(format!("{missing} has not joined")));
-            std::thread::sleep(Duration::from_millis(10));
-        }
-        Ok(Vec::new())
-    }
-}
-
-impl HelicsLink {
-    fn joined(&self) -> Result<&Joined, Error> {
-        self.joined.as_ref().ok_or_else(|| Error("HELICS is not connected".into()))
-    }
-
-    fn receive(&mut self, arrivals: &mut Vec<Arrival>) -> Result<(), Error> {
-        let shared = &self.shared;
-        for endpoint in self.joined.iter().flat_map(|joined| &joined.endpoints) {
-            while let Some((seconds, source, bytes)) = shared.helics.receive(endpoint.handle) {
-                let Some(bytes) = self.assembly.add(bytes).filter(|bytes| bytes != coordinator::NUDGE) else {
-                    continue;
-                };
-                let unreadable = |cause| {
-                    let text = excerpt(&String::from_utf8_lossy(&bytes));
-                    Error(format!("it cannot receive `{text}` at time {seconds}: {cause}"))
-                };
-                let (tag, message) =
-                    self.opener.open(&shared.execution.catalog, &self.group, &bytes).map_err(unreadable)?;
-                let time = Some(Moment { real: seconds, whole: shared.packing.units(seconds) });
-                // A foreign federate may send our own bytes back.
-                let is_ours = |place: usize| {
-                    shared.execution.federates.get(place).is_some_and(|ours| ours.name == source)
-                };
-                let sender =
-                    tag.filter(|tag| is_ours(tag.place)).map_or(Sender::Foreign(source), Sender::Ours);
-                arrivals.push(Arrival { time, sender, to: endpoint.member, message });
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Link for HelicsLink {
-    fn start(&mut self) -> Result<Units, Error> {
-        let deadline = Instant::now() + self.shared.execution.settings.join_timeout;
-        let (shared, group) = (self.shared.clone(), self.group.clone());
-        let joined = before_time_starts(deadline, move || shared.join(&group, deadline))?;
-        let federate = self.joined.insert(joined).federate;
-        let (shared, group, report) = (self.shared.clone(), self.group.clone(), self.report.clone());
-        let enter = move || {
-            let foreigners = shared.meet(&group, federate, &report, deadline)?;
-            let execution = &shared.execution;
-            let elsewhere =
-                execution.awaited_by(&group).into_iter().filter(|id| !execution.local.contains(id));
-            let others =
-                elsewhere.map(|id| execution.name_of(id)).chain(foreigners.iter().map(String::as_str));
-            report(Report::holders(&others.collect::<Vec<_>>()));
-            Ok::<_, Error>((shared.enter(&group, federate, &report)?, foreigners))
-        };
-        let seconds;
-        (seconds, self.foreigners) = before_time_starts(deadline, enter)?;
-        Ok(self.shared.packing.units(seconds))
-    }
-
-    fn send(&mut self, Departure { time, tag, message }: &Departure) -> Result<(), Error> {
-        let execution = &self.shared.execution;
-        let endpoints = &self.joined()?.endpoints;
-        let own =
-            endpoints.iter().find(|own| own.member == Some(FederateId(tag.place))).unwrap_or(&endpoints[0]);
-        let bytes = envelope::seal(&execution.catalog, &self.group, *tag, message)?;
-        let has_short_messages =
-            matches!(self.shared.core_settings.get(), Some(Ok(way)) if way.has_short_messages());
-        let parts = match self.foreigners.first() {
-            _ if bytes.len() <= parts::LONGEST || !has_short_messages => vec![bytes],
-            None => parts::split(tag.place as u32, &bytes),
-            Some(foreign) => {
-                return Err(Error(format!(
-                    "a message of {} bytes for `{foreign}` is too long for this kind of core; use a zmq broker",
-                    bytes.len()
-                )));
-            }
-        };
-        let ours = execution.receivers(&self.group, message.class).map(|id| execution.name_of(id));
-        for name in ours.chain(self.foreigners.iter().map(String::as_str)) {
-            parts.iter().try_for_each(|part| self.shared.helics.send(own.handle, name, time.real, part))?;
-        }
-        Ok(())
-    }
-
-    fn advance(
-        &mut self,
-        Goal { time: goal, .. }: Goal,
-        arrivals: &mut Vec<Arrival>,
-    ) -> Result<Units, Error> {
-        const ROUNDING: f64 = 1e-9;
-        let (shared, federate) = (self.shared.clone(), self.joined()?.federate);
-        let asked = if goal == Packing::FOREVER { MAXIMUM_SECONDS } else { shared.packing.just_above(goal) };
-        // Far times do not come back from a double to the nanosecond.
-        let rounding = goal >> 51;
-        shared.requests.fetch_add(1, Ordering::Relaxed);
-        loop {
-            let answer = shared.helics.request_time(federate, asked);
-            let granted = shared.packing.units(shared.trusted(answer, asked * (1.0 + ROUNDING) + ROUNDING)?);
-            self.receive(arrivals)?;
-            let has_arrived = granted + rounding >= goal;
-            if has_arrived || (shared.packing.grid().is_none() && !arrivals.is_empty()) {
-                shared.grants.fetch_add(1, Ordering::Relaxed);
-                return Ok(if has_arrived { goal } else { granted });
-            }
-        }
-    }
-
-    fn attend(&mut self, _: &mut Vec<Arrival>) -> Result<(), Error> {
-        Ok(())
-    }
-
-    fn finish(&mut self) -> Result<(), Error> {
-        self.shared.finish(self.joined()?.federate, &self.report)
-    }
-
-    fn abandon(&mut self, cause: &str) {
-        self.joined.iter().for_each(|joined| self.shared.abandon(joined.federate, cause));
     }
 }

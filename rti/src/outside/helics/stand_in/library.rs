@@ -2,9 +2,11 @@
 
 use std::ffi::{c_char, c_int};
 
-use super::values::{Type, Typed};
 use crate::Error;
-use crate::outside::helics::library::{Handle, Helics, Status, Text, c, checked, copied, functions, length};
+use crate::outside::helics::library::{
+    Handle, Helics, ITERATE_IF_NEEDED, Status, Text, c, checked, copied, functions, length,
+};
+use crate::outside::helics::values::{Type, Typed};
 use crate::outside::stand_in::{Crossing, InterfaceKind};
 
 functions! {
@@ -16,7 +18,6 @@ functions! {
     helicsFederateInfoFree(Handle);
     helicsFederateGetTimeProperty(Handle, c_int, *mut Status) -> f64;
     helicsFederateGetFlagOption(Handle, c_int, *mut Status) -> c_int;
-    helicsFederateEnterExecutingModeIterative(Handle, c_int, *mut Status) -> c_int;
     helicsFederateRequestTimeIterative(Handle, f64, c_int, *mut c_int, *mut Status) -> f64;
     helicsFederateGetPublication(Handle, Text, *mut Status) -> Handle;
     helicsFederateGetInput(Handle, Text, *mut Status) -> Handle;
@@ -56,9 +57,6 @@ functions! {
     helicsEndpointSendBytes(Handle, *const u8, c_int, *mut Status);
     helicsEndpointSendBytesTo(Handle, *const u8, c_int, Text, *mut Status);
 }
-
-const ITERATE_IF_NEEDED: c_int = 2;
-const ITERATING: c_int = 3;
 
 /// Gives `fill` ever more room until it leaves some unused. The library's own sizes are wrong for some types.
 fn filled<T: Copy + Default>(
@@ -120,13 +118,6 @@ impl Interfaces {
 
     pub fn flag(&self, federate: Handle, flag: c_int) -> Result<bool, Error> {
         checked(|status| unsafe { (self.helicsFederateGetFlagOption)(federate, flag, status) != 0 })
-    }
-
-    /// Enters executing mode, or gives `true` if the start has another iteration.
-    pub fn enter_or_iterate(&self, federate: Handle) -> Result<bool, Error> {
-        checked(|status| unsafe {
-            (self.helicsFederateEnterExecutingModeIterative)(federate, ITERATE_IF_NEEDED, status) == ITERATING
-        })
     }
 
     /// Gives the present time again if an input comes for it.

@@ -2,7 +2,6 @@
 
 mod library;
 mod ports;
-mod values;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -43,8 +42,8 @@ struct Member {
     now: f64,
     has_read: bool,
     iterates: bool,
-    /// Whether it is still in the iterations before time starts.
-    is_initializing: bool,
+    /// While it is in the iterations before time starts, the coordinator that leads them.
+    initializing: Option<Coordinator>,
     is_uninterruptible: bool,
     stepping: Option<Stepping>,
     creep: Creep,
@@ -88,8 +87,8 @@ impl Member {
             stepping: is_stepping.then(Stepping::default),
             now: 0.0,
             has_read: false,
-            iterates: stand_in.iterates,
-            is_initializing: false,
+            iterates: shared.execution.settings.helics_iterates,
+            initializing: None,
             creep: Creep::default(),
             shared,
             report,
@@ -102,16 +101,15 @@ impl Member {
     fn enter(&mut self, group: &Group, deadline: Instant) -> Result<(), Error> {
         self.shared.meet(group, self.federate, &self.report, deadline)?;
         (self.report)(Report::Awaits("the other federates have not all joined".into()));
-        Coordinator::of(&self.shared, self.federate, &self.report).watch(
-            &self.shared,
-            self.federate,
-            &self.report,
-        );
-        match self.iterates {
-            true => self.is_initializing = self.shared.helics.initialize(self.federate).map(|()| true)?,
-            false => self.now = self.shared.helics.enter(self.federate)?.max(0.0),
-        }
+        let coordinator = Coordinator::of(&self.shared, self.federate, &self.report);
+        coordinator.watch(&self.shared, self.federate, &self.report);
+        self.shared.initialize(self.federate, coordinator)?;
         (self.report)(Report::Awaits("another federate holds time".into()));
+        match self.iterates {
+            // The model has its time 0 in initializing mode, so that its first outputs take part.
+            true => self.initializing = Some(coordinator),
+            false => _ = self.shared.enter(self.federate, coordinator)?,
+        }
         Ok(())
     }
 
@@ -120,7 +118,7 @@ impl Member {
         for Received { seconds, source, message } in self.ports.receive(&self.shared.helics, &self.library)? {
             // What is sent in initializing mode has a time below zero.
             let real = seconds.unwrap_or(self.now).max(0.0);
-            self.creep.note_input(packing.units(self.now), &source, max_steps)?;
+            self.creep.note_input(&packing, packing.units(self.now), &source, max_steps)?;
             let time = Some(Moment { real, whole: packing.units(real) });
             arrivals.push(Arrival { time, sender: Sender::Foreign(source), to: None, message });
         }
@@ -130,8 +128,8 @@ impl Member {
 
     fn request(&mut self, goal: Goal) -> Result<f64, Error> {
         let (shared, federate) = (&self.shared, self.federate);
-        if self.is_initializing {
-            self.is_initializing = self.library.enter_or_iterate(federate)?;
+        if let Some(coordinator) = self.initializing {
+            self.initializing = shared.enter(federate, coordinator)?.then_some(coordinator);
             return Ok(0.0);
         }
         let is_idle = goal.time >= Packing::ALL_TIME;
@@ -139,7 +137,8 @@ impl Member {
         match &mut self.stepping {
             Some(stepping) => {
                 // A plain request for the present time is one for the next step. An iterative one would stay.
-                let next_step = if self.iterates { self.now + self.library.period(federate)? } else { self.now };
+                let next_step =
+                    if self.iterates { self.now + self.library.period(federate)? } else { self.now };
                 asked = asked.min(stepping.next(shared, federate, self.now).max(next_step));
             }
             // A model with no event of its own would otherwise sleep through all its inputs.
@@ -188,7 +187,8 @@ impl Link for StandInLink {
             let mut member = Member::join(shared, (&group, report), &stand_in, deadline)?;
             member.enter(&group, deadline).map(|()| member)
         })?;
-        Ok(self.shared.packing.units(self.member.insert(member).now))
+        self.member = Some(member);
+        Ok(0)
     }
 
     fn send(&mut self, Departure { time, tag, message }: &Departure) -> Result<(), Error> {

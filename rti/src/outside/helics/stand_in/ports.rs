@@ -6,11 +6,11 @@ use devsbridge_fom::{ClassId, Json, Message};
 use devsbridge_text::excerpt;
 
 use super::library::Interfaces;
-use super::values::{Type, Typed, bare_text, from_bare, raw_bytes};
 use crate::Error;
 use crate::outside::execution::quoted;
 use crate::outside::helics::coordinator::NUDGE;
 use crate::outside::helics::library::{Handle, Helics};
+use crate::outside::helics::values::{Type, Typed, bare_text, from_bare, raw_bytes};
 use crate::outside::stand_in::{Crossing, InterfaceKind, StandIn};
 
 pub struct Received {
