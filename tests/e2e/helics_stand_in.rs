@@ -77,7 +77,7 @@ fn values_of_every_type_go_in_and_come_back() {
         ("boolean", "Boolean", "True", "true", "True"),
         ("complex", "Complex", "1.5-2j", "[1.5,-2.0]", "(1.5-2j)"),
         ("vector", "Vector", "[1.0, 2.5]", "[1.0,2.5]", "[1.0, 2.5]"),
-        ("complex_vector", "ComplexVector", "[1+2j, 3j]", "[[1.0,2.0],[0.0,3.0]]", "[(1+2j), 3j]"),
+        ("complex_vector", "ComplexVector", "'c2[1+2j;0+3j]'", "[[1.0,2.0],[0.0,3.0]]", "[(1+2j), 3j]"),
         ("named_point", "NamedPoint", "'p', 4.5", r#"{"name":"p","value":4.5}"#, "('p', 4.5)"),
         ("raw", "Bytes", r"b'\xff\x00\x01'", "[255,0,1]", r"b'\xff\x00\x01'"),
     ];
@@ -99,7 +99,9 @@ fn values_of_every_type_go_in_and_come_back() {
         each(&|name, _, _| format!(
             "p_{name} = f.register_publication('{name}', '{name}'); s_{name} = f.register_subscription('us/{name}')\n"
         )),
-        each(&|name, call, value| format!("h.helicsPublicationPublish{call}(p_{name}, {value})\n")),
+        // HELICS's Python package sends twice the length of a complex vector, so that one goes as text.
+        each(&|name, call, value| format!("h.helicsPublicationPublish{call}(p_{name}, {value})\n"))
+            .replace("PublishComplexVector", "PublishString"),
         each(&|name, call, _| format!("print(h.helicsInputGet{call}(s_{name}))\n")),
     );
     assert_eq!(heard(&scratch, &script).lines().collect::<Vec<_>>(), cases.map(|case| case.4));
@@ -143,13 +145,9 @@ fn bare_messages_go_to_their_destinations_or_back_to_their_sources() {
     let links = "'us/desk -> m.ask', 'm.ask_out -> us/desk', 'us/fixed from f/b -> m.b', 'm.b_out -> us/fixed', 'm.b_out -> us/fixed to f/b'";
     let scratch = standing_in(config, &format!("until = 5\nlinks = [{links}]"), MIRROR);
     let script = "f = join('f', period=1); a, b = f.register_endpoint('a'), f.register_endpoint('b'); f.enter_executing_mode()
-a.send_data('240.0', 'us/desk'); b.send_data('on', 'us/desk'); f.request_time(2); mail(f, a); mail(f, b)
+a.send_data('240.0', 'us/desk'); b.send_data('on', 'us/desk'); f.request_time(1); f.request_time(2); mail(f, a); mail(f, b)
 b.send_data('7', 'us/fixed'); a.send_data('lost', 'us/fixed'); f.request_time(3); f.request_time(4); mail(f, a); mail(f, b)";
-    let (ours, plain) = beside(
-        &scratch,
-        &Kind::Helics.serve("-f 2"),
-        &script.replace("f.request_time(2)", "f.request_time(1); f.request_time(2)"),
-    );
+    let (ours, plain) = beside(&scratch, &Kind::Helics.serve("-f 2"), script);
     contains(&ours.succeeds().stderr, &["`f/a` sends to `us/fixed`, and no link takes its messages"]);
     assert_eq!(plain.succeeds().stdout, "2.0 240.0\n2.0 on\n4.0 7\n4.0 7\n");
 }
@@ -185,6 +183,29 @@ fn with_no_end_the_run_ends_when_the_others_have_left() {
         heard(&scratch, script);
         assert_eq!(scratch.events(), ["100/1 m.out 1.0"]);
     }
+}
+
+#[test]
+fn a_broker_that_is_shut_down_ends_an_idle_model_unless_input_is_lost() {
+    if !has_package("helics") {
+        return;
+    }
+    let script =
+        "import os; f = join('f'); x = f.register_publication('x', 'double'); f.enter_executing_mode()
+f.request_time(1.5); x.publish(1.0); f.request_time(5); MORE
+while not os.path.exists('seen'): time.sleep(0.02)
+h.helicsFederateSendCommand(f, 'root', 'terminate'); time.sleep(1); open('ended', 'w')";
+    let slow = "say('Done')
+for order in orders():
+    open('seen', 'w')
+    while not os.path.exists('ended'): time.sleep(0.02)
+    say('Done')";
+    let scratch = standing_in(&RELAY.replace("FLAG", ""), "links = ['f/x -> m.in']", slow);
+    beside(&scratch, &Kind::Helics.serve("-f 2"), &script.replace("MORE", "")).0.succeeds();
+    ["seen", "ended"].into_iter().for_each(|name| std::fs::remove_file(scratch.path(name)).unwrap());
+    let more = script.replace("MORE", "x.publish(2.0); f.request_time(6); x.publish(3.0); f.request_time(7)");
+    let (ours, _) = beside(&scratch, &Kind::Helics.serve("-f 2"), &more);
+    ours.fails(1, &["the broker ended the federation after time", "`f/x`"]);
 }
 
 #[test]

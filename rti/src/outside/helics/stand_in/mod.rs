@@ -81,7 +81,9 @@ impl Member {
             name: group.name.clone(),
             endpoints: ports.endpoints().map(endpoint).collect(),
         });
-        let is_stepping = stand_in.is_stepping && ports.can_receive() && library.period(federate)? > 0.0;
+        // Steps make a difference to the others only where an input can lead to an output.
+        let can_answer = ports.can_receive() && !stand_in.outputs.is_empty();
+        let is_stepping = stand_in.is_stepping && can_answer && library.period(federate)? > 0.0;
         Ok(Self {
             is_uninterruptible: library.flag(federate, UNINTERRUPTIBLE)?,
             stepping: is_stepping.then(Stepping::default),
@@ -151,8 +153,25 @@ impl Member {
             true => self.library.request_or_iterate(federate, asked),
             false => shared.helics.request_time(federate, asked),
         };
+        if !goal.lingers
+            && shared.diagnosis.get().is_none()
+            && granted.as_ref().is_ok_and(|&at| at > MAXIMUM_SECONDS / 2.0)
+        {
+            return self.end_with_the_federation();
+        }
         // A period may put the grant above the request. Only HELICS's largest time says that something is wrong.
         shared.trusted(granted, asked.max(MAXIMUM_SECONDS / 2.0) * 1.5)
+    }
+
+    /// All are idle, or a peer that holds the broker has shut it down. HELICS then skips to the last of the inputs.
+    fn end_with_the_federation(&mut self) -> Result<f64, Error> {
+        match self.ports.receive(&self.shared.helics, &self.library)?.first() {
+            None => Ok(MAXIMUM_SECONDS),
+            Some(Received { source, .. }) => Err(Error(format!(
+                "the broker ended the federation after time {}, with input from `{source}` still to come\n  help: start the broker by itself, or keep the federate that holds it until all have left",
+                self.now
+            ))),
+        }
     }
 
     fn advance(&mut self, goal: Goal, arrivals: &mut Vec<Arrival>) -> Result<Units, Error> {
