@@ -55,15 +55,8 @@ fn a_busy_port_is_named() {
     if !has_package("helics") {
         return;
     }
-    // Another test run may be at this very test, so the port below serves as a lock.
-    let mut lock = None;
-    eventually("no other run needs the port", || {
-        lock = claim(23403);
-        lock.is_some()
-    });
-    let Some(_squatter) = claim(23404) else {
-        return skip("port 23404 is someone else's");
-    };
+    let Some(_lock) = crate::rtis::usual_broker_port() else { return };
+    let _squatter = claim(23404).unwrap();
     let scratch = Scratch::copy_of(&repository("examples/vending"));
     scratch.run("run foreign.toml --rti helics").fails(1, &["port 23404", "--rti-address"]);
     scratch.assert_nothing_is_left();

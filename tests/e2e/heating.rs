@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::rtis::claim;
-use crate::support::{Ran, Scratch, contains, eventually, has_package, repository, skip};
+use crate::rtis::usual_broker_port;
+use crate::support::{Ran, Scratch, contains, has_package, repository};
 
 /// The same day in one loop, a second at a time. It gives the temperature at each step, and the joules that were used.
 fn day() -> (Vec<f64>, f64) {
@@ -39,15 +39,7 @@ fn the_heating_example_runs_with_one_command_and_gives_what_one_loop_gives() {
     if !(has_package("helics") && has_package("pythonfmu")) {
         return;
     }
-    // The example uses the broker's usual port, and the one below it serves as a lock.
-    let mut lock = None;
-    eventually("no other run needs the port", || {
-        lock = claim(23403);
-        lock.is_some()
-    });
-    if claim(23404).is_none() {
-        return skip("port 23404 is someone else's");
-    }
+    let Some(_lock) = usual_broker_port() else { return };
     let scratch = Scratch::new();
     let mut command = scratch.program("python3");
     command

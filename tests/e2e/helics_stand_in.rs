@@ -233,3 +233,26 @@ fn check_lists_the_ports_and_finds_wrong_names() {
     scratch.edit("us.json", "\"period\": 1,", "\"period\": 1");
     scratch.run("check federation.toml").fails(2, &["us.json:3", "not JSON"]);
 }
+
+#[test]
+fn the_example_gives_what_one_loop_gives() {
+    if !has_package("helics") {
+        return;
+    }
+    let (mut degrees, mut watts, mut ordered, mut expected) = (19.0, 0, 0, String::new());
+    for now in (60..=7200).step_by(60) {
+        degrees += 60.0 * (f64::from(watts) - 180.0 * (degrees - 5.0)) / 2e6;
+        if std::mem::replace(&mut watts, ordered) != ordered {
+            expected += &format!("{now} s: {degrees:.2} degrees, {watts} W\n");
+        }
+        if !(19.5..=20.5).contains(&degrees) {
+            ordered = if degrees < 20.0 { 6000 } else { 0 };
+        }
+    }
+    let (scratch, server) = (Scratch::copy_of(&repository("examples/helics")), Kind::Helics.serve("-f 2"));
+    scratch.edit("federation.toml", "../heating", repository("examples/heating").to_str().unwrap());
+    scratch.edit("room.json", "{", &format!(r#"{{"broker_port": {},"#, server.port));
+    let room = scratch.program("timeout").args(["60", "python3", "room.py"]).spawn().unwrap();
+    scratch.federate(&server.flags).succeeds();
+    assert_eq!(Ran::of(room).succeeds().stdout, expected);
+}

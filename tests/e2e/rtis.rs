@@ -37,6 +37,20 @@ pub fn claim(port: u16) -> Option<TcpListener> {
     TcpListener::bind(("127.0.0.1", port)).ok()
 }
 
+/// The lock on the broker's usual port, which is the port below it. With `None` the test has been skipped.
+pub fn usual_broker_port() -> Option<TcpListener> {
+    let mut lock = None;
+    eventually("no other run needs the port", || {
+        lock = claim(23403);
+        lock.is_some()
+    });
+    if claim(23404).is_none() {
+        skip("port 23404 is someone else's");
+        return None;
+    }
+    lock
+}
+
 /// The first port of a free block below the ephemeral range. This process keeps the block until it ends.
 fn free_port() -> u16 {
     static CLAIMS: Mutex<Vec<TcpListener>> = Mutex::new(Vec::new());

@@ -79,10 +79,16 @@ pub struct Group {
 
 impl Join {
     pub fn execute(self) -> Result<(), Error> {
-        if matches!(self.run.rti, None | Some(Rti::Embedded)) || self.run.rti_address.is_none() {
+        if matches!(self.run.rti, None | Some(Rti::Embedded)) {
             return Err(Error::usage(
                 "the embedded federation cannot be joined",
                 "give --rti hla or --rti helics, and --rti-address",
+            ));
+        }
+        if self.run.rti_address.is_none() {
+            return Err(Error::usage(
+                "`join` needs the address at which the hosts meet",
+                "give --rti-address, with that of the RTI or of the HELICS broker",
             ));
         }
         let name = self.join_as.unwrap_or_else(|| self.names[0].clone());

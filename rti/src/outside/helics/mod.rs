@@ -106,7 +106,7 @@ fn before_time_starts<T: Send + 'static>(
     call: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {
     bounded(deadline.saturating_duration_since(Instant::now()) + LEAVING, call).unwrap_or_else(|| {
-        Err(Error("the broker did not let time start; check that its -f is the number of groups and foreign federates, or raise --join-timeout".into()))
+        Err(Error("the broker did not let time start; check that it runs, and that its -f is the number of groups and foreign federates, or raise --join-timeout".into()))
     })
 }
 
