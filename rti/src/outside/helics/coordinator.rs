@@ -83,7 +83,7 @@ impl Coordinator {
                     }
                 } else {
                     idle_looks = 0;
-                    if looks % LOOKS_IN_TWO_SECONDS == 0 && is_left_alone(&shared, federate) {
+                    if looks.is_multiple_of(LOOKS_IN_TWO_SECONDS) && is_left_alone(&shared, federate) {
                         report(Report::Warning(LEFT_ALONE.into()));
                     }
                 }
@@ -100,9 +100,9 @@ impl Coordinator {
         report: &Reporter,
     ) -> Option<String> {
         // Ever more seldom, because HELICS checks for dead peers only while nothing is sent.
-        let is_due = looks.is_power_of_two() && looks.ilog2() % 2 == 0;
-        let is_overdue =
-            self == Self::Global && looks >= 4 || looks % 100 == 0 && (looks / 100).is_power_of_two();
+        let is_due = looks.is_power_of_two() && looks.ilog2().is_multiple_of(2);
+        let is_overdue = self == Self::Global && looks >= 4
+            || looks.is_multiple_of(100) && (looks / 100).is_power_of_two();
         if !is_due && !is_overdue {
             return None;
         }

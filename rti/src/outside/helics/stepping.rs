@@ -35,7 +35,8 @@ impl Stepping {
     pub fn next(&mut self, shared: &Shared, federate: Handle, now: f64) -> f64 {
         self.quiet_steps = self.quiet_steps.wrapping_add(1);
         let steps = self.quiet_steps;
-        let is_time_to_look = steps >= FIRST_LOOK && (steps.is_power_of_two() || steps % BETWEEN_LOOKS == 0);
+        let is_time_to_look =
+            steps >= FIRST_LOOK && (steps.is_power_of_two() || steps.is_multiple_of(BETWEEN_LOOKS));
         if is_time_to_look
             && self.clear_until <= now
             && let Some(others) = standings_of_others(shared, federate)
