@@ -81,12 +81,35 @@ fn plain_federate() -> &'static Path {
     })
 }
 
-/// The system may offer a port again before the server that it was meant for listens on it.
+/// The system may offer a port again before the server that it was meant for listens on it. And a child that another
+/// thread is just starting may still hold the socket that found the port, which would pass for the server.
 fn free_address() -> String {
     static GIVEN: Mutex<BTreeSet<SocketAddr>> = Mutex::new(BTreeSet::new());
     let mut offers =
         std::iter::repeat_with(|| TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap());
-    offers.find(|&address| GIVEN.lock().unwrap().insert(address)).unwrap().to_string()
+    let is_free =
+        |&address: &_| GIVEN.lock().unwrap().insert(address) && TcpStream::connect(address).is_err();
+    offers.find(is_free).unwrap().to_string()
+}
+
+/// Gives `None` if the server has lost its port to someone else.
+fn serve(home: &Path) -> Option<Kind> {
+    let address = free_address();
+    let mut command = Command::new(home.join("bin/rtinode"));
+    command.args(["-i", &address]).env("LD_LIBRARY_PATH", home.join("lib")).stderr(Stdio::null());
+    let mut server = command.spawn().unwrap();
+    for _ in 0..1000 {
+        let is_listening = TcpStream::connect(&address).is_ok();
+        std::thread::sleep(Duration::from_millis(30));
+        if server.try_wait().unwrap().is_some() {
+            break;
+        }
+        if is_listening {
+            return Some(Kind::Real { server, address });
+        }
+    }
+    _ = (server.kill(), server.wait());
+    None
 }
 
 impl Stage {
@@ -98,17 +121,7 @@ impl Stage {
             devsbridge_fom::write(&object_model(), "test", Edition::Xml2010),
         )
         .unwrap();
-        let address = free_address();
-        let mut server = Command::new(home.join("bin/rtinode"));
-        server.args(["-i", &address]).env("LD_LIBRARY_PATH", home.join("lib")).stderr(Stdio::null());
-        let stage =
-            Self { kind: Kind::Real { server: server.spawn().unwrap(), address: address.clone() }, folder };
-        assert!((0..3000).any(|_| {
-            TcpStream::connect(&address)
-                .inspect_err(|_| std::thread::sleep(Duration::from_millis(10)))
-                .is_ok()
-        }));
-        stage
+        Self { kind: (0..5).find_map(|_| serve(home)).expect("rtinode does not listen"), folder }
     }
 
     pub fn signal(&self, name: &str) {
