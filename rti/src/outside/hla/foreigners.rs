@@ -86,7 +86,7 @@ impl Hla {
     }
 
     /// In real time the clock holds the run back, and a federate with no time management is usual.
-    fn expects_regulation(&self) -> bool {
+    pub(super) fn expects_regulation(&self) -> bool {
         !self.foreigners.present.is_empty() && self.shared.execution.settings.realtime.is_none()
     }
 

@@ -215,8 +215,11 @@ impl Link for Hla {
     fn attend(&mut self, arrivals: &mut Vec<Arrival>) -> Result<(), Error> {
         while self.evoke(Duration::ZERO)? {}
         self.open_the_door()?;
-        // One with a stamp must be here to cut the next advance short.
-        arrivals.extend(self.arrivals.extract_if(.., |arrival| arrival.time.is_none()));
+        // A message must be here to cut the next advance short, since the order for a far one may be on its way. Only
+        // one with no stamp is passed on, and only where the gateway makes no stops to look for such.
+        if !self.expects_regulation() {
+            arrivals.extend(self.arrivals.extract_if(.., |arrival| arrival.time.is_none()));
+        }
         self.count_members()
     }
 
