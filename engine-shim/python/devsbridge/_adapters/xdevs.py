@@ -176,6 +176,9 @@ class Xdevs(Adapter):
             f"port `{port}` takes a {wanted.__name__} and received {value!r}; name a `codec` that converts it"
         )
 
+    def mute(self, port: str) -> None:
+        self.exits.pop(port, None)
+
     def next_event(self) -> Any:
         return self.coordinator.time_next
 

@@ -55,6 +55,9 @@ class Adapter:
     def message(self, port: str, items: list[Any], envelope: Types) -> Any:
         raise NotImplementedError
 
+    def mute(self, port: str) -> None:
+        """Nobody wants the outputs of this port any more, so the adapter may save the work of collecting them."""
+
     def fit(self, port: str, value: Any, make: Callable[[Any, type], Any]) -> Any:
         """An input as the port's own type asks. `make` gives an instance of a class with the fields of a record."""
         return value

@@ -77,6 +77,7 @@ class Link(Connection):
             if '"class":' not in encode(types):
                 return plain, None
         self.untraced.add(port)
+        self.adapter.mute(port)
         return None
 
     def _rebuild(self, port: str, plain: Any, types: Types | None) -> Any:
