@@ -172,3 +172,12 @@ fn pipes_are_private_and_no_shell_reads_the_command() {
     scratch.federate("").succeeds();
     assert_eq!(scratch.read("out/e.log"), "0o40700 $HOME;*\n");
 }
+
+#[test]
+fn an_engine_that_prints_line_after_line_has_them_all_in_its_log_when_it_is_killed() {
+    let deed = "([os.write(1, b'%d\\n' % n) for n in range(50000)], os.write(2, b'last\\n'), os.kill(os.getpid(), 9))";
+    let scratch = misbehaving(deed);
+    scratch.federate("--until 6").fails(1, &["SIGKILL", "| last"]);
+    let expected: String = (0..50000).map(|number| format!("{number}\n")).collect();
+    assert!(scratch.read("out/bad.log").replace("my last words\n", "").replace("last\n", "") == expected);
+}

@@ -14,6 +14,7 @@ use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
+use super::chatter::Chatter;
 use super::log_file::LogFile;
 use super::process::{Process, share_address_layout};
 use super::workspace::Workspace;
@@ -56,6 +57,7 @@ pub struct Engine {
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
     pub log: LogFile,
+    chatter: Chatter,
     pub has_spoken: bool,
     /// When the engine last said or was asked anything.
     pub last_contact: Instant,
@@ -126,6 +128,7 @@ impl Engine {
             streams,
             partial: Vec::new(),
             log: LogFile::new(log),
+            chatter: Chatter::default(),
             has_spoken: false,
             last_contact: Instant::now(),
             owed: (Duration::ZERO, Some(Instant::now())),
@@ -154,6 +157,32 @@ impl Engine {
         self.unsent.extend_from_slice(lines);
         self.unsent.drain(..write_what_fits(orders, &self.unsent)?);
         if self.unsent.is_empty() { registry.deregister(source) } else { Ok(()) }
+    }
+
+    /// Notes that it has printed, and lets that stream rest if it does so often.
+    pub fn note_print(
+        &mut self,
+        stream: Stream,
+        bytes: usize,
+        now: Instant,
+        registry: &Registry,
+    ) -> io::Result<()> {
+        if !self.chatter.note(stream, bytes, now) {
+            return Ok(());
+        }
+        registry.deregister(&mut SourceFd(&self.streams[stream as usize].as_raw_fd()))
+    }
+
+    /// The stream that rests, and until when.
+    pub fn rest(&self) -> Option<(Stream, Instant)> {
+        self.chatter.rest
+    }
+
+    /// The next poll reports what has gathered meanwhile.
+    pub fn end_rest(&mut self, registry: &Registry) -> io::Result<()> {
+        let Some((stream, _)) = self.chatter.rest.take() else { return Ok(()) };
+        let source = &mut SourceFd(&self.streams[stream as usize].as_raw_fd());
+        registry.register(source, stream.token(self.index), Interest::READABLE)
     }
 
     pub fn has_stopped_reading(&self) -> bool {

@@ -4,6 +4,7 @@
 
 mod alarm;
 mod catch_up;
+mod chatter;
 pub mod debugger;
 mod engine;
 mod event_loop;
@@ -106,6 +107,8 @@ struct Host<'a> {
     last_asked: usize,
     last_print: Option<Instant>,
     has_printed_lately: bool,
+    /// When the first of the streams that rest is to be polled again.
+    end_of_rest: Option<Instant>,
 
     /// The wall clock at the latest poll.
     now: Instant,
@@ -211,6 +214,7 @@ impl<'a> Host<'a> {
             last_asked: 0,
             last_print: None,
             has_printed_lately: false,
+            end_of_rest: None,
             now,
             next_tick: now + event_loop::TICK,
             catch_up: None,

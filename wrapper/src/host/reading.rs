@@ -43,6 +43,7 @@ impl Host<'_> {
 
     /// Polls every pipe and the signals. It blocks on none of them, and returns at `deadline` at the latest.
     pub(super) fn poll_until(&mut self, deadline: Instant) -> Result<(), Error> {
+        let deadline = self.end_rests().map_err(broken)?.map_or(deadline, |end| end.min(deadline));
         let deadline = if self.readable.is_empty() { deadline } else { self.now };
         let patience = self.alarm.set(deadline, self.now).map_err(broken)?;
         match self.poll.poll(&mut self.events, patience) {
@@ -64,13 +65,42 @@ impl Host<'_> {
                 }
                 // An event comes only with new bytes, so a stream stays listed until it is known to be empty.
                 (index, stream) => {
-                    let count = self.read_stream(index, stream);
+                    let count = match stream {
+                        Stream::Output | Stream::Error => self.read_prints(index, stream).map_err(broken)?,
+                        _ => self.read_stream(index, stream),
+                    };
                     has_more = count == self.buffer.len() || (is_closed && count > 0);
                 }
             }
             if has_more { position += 1 } else { _ = self.readable.swap_remove(position) }
         }
         Ok(())
+    }
+
+    /// Ends each rest that is over, and gives the end of the next.
+    fn end_rests(&mut self) -> io::Result<Option<Instant>> {
+        if self.end_of_rest.is_some_and(|end| end <= self.now) {
+            for engine in &mut self.engines {
+                if engine.rest().is_some_and(|(_, end)| end <= self.now) {
+                    engine.end_rest(self.poll.registry())?;
+                }
+            }
+            self.end_of_rest = self.engines.iter().filter_map(|engine| Some(engine.rest()?.1)).min();
+        }
+        Ok(self.end_of_rest)
+    }
+
+    fn read_prints(&mut self, index: usize, stream: Stream) -> io::Result<usize> {
+        if let Some((other, _)) = self.engines[index].rest().filter(|&(resting, _)| resting != stream) {
+            self.read_stream(index, other);
+            self.engines[index].end_rest(self.poll.registry())?;
+        }
+        let count = self.read_stream(index, stream);
+        if count > 0 {
+            self.engines[index].note_print(stream, count, self.now, self.poll.registry())?;
+            self.end_of_rest = self.end_of_rest.or(self.engines[index].rest().map(|(_, end)| end));
+        }
+        Ok(count)
     }
 
     /// Reads a stream once, so that no engine can starve the others, and gives the number of bytes.
@@ -99,7 +129,8 @@ impl Host<'_> {
     /// Takes what an engine that has exited left in its pipes. A child of it may still be writing, so this is bounded.
     pub(super) fn drain(&mut self, index: usize) {
         const MOST_READS: usize = 20;
-        for stream in [Stream::Replies, Stream::Output, Stream::Error] {
+        let resting = self.engines[index].rest().map(|(stream, _)| stream);
+        for stream in resting.into_iter().chain([Stream::Replies, Stream::Output, Stream::Error]) {
             let _ = (0..MOST_READS).any(|_| self.read_stream(index, stream) == 0);
         }
     }
