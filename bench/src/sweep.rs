@@ -51,9 +51,13 @@ fn one_after_another(case: &Case, seeds: usize) -> Outcome<f64> {
 pub fn on_two_cores(report: &mut Report) -> Outcome<()> {
     const SEEDS: usize = 10;
     const SHORT: &str = "--until 100";
-    pin(2)?;
     let case = Case::new(&[("f.toml", FEDERATION), ("source.ma", SOURCE), ("server.ma", SERVER)])?;
-    let [swept, serial] = medians(|| Ok([sweep(&case, SEEDS, "")?[0], one_after_another(&case, SEEDS)?]))?;
+    let [swept, serial] = medians(|| {
+        // A single run of this model is fastest on one core, so that is what the sweep must beat.
+        let serial = pin(1).and_then(|()| one_after_another(&case, SEEDS))?;
+        pin(2)?;
+        Ok([sweep(&case, SEEDS, "")?[0], serial])
+    })?;
     let detail = format!("{} runs: {swept:.2} s against {serial:.2} s", MEANS.len() * SEEDS);
     report.ratio("sweep on two cores / runs one after another", swept / serial, AtMost(0.6), detail);
 

@@ -243,3 +243,18 @@ fn the_intervals_of_a_split_queue_hold_its_theoretical_mean() {
         assert!(low < theory && theory < high && high - low < 0.25 * theory, "{row:?}");
     }
 }
+
+#[test]
+fn a_run_stays_on_one_core_only_where_the_sweep_fills_them_all() {
+    let scratch = dice();
+    scratch.edit("a.py", "print(size, file", "print(len(os.sched_getaffinity(0)), file");
+    let mut count = scratch.program("python3");
+    count.args(["-c", "import os; print(len(os.sched_getaffinity(0)))"]);
+    let all = Ran::of(count.spawn().unwrap()).succeeds().stdout;
+    let cores: usize = all.trim().parse().unwrap();
+    for (seeds, expected) in [(1, all), (2 * cores, "1\n".repeat(2 * cores))] {
+        scratch.write("starts", "");
+        scratch.run(&sweep("1", &format!("--seeds 1..{seeds} --jobs {cores} --out s{seeds}"))).succeeds();
+        assert_eq!(scratch.read("starts"), expected);
+    }
+}

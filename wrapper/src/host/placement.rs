@@ -59,12 +59,31 @@ fn move_apart(busy: &[Pid]) {
     let queueing: Vec<_> =
         busy.iter().filter(|process| core_of(process).is_some_and(|core| !taken.insert(core))).collect();
     for &process in queueing {
-        let (Ok(allowed), mut only) = (sched_getaffinity(process), CpuSet::new()) else { continue };
+        let Ok(allowed) = sched_getaffinity(process) else { continue };
         let free = (0..CpuSet::count()).find(|&core| allowed.is_set(core) == Ok(true) && taken.insert(core));
-        if free.is_some_and(|core| only.set(core).is_ok()) {
-            let _ = (sched_setaffinity(process, &only), sched_setaffinity(process, &allowed));
+        if let Some(core) = free {
+            pin(process, core);
+            let _ = sched_setaffinity(process, &allowed);
         }
     }
+}
+
+/// A failure costs only time, so it is not reported.
+#[cfg(target_os = "linux")]
+pub fn pin(process: Pid, core: usize) {
+    let mut only = nix::sched::CpuSet::new();
+    let _ = only.set(core).and_then(|()| nix::sched::sched_setaffinity(process, &only));
+}
+
+#[cfg(target_os = "linux")]
+pub fn allowed_cores() -> Vec<usize> {
+    let Ok(allowed) = nix::sched::sched_getaffinity(Pid::this()) else { return Vec::new() };
+    (0..nix::sched::CpuSet::count()).filter(|&core| allowed.is_set(core) == Ok(true)).collect()
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn allowed_cores() -> Vec<usize> {
+    Vec::new()
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -12,7 +12,7 @@ use nix::unistd::Pid;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use super::{broken, terminal};
+use super::{broken, placement, terminal};
 use crate::error::Error;
 
 const PLAIN_LINE_EVERY: Duration = Duration::from_secs(10);
@@ -28,23 +28,31 @@ struct Running<T> {
     job: T,
     child: Child,
     said: File,
+    core: Option<usize>,
 }
 
 /// Dropping it stops the commands that still run, and waits for them.
 pub struct Pool<T> {
     running: Vec<Running<T>>,
     size: usize,
+    /// The cores that no command has, if each command gets one.
+    free_cores: Vec<usize>,
     signals: Signals,
     /// The signal that has asked us to stop.
     pub interruption: Option<Signal>,
 }
 
 impl<T> Pool<T> {
-    pub fn new(size: usize) -> Result<Self, Error> {
+    /// Where the `commands` keep every core busy, each stays on one. A hop between cores can cost five times as much.
+    pub fn new(size: usize, commands: usize) -> Result<Self, Error> {
+        let mut free_cores = placement::allowed_cores();
+        if free_cores.len() != size || commands < 2 * size {
+            free_cores.clear();
+        }
         let hang_up = (!is_under_nohup()).then_some(SIGHUP);
         let signals =
             Signals::new([SIGCHLD, SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(hang_up)).map_err(broken)?;
-        Ok(Self { running: Vec::new(), size, signals, interruption: None })
+        Ok(Self { running: Vec::new(), size, free_cores, signals, interruption: None })
     }
 
     pub fn has_room(&self) -> bool {
@@ -55,12 +63,16 @@ impl<T> Pool<T> {
     pub fn start(&mut self, job: T, mut command: Command) -> Result<(), Error> {
         let said = tempfile::tempfile().map_err(broken)?;
         command.process_group(0).stdout(Stdio::null()).stderr(said.try_clone().map_err(broken)?);
+        let core = self.free_cores.pop();
         #[cfg(target_os = "linux")]
-        // SAFETY: between fork and exec the closure makes one system call, and allocates nothing.
+        // SAFETY: between fork and exec the closure makes two system calls, and allocates nothing.
         unsafe {
-            command.pre_exec(|| Ok(nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?));
+            command.pre_exec(move || {
+                core.into_iter().for_each(|core| placement::pin(Pid::this(), core));
+                Ok(nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?)
+            });
         }
-        self.running.push(Running { job, child: command.spawn().map_err(broken)?, said });
+        self.running.push(Running { job, child: command.spawn().map_err(broken)?, said, core });
         Ok(())
     }
 
@@ -74,7 +86,8 @@ impl<T> Pool<T> {
             }
             for index in 0..self.running.len() {
                 if let Some(status) = self.running[index].child.try_wait().map_err(broken)? {
-                    let Running { job, said, .. } = self.running.swap_remove(index);
+                    let Running { job, said, core, .. } = self.running.swap_remove(index);
+                    self.free_cores.extend(core);
                     return Ok(Some(Ended { job, status, said: last_words(said).map_err(broken)? }));
                 }
             }

@@ -35,7 +35,7 @@ pub struct Runner<'a> {
 impl Runner<'_> {
     /// Each run that ends leaves its row, whatever comes of the others.
     pub fn run(&self, mut runs: impl Iterator<Item = Run>, count: usize) -> Result<(), Error> {
-        let (mut pool, mut tally, text) = (Pool::new(self.jobs)?, Tally::new(count), self.text()?);
+        let (mut pool, mut tally, text) = (Pool::new(self.jobs, count)?, Tally::new(count), self.text()?);
         let (mut warned, mut last) = (HashSet::new(), None);
         loop {
             // The next run starts before the last one's trace is read, so no processor waits for that.
