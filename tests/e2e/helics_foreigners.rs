@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 
 use crate::basic_protocol::sender;
 use crate::foreigners::echoing;
-use crate::plain_helics::{beside, start};
+use crate::plain_helics::{beside, start, without_us};
 use crate::rtis::Kind;
 use crate::support::*;
 
@@ -122,9 +122,8 @@ f.request_time(5)";
         let script = format!(
             "f.enter_executing_mode()\nwhile f.current_time < 5: f.request_time({request}); mail(f, e, lambda m: m.time)"
         );
-        let (script, server) = (plain(keys, &script), Kind::Helics.serve("-f 2"));
-        let pair = [in_our_place, &script].map(|script| start(&scratch, &server, script));
-        assert_eq!(pair.map(|process| Ran::of(process).succeeds().stdout)[1], expected, "{keys} {request}");
+        let script = plain(keys, &script);
+        assert_eq!(without_us(&scratch, in_our_place, &script), expected, "{keys} {request}");
         assert_eq!(heard(&scratch, "-f 2", &script), expected, "{keys} {request}");
     }
 }

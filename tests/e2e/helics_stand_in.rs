@@ -1,7 +1,7 @@
 //! `helics_config`: a federation in the place of a HELICS federate.
 
 use crate::basic_protocol::{ECHO, sender};
-use crate::plain_helics::{beside, start};
+use crate::plain_helics::{beside, without_us};
 use crate::rtis::Kind;
 use crate::support::*;
 
@@ -57,9 +57,7 @@ while f.current_time < 30:
     now = f.request_time(f.current_time + 1); print(now, y.is_updated(), y.double)
     if now % 7 < 4: x.publish(now / 3)"
         );
-        let server = Kind::Helics.serve("-f 2");
-        let pair = [original, &script].map(|script| start(&scratch, &server, script));
-        let [_, expected] = pair.map(|process| Ran::of(process).succeeds().stdout);
+        let expected = without_us(&scratch, original, &script);
         assert!(expected.matches("True").count() > 3, "{expected}");
         assert_eq!(heard(&scratch, &script), expected, "{our_flag} {its_keys}");
     }
