@@ -45,7 +45,11 @@ pub struct Crossing {
 }
 
 impl StandIn {
-    pub(super) fn carries(&self, class: ClassId) -> bool {
-        self.inputs.iter().chain(&self.outputs).any(|crossing| crossing.class == class)
+    pub fn crossings(&self) -> impl Iterator<Item = &Crossing> {
+        self.inputs.iter().chain(&self.outputs)
+    }
+
+    pub fn carries(&self, class: ClassId) -> bool {
+        self.crossings().any(|crossing| crossing.class == class)
     }
 }

@@ -47,7 +47,7 @@ impl Placement {
 fn move_apart(busy: &[Pid]) {
     use std::collections::HashSet;
 
-    use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+    use nix::sched::{sched_getaffinity, sched_setaffinity};
 
     /// A process's last core has this place among the fields of `stat` that follow the program's name.
     const LAST_CORE: usize = 36;
@@ -60,8 +60,7 @@ fn move_apart(busy: &[Pid]) {
         busy.iter().filter(|process| core_of(process).is_some_and(|core| !taken.insert(core))).collect();
     for &process in queueing {
         let Ok(allowed) = sched_getaffinity(process) else { continue };
-        let free = (0..CpuSet::count()).find(|&core| allowed.is_set(core) == Ok(true) && taken.insert(core));
-        if let Some(core) = free {
+        if let Some(core) = cores_in(allowed).find(|&core| taken.insert(core)) {
             pin(process, core);
             let _ = sched_setaffinity(process, &allowed);
         }
@@ -77,8 +76,12 @@ pub fn pin(process: Pid, core: usize) {
 
 #[cfg(target_os = "linux")]
 pub fn allowed_cores() -> Vec<usize> {
-    let Ok(allowed) = nix::sched::sched_getaffinity(Pid::this()) else { return Vec::new() };
-    (0..nix::sched::CpuSet::count()).filter(|&core| allowed.is_set(core) == Ok(true)).collect()
+    nix::sched::sched_getaffinity(Pid::this()).into_iter().flat_map(cores_in).collect()
+}
+
+#[cfg(target_os = "linux")]
+fn cores_in(set: nix::sched::CpuSet) -> impl Iterator<Item = usize> {
+    (0..nix::sched::CpuSet::count()).filter(move |&core| set.is_set(core) == Ok(true))
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -165,12 +165,8 @@ impl Plan {
         Ok(())
     }
 
-    fn crossings(&self) -> impl Iterator<Item = &Crossing> {
-        self.rti.stand_in.iter().flat_map(|stand_in| stand_in.inputs.iter().chain(&stand_in.outputs))
-    }
-
     pub fn leads_to_helics(&self, class: ClassId) -> bool {
-        self.crossings().any(|crossing| crossing.class == class)
+        self.rti.stand_in.as_ref().is_some_and(|stand_in| stand_in.carries(class))
     }
 
     /// A row for each interface, for `check`.
@@ -190,9 +186,11 @@ impl Plan {
     }
 
     pub fn unlinked_helics_ports(&self) -> Vec<Fault> {
+        let (Some(config), Some(stand_in)) = (&self.helics_config, &self.rti.stand_in) else {
+            return Vec::new();
+        };
         let linked: HashSet<_> =
-            self.crossings().map(|crossing| (word(crossing.kind), &crossing.name)).collect();
-        let Some(config) = &self.helics_config else { return Vec::new() };
+            stand_in.crossings().map(|crossing| (word(crossing.kind), &crossing.name)).collect();
         let unlinked =
             config.interfaces.iter().filter(|port| !linked.contains(&(word(port.kind), &port.name)));
         unlinked

@@ -11,7 +11,9 @@ use super::creep::Creep;
 use super::foreigners::OURS;
 use super::library::Handle;
 use super::stepping::Pace;
-use super::{Endpoint, Joined, MAXIMUM_SECONDS, Shared, before_time_starts, broker, envelope, parts};
+use super::{
+    Endpoint, Joined, MAXIMUM_SECONDS, Shared, before_time_starts, broker, envelope, has_reached, parts,
+};
 use crate::outside::execution::Group;
 use crate::outside::link::{Arrival, Departure, Goal, Link, Report, Reporter, Sender};
 use crate::outside::packing::{Moment, Packing, Units};
@@ -189,8 +191,6 @@ impl Link for EndpointLink {
         const ROUNDING: f64 = 1e-9;
         let (shared, federate) = (self.shared.clone(), self.joined()?.federate);
         let asked = if goal == Packing::FOREVER { MAXIMUM_SECONDS } else { shared.packing.just_above(goal) };
-        // Far times do not come back from a double to the nanosecond.
-        let rounding = goal >> 51;
         shared.requests.fetch_add(1, Ordering::Relaxed);
         if self.now == 0.0 {
             // What was sent in initializing mode is there already, and would interrupt no request.
@@ -211,7 +211,7 @@ impl Link for EndpointLink {
             if !arrivals.is_empty() {
                 self.pace.stepping.note_input();
             }
-            let has_arrived = granted + rounding >= goal;
+            let has_arrived = has_reached(granted, goal);
             if has_arrived || (shared.packing.grid().is_none() && !arrivals.is_empty()) {
                 shared.grants.fetch_add(1, Ordering::Relaxed);
                 return Ok(if has_arrived { goal } else { granted });

@@ -100,6 +100,11 @@ pub(super) fn connect(execution: &Arc<Execution>, stop: &Stop) -> Result<Connect
     Ok(Connection { packing, link: Box::new(link), interrupt: Box::new(interrupt) })
 }
 
+/// Whether a grant is at its goal or past it. Far times do not come back from a double to the nanosecond.
+fn has_reached(granted: Units, goal: Units) -> bool {
+    granted + (goal >> 51) >= goal
+}
+
 /// Makes a call that returns only once the broker is content.
 fn before_time_starts<T: Send + 'static>(
     deadline: Instant,

@@ -14,7 +14,7 @@ use super::coordinator::Coordinator;
 use super::creep::Creep;
 use super::library::Handle;
 use super::stepping::Stepping;
-use super::{Endpoint, Joined, MAXIMUM_SECONDS, Shared, broker};
+use super::{Endpoint, Joined, MAXIMUM_SECONDS, Shared, broker, has_reached};
 use crate::Error;
 use crate::outside::execution::Group;
 use crate::outside::link::{Arrival, Departure, Goal, Link, Report, Reporter, Sender};
@@ -182,8 +182,7 @@ impl Member {
                 self.receive(arrivals)?;
             }
             let now = self.shared.packing.units(self.now);
-            // Far times do not come back from a double to the nanosecond.
-            if now + (goal.time >> 51) >= goal.time {
+            if has_reached(now, goal.time) {
                 return Ok(now.max(goal.time));
             }
             if !arrivals.is_empty() {
