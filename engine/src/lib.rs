@@ -48,6 +48,8 @@ pub mod setup;
 mod sources;
 #[doc(hidden)]
 pub mod split;
+#[doc(hidden)]
+pub mod standalone;
 mod time;
 mod value;
 

@@ -12,6 +12,7 @@ mod model;
 mod port;
 mod predefined;
 mod read;
+mod show;
 mod table;
 mod write;
 
@@ -21,5 +22,6 @@ pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
 pub use json::{Json, canonical, float_json, float_of, one_line, text_json, to_json};
 pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};
 pub use port::Port;
+pub use show::{listing, tree};
 pub use table::{Binding, Row, Sieve, Table, TableError};
 pub use write::write;

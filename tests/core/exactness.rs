@@ -10,18 +10,19 @@ use clap::Parser;
 use devsbridge_engine::cdpp::{NumberStyle, output_line};
 use devsbridge_engine::{Engine, Library};
 use devsbridge_fom::Json;
-use devsbridge_rti::{Grant, Granule, Stamp, Time};
+use devsbridge_rti::{Grant, Granule, Stamp, Step, Time};
 use devsbridge_shim::Simulator;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::interleaving::{Peer, drive};
+use super::library_model;
 use crate::commands::split::Division;
-use crate::commands::standalone::Standalone;
-use crate::commands::write_files;
+use crate::error::Error;
 use crate::federate::{OutputPort, Record, Records};
 use crate::plan::{FederatePlan, Plan};
+use crate::results::write_files;
 
 const UNTIL: f64 = 6.0;
 const MAX_STEPS: u32 = 40;
@@ -81,10 +82,10 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
 
 /// `None` for a network with an endless zero-delay loop.
 fn unsplit(folder: &Path, split: &devsbridge_engine::split::Split) -> Option<(Events, String)> {
-    let mut model =
-        Standalone::of_library(&folder.join("whole.ma"), Some(&folder.join("m.ev")), MAX_STEPS).unwrap();
+    let mut model = library_model(&folder.join("whole.ma"), Some(&folder.join("m.ev")), MAX_STEPS).unwrap();
     let (mut events, mut output) = (Events::new(), String::new());
-    let mut emit = |at: Stamp, event: devsbridge_shim::Event| {
+    let mut emit = |time, step, event: devsbridge_shim::Event| {
+        let at = Stamp { time: Time::new(time).unwrap(), step: Step(step) };
         match split.tapped_port(&event.port) {
             Some((part, port)) => {
                 events.push(((at, part.into(), port.into()), event.value.as_f64().unwrap()))
@@ -98,7 +99,7 @@ fn unsplit(folder: &Path, split: &devsbridge_engine::split::Split) -> Option<(Ev
         }
         Ok(())
     };
-    while model.step(Time::new(UNTIL)?, &mut emit).ok()? {}
+    while model.step::<Error>(UNTIL, &mut emit).ok()? {}
     Some((events, output))
 }
 

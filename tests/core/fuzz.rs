@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use devsbridge_rti::{Embedded, Stamp, Time};
+use devsbridge_rti::{Embedded, Stamp};
 use devsbridge_text::Source;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::commands::standalone::Standalone;
+use super::library_model;
+use crate::error::Error;
 use crate::federate::{Coordinator, Incoming};
 use crate::plan::Plan;
 use crate::results::{Results, received};
@@ -154,8 +155,9 @@ fn phase_models() {
 #[test]
 fn models_that_run() {
     fuzz("minimal", &["counter.ma"], |folder| {
-        Standalone::of_library(&folder.join("counter.ma"), None, 100)
-            .is_ok_and(|mut model| (0..20).all(|_| model.step(Time::NEVER, |_, _| Ok(())).is_ok()))
+        library_model(&folder.join("counter.ma"), None, 100).is_ok_and(|mut model| {
+            (0..20).all(|_| model.step::<Error>(f64::INFINITY, |_, _, _| Ok(())).is_ok())
+        })
     });
 }
 

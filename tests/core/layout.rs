@@ -3,8 +3,16 @@
 use std::path::{Path, PathBuf};
 
 /// From the top down. The names in one entry do not use each other.
-const LAYERS: [&[&str]; 7] =
-    [&["commands"], &["host"], &["generate", "report"], &["results"], &["federate"], &["plan"], &["error"]];
+const LAYERS: [&[&str]; 8] = [
+    &["commands"],
+    &["partition", "study"],
+    &["host"],
+    &["generate", "report"],
+    &["results"],
+    &["federate"],
+    &["plan"],
+    &["error"],
+];
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     match path.read_dir() {

@@ -2,6 +2,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use devsbridge_engine::standalone::Failure;
 use devsbridge_text::{Fault, Source};
 
 /// The search for faults ends after this many, since each may cost a search for the near name.
@@ -67,6 +68,12 @@ pub fn quoted(fault: &Fault) -> Fault {
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
         Self::Input(quoted(&fault).to_string())
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(Failure(cause): Failure) -> Self {
+        Self::Failed(cause)
     }
 }
 

@@ -11,6 +11,7 @@ mod host;
 mod plan;
 mod report;
 mod results;
+mod study;
 /// These drive the private core, so they are compiled as a part of it.
 #[cfg(test)]
 #[path = "../../tests/core/mod.rs"]

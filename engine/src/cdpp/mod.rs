@@ -1,5 +1,6 @@
 //! CD++'s file formats: models (`.ma`), events (`.ev`, or CSV), outputs (`.out`) and logs (`.log`).
 
+mod comparison;
 mod events;
 mod log;
 mod model;
@@ -12,6 +13,7 @@ mod sections;
 mod sheet;
 mod unread;
 
+pub use comparison::Comparison;
 pub use events::{ScriptedEvent, read_events};
 pub use log::Log;
 pub(crate) use model::REWRITE_GRAPH;

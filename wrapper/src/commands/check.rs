@@ -1,15 +1,13 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use devsbridge_text::{Source, warn_of};
 
 use crate::error::{Error, quoted};
-use crate::host::terminal;
-use crate::host::{self, Options};
+use crate::host::{ask_for_ports, terminal};
 use crate::plan::{FederatePlan, Plan, Setting};
 use crate::report::graph::{Graph, SIGNATURE};
-use crate::results::{Draft, Results};
+use crate::results::Draft;
 
 const STANDARD_OUTPUT: &str = "-";
 const USUAL_PICTURE: &str = "graph.svg";
@@ -80,25 +78,6 @@ fn draw(graph: &Graph, path: &Path, force: bool) -> Result<String, Error> {
     }
     Draft::holding(path, picture.as_bytes())?.publish()?;
     Ok(format!("wrote {}\n", path.display()))
-}
-
-/// Starts the chosen engines only to hear their `Hello`. No time passes.
-pub fn ask_for_ports(plan: &mut Plan, chosen: impl Fn(&FederatePlan) -> bool) -> Result<(), Error> {
-    let is_chosen: Vec<bool> = plan.federates.iter().map(&chosen).collect();
-    if !is_chosen.contains(&true) {
-        return Ok(());
-    }
-    let (asked, others): (Vec<_>, Vec<_>) = plan.federates.drain(..).partition(chosen);
-    plan.federates = asked;
-    let entrances = std::mem::take(&mut plan.entrances);
-    let options = Options { timeout: Some(Duration::from_secs(60)), only_greet: true, ..Options::default() };
-    let error = host::execute(plan, || Ok(Results::default()), &options)?.error;
-    let mut sides = [others.into_iter(), std::mem::take(&mut plan.federates).into_iter()];
-    (plan.federates, plan.entrances) = (
-        is_chosen.into_iter().filter_map(|is_chosen| sides[usize::from(is_chosen)].next()).collect(),
-        entrances,
-    );
-    error.map_or(Ok(()), |error| Err(Error::Input(error.to_string())))
 }
 
 fn tables(plan: &Plan) -> String {

@@ -8,12 +8,10 @@ use devsbridge_text::Source;
 use crate::error::{Error, quote_from};
 use crate::host::terminal;
 use crate::plan::{Plan, Setting};
-use crate::results::origin::{Origin, VERSION, full_path};
+use crate::results::Results;
+use crate::results::origin::{Origin, full_path};
 use crate::results::summary::Summary;
-use crate::results::{LIVE, Results};
-
-/// How the refusal of a name under `arguments` starts.
-pub const NO_SUCH_ARGUMENT: &str = "the model has no argument";
+use crate::study::NO_SUCH_ARGUMENT;
 
 #[derive(Debug, clap::Args)]
 pub struct Choices {
@@ -39,7 +37,7 @@ impl Choices {
         }
         let (source, earlier) = match &self.text {
             Some(text) => (Source::new(file, Source::read(text)?.text()), Origin::default()),
-            None if file.is_dir() => recorded(file).map(|earlier| (earlier.source(), earlier))?,
+            None if file.is_dir() => Origin::to_repeat(file).map(|earlier| (earlier.source(), earlier))?,
             None => (Source::read(file)?, Origin::default()),
         };
         quote_from(&source);
@@ -98,20 +96,4 @@ impl Choices {
             .filter(|name| name.starts_with(|c: char| c.is_alphabetic() || c == '_'));
         Some(place.fault(format!("{NO_SUCH_ARGUMENT} `{name}`")).suggest(name, known).into())
     }
-}
-
-fn recorded(results: &Path) -> Result<Origin, Error> {
-    let Some(Summary { mut origin, live, .. }) =
-        Summary::read(results)?.filter(|run| !run.origin.file.is_empty())
-    else {
-        return Err(Error::usage(
-            format!("{} is a folder, and holds no run that can be repeated", results.display()),
-            "give a federation file, or a folder that `run --out` wrote",
-        ));
-    };
-    if origin.version != VERSION {
-        log::warn!("devsbridge {} made these results, and this is {VERSION}", origin.version);
-    }
-    origin.event_files.extend(live.then(|| full_path(&results.join(LIVE))));
-    Ok(origin)
 }

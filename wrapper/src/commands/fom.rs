@@ -1,14 +1,11 @@
-use std::fmt::Write;
 use std::path::PathBuf;
 
-use devsbridge_fom::{Class, ClassKind, Edition, ObjectModel};
-use devsbridge_text::excerpt;
-use serde_json::{Value, json};
+use devsbridge_fom::{Edition, ObjectModel, listing, tree};
 
-use super::write_files;
 use crate::error::Error;
 use crate::host::terminal;
 use crate::plan::Plan;
+use crate::results::write_files;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Fom {
@@ -77,43 +74,4 @@ impl Fom {
             }
         }
     }
-}
-
-fn listing(model: &ObjectModel) -> Value {
-    let classes = |kind: ClassKind| {
-        let class = |class: &Class| {
-            let members: Value = class
-                .members
-                .iter()
-                .map(|member| json!({"name": member.name, "datatype": member.datatype}))
-                .collect();
-            json!({"name": class.name, format!("{}s", kind.member_word()): members})
-        };
-        model.classes().filter(|class| class.kind == kind).map(class).collect::<Value>()
-    };
-    json!({"interactions": classes(ClassKind::Interaction), "objects": classes(ClassKind::Object)})
-}
-
-fn tree(model: &ObjectModel) -> String {
-    let mut text = String::new();
-    for (kind, title) in
-        [(ClassKind::Interaction, "Interaction classes"), (ClassKind::Object, "Object classes")]
-    {
-        let mut classes: Vec<_> = model.classes().filter(|class| class.kind == kind).collect();
-        classes.sort_by_cached_key(|class| class.path().split('.').collect::<Vec<_>>());
-        let _ = writeln!(text, "{title}: {}", classes.len());
-        for class in classes {
-            let indent = "  ".repeat(class.name.split('.').count());
-            let _ = writeln!(text, "{indent}{}{}", excerpt(class.leaf()), class.exchange);
-            for member in &class.members {
-                let datatype = member
-                    .datatype
-                    .as_ref()
-                    .map(|datatype| format!(": {}", excerpt(datatype)))
-                    .unwrap_or_default();
-                let _ = writeln!(text, "{indent}  - {}{datatype}{}", excerpt(&member.name), member.exchange);
-            }
-        }
-    }
-    text
 }

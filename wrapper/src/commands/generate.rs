@@ -3,12 +3,11 @@ use std::path::{Path, PathBuf};
 use devsbridge_fom::{Catalog, ObjectModel};
 use devsbridge_text::{Place, Source};
 
-use super::check::ask_for_ports;
 use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
 use crate::generate::toml_text::{key, quoted, quoted_list};
 use crate::generate::{self, Language, Mapping};
-use crate::host::terminal;
+use crate::host::{ask_for_ports, terminal};
 use crate::plan::Plan;
 
 #[derive(Debug, clap::Args)]

@@ -1,6 +1,5 @@
 //! The command line. Each command has a file of its own.
 
-mod against;
 mod check;
 mod choices;
 mod coupled;
@@ -15,19 +14,16 @@ mod report;
 mod run;
 mod simulate;
 pub mod split;
-pub mod standalone;
 mod sweep;
 mod verify;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::error::Error;
 use crate::host::terminal;
-use crate::results::Draft;
-
-const FEDERATION_FILE: &str = "federation.toml";
+use crate::results::{FEDERATION_FILE, scratch_folder, write_files};
 
 /// Joins unchanged DEVS simulations into one exact federation
 #[derive(Debug, Parser)]
@@ -146,32 +142,8 @@ impl Arguments {
     }
 }
 
-/// Writes a set of files into a folder: all of them, or none if one cannot be written or exists without `force`.
-pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> Result<(), Error> {
-    let differs = |(name, content): &&(String, Vec<u8>)| {
-        folder.join(name).exists() && std::fs::read(folder.join(name)).ok().as_ref() != Some(content)
-    };
-    if let Some((name, _)) = files
-        .iter()
-        .find(|file| !force && (differs(file) || file.0 == FEDERATION_FILE && folder.join(&file.0).exists()))
-    {
-        return Err(Error::would_overwrite(&folder.join(name)));
-    }
-    let draft = |(name, content): &(String, Vec<u8>)| {
-        let path = folder.join(name);
-        std::fs::create_dir_all(path.parent().unwrap_or(folder))
-            .map_err(|error| Error::cannot_write(&path, &error))?;
-        Draft::holding(&path, content)
-    };
-    files.iter().map(draft).collect::<Result<Vec<_>, _>>()?.into_iter().try_for_each(Draft::publish)
-}
-
 fn owned(files: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {
     files.iter().map(|&(name, text)| (name.into(), text.into())).collect()
-}
-
-fn scratch_folder() -> Result<tempfile::TempDir, Error> {
-    tempfile::tempdir().map_err(|error| Error::cannot_write(&std::env::temp_dir(), &error))
 }
 
 /// Parses the path of a CD++ file. Published commands were written on Windows, so any letter case and either slash do.

@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
-use super::{FEDERATION_FILE, owned, write_files};
+use super::owned;
 use crate::error::Error;
 use crate::host::terminal;
+use crate::results::{FEDERATION_FILE, write_files};
 
 #[derive(Debug, clap::Args)]
 pub struct New {

@@ -2,12 +2,12 @@ use std::path::PathBuf;
 
 use devsbridge_text::table;
 
-use super::sweep;
 use crate::error::Error;
 use crate::host::terminal;
 use crate::report::{self, Difference};
 use crate::results::sweep::{Folder, RUNS};
 use crate::results::{REPORT, csv};
+use crate::study::sweep;
 
 #[derive(Debug, clap::Args)]
 pub struct Report {

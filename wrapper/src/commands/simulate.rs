@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use devsbridge_engine::Observer;
 use devsbridge_engine::cdpp::{Log, ModelFile, NumberStyle, output_line};
+use devsbridge_engine::standalone::{Script, Standalone};
 use devsbridge_rti::Time;
 
-use super::standalone::{Script, Standalone};
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
 use crate::plan::{AtomicsAndOrder, DEFAULT_MAX_STEPS, parse_time};
@@ -83,8 +83,8 @@ impl Simulate {
         }
         let mut outcome = Ok(true);
         while let Ok(true) = outcome {
-            outcome = model.step(self.until.unwrap_or(Time::NEVER), |at, event| {
-                let line = output_line(at.time.seconds(), &event.port, &event.value, NumberStyle::Short);
+            outcome = model.step(self.until.unwrap_or(Time::NEVER).seconds(), |time, _, event| {
+                let line = output_line(time, &event.port, &event.value, NumberStyle::Short);
                 outputs.write(|file| file.write_all(line.as_bytes()))
             });
             if let Some((log, sink, observer)) = &mut logging {

@@ -7,12 +7,12 @@ use devsbridge_engine::split::{self, Group, Terminal};
 use devsbridge_fom::{Derivation, Edition, LinkClasses};
 use devsbridge_text::{Fault, Place, Source, warn_of};
 
-use super::standalone::Script;
 use super::{FEDERATION_FILE, coupled, write_files};
 use crate::error::Error;
 use crate::generate::toml_text::{key, quoted, quoted_list};
 use crate::host::terminal;
 use crate::plan::{AtomicsAndOrder, Ties};
+use devsbridge_engine::standalone::Script;
 
 const FOM_FILE: &str = "federation.xml";
 const EVENTS_FILE: &str = "federation.ev";

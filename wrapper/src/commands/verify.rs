@@ -1,4 +1,3 @@
-use std::collections::VecDeque;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -8,18 +7,18 @@ use devsbridge_engine::split::Split;
 use devsbridge_rti::Time;
 use devsbridge_text::Place;
 
-use super::against::Comparison;
 use super::split::{Divided, Division};
-use super::standalone::Standalone;
 use super::{FEDERATION_FILE, coupled, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
 use crate::host::{self, Options};
 use crate::plan::{DEFAULT_MAX_STEPS, Plan, parse_time};
+use crate::report::compare;
 use crate::results::trace::{self, TraceEvent};
 use crate::results::{OUTPUT, Results};
+use devsbridge_engine::cdpp::Comparison;
+use devsbridge_engine::standalone::Standalone;
 
-pub const CONTEXT_LINES: usize = 3;
 /// Without `--until`, a model that is still busy after this many steps is taken never to end.
 const ENDLESS_STEPS: usize = 2_000_000;
 
@@ -51,9 +50,11 @@ impl Verify {
         let mut record = self
             .against
             .as_deref()
-            .map(|path| Comparison::new(path, self.until, self.division.events.is_some()))
+            .map(|path| Comparison::new(path, self.until.map(Time::seconds), self.division.events.is_some()))
             .transpose()?;
-        let until = record.as_ref().map_or(self.until.unwrap_or(Time::NEVER), |record| record.until);
+        let until = record.as_ref().map_or(self.until.unwrap_or(Time::NEVER), |record| {
+            Time::new(record.until).unwrap_or(Time::NEVER)
+        });
         let (mut divided, scratch) = (self.division.divide()?, scratch_folder()?);
         let setup = divided.setup.take().transpose()?;
         let has_sources = setup.as_ref().is_some_and(|setup| setup.compiled.is_some());
@@ -168,7 +169,7 @@ impl Verify {
                     "give --until",
                 ));
             }
-            let outcome = model.step(until, |_, event| {
+            let outcome = model.step::<Error>(until.seconds(), |_, _, event| {
                 outputs.push(event);
                 Ok(())
             });
@@ -259,51 +260,4 @@ fn crossings<'a>(results: &Path, tapped: Option<&'a Split>) -> Result<Lines<'a>,
         Err(error) => vec![Err(error)],
     });
     Ok(Box::new(steps))
-}
-
-/// Counts the lines of two runs that are the same, or shows the first that differ.
-pub fn compare<L: Iterator<Item = Result<String, Error>>>(
-    (first_name, mut first): (&str, L),
-    (second_name, mut second): (&str, L),
-) -> Result<usize, Error> {
-    let (mut same, mut context) = (0, VecDeque::new());
-    loop {
-        match (first.next().transpose()?, second.next().transpose()?) {
-            (None, None) => return Ok(same),
-            (Some(a), Some(b)) if a == b => {
-                same += 1;
-                context.push_back(a);
-                context.drain(..context.len().saturating_sub(CONTEXT_LINES));
-            }
-            (a, b) => {
-                let mut rows: Vec<_> = context.into_iter().map(|line| vec!["both".into(), line]).collect();
-                for (name, line, rest) in [(first_name, a, first), (second_name, b, second)] {
-                    rows.push(vec![name.into(), line.unwrap_or_else(|| "(no more events)".into())]);
-                    rows.extend(rest.take(CONTEXT_LINES - 1).flatten().map(|line| vec![String::new(), line]));
-                }
-                return Err(Error::Failed(format!(
-                    "the runs differ at event {}\n{}",
-                    same + 1,
-                    devsbridge_text::table(&rows).trim_end()
-                )));
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_difference_is_shown_in_context() {
-        let lines = |text: &'static str| text.split(' ').map(|line| Ok(line.to_string()));
-        assert_eq!(compare(("whole", lines("a b")), ("split", lines("a b"))).unwrap(), 2);
-        let message =
-            compare(("whole", lines("a b c d e f")), ("split", lines("a b c d"))).unwrap_err().to_string();
-        assert_eq!(
-            message,
-            "the runs differ at event 5\n  both   b\n  both   c\n  both   d\n  whole  e\n         f\n  split  (no more events)"
-        );
-    }
 }

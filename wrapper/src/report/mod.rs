@@ -7,7 +7,7 @@ mod sweep;
 
 use std::io::{self, Write};
 
-pub use difference::Difference;
+pub use difference::{Difference, compare};
 pub use run::write_page;
 use serde_json::Value;
 pub use sweep::write_sweep_page;

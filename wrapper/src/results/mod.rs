@@ -15,8 +15,10 @@ mod whole;
 
 pub use folder::Results;
 pub use lines::{is_cut, read_lines};
-pub use whole::{Draft, replace};
+pub use whole::{Draft, replace, scratch_folder, write_files};
 
+/// The name that a federation file gets when a command writes it.
+pub const FEDERATION_FILE: &str = "federation.toml";
 pub const TRACE: &str = "trace.jsonl";
 /// This and [`LIVE`] are in CD++'s formats, whose writers and readers the bundled engine has.
 pub const OUTPUT: &str = "output.out";

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use devsbridge_text::Source;
 use serde::{Deserialize, Serialize};
 
+use super::LIVE;
 use super::summary::Summary;
 use crate::error::Error;
 use crate::plan::{Plan, Setting};
@@ -44,6 +45,23 @@ impl Origin {
     /// It is empty for results that do not record one.
     pub fn of_results(results: &Path) -> Result<Self, Error> {
         Ok(Summary::read(results)?.map(|summary| summary.origin).unwrap_or_default())
+    }
+
+    /// What a stored run was made from, with its live input, so that it can be made again.
+    pub fn to_repeat(results: &Path) -> Result<Self, Error> {
+        let Some(Summary { mut origin, live, .. }) =
+            Summary::read(results)?.filter(|run| !run.origin.file.is_empty())
+        else {
+            return Err(Error::usage(
+                format!("{} is a folder, and holds no run that can be repeated", results.display()),
+                "give a federation file, or a folder that `run --out` wrote",
+            ));
+        };
+        if origin.version != VERSION {
+            log::warn!("devsbridge {} made these results, and this is {VERSION}", origin.version);
+        }
+        origin.event_files.extend(live.then(|| full_path(&results.join(LIVE))));
+        Ok(origin)
     }
 
     pub fn source(&self) -> Source {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
+use super::FEDERATION_FILE;
 use crate::error::Error;
 
 /// A file that is complete, under another name beside its own. If it is dropped, nothing is left of it.
@@ -51,4 +52,28 @@ impl Draft {
 
 pub fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Result<(), Error> {
     Draft::fill(path, fill)?.publish()
+}
+
+/// Writes a set of files into a folder: all of them, or none if one cannot be written or exists without `force`.
+pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> Result<(), Error> {
+    let differs = |(name, content): &&(String, Vec<u8>)| {
+        folder.join(name).exists() && std::fs::read(folder.join(name)).ok().as_ref() != Some(content)
+    };
+    if let Some((name, _)) = files
+        .iter()
+        .find(|file| !force && (differs(file) || file.0 == FEDERATION_FILE && folder.join(&file.0).exists()))
+    {
+        return Err(Error::would_overwrite(&folder.join(name)));
+    }
+    let draft = |(name, content): &(String, Vec<u8>)| {
+        let path = folder.join(name);
+        std::fs::create_dir_all(path.parent().unwrap_or(folder))
+            .map_err(|error| Error::cannot_write(&path, &error))?;
+        Draft::holding(&path, content)
+    };
+    files.iter().map(draft).collect::<Result<Vec<_>, _>>()?.into_iter().try_for_each(Draft::publish)
+}
+
+pub fn scratch_folder() -> Result<tempfile::TempDir, Error> {
+    tempfile::tempdir().map_err(|error| Error::cannot_write(&std::env::temp_dir(), &error))
 }

@@ -10,10 +10,11 @@ use serde::Deserialize;
 
 use super::parts::{End, Part, Survey};
 use super::{Model, option, states};
-use crate::commands::verify::{compare, run_federation};
+use crate::commands::verify::run_federation;
 use crate::commands::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
 use crate::host::terminal;
+use crate::report::compare;
 use crate::results::{TRACE, read_lines};
 
 /// Without `--until`, a model that is still busy after this many steps is compared up to there.

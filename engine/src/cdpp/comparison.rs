@@ -3,13 +3,15 @@
 use std::collections::{HashMap, VecDeque};
 use std::path::Path;
 
-use devsbridge_engine::Transition;
-use devsbridge_engine::cdpp::{ModelFile, NumberStyle, Record, Recorded, output_line};
-use devsbridge_rti::Time;
+use devsbridge_text::Fault;
 use serde_json::Value as Json;
 
-use super::verify::CONTEXT_LINES;
-use crate::error::Error;
+use super::{ModelFile, NumberStyle, Record, Recorded, output_line};
+use crate::Transition;
+use crate::standalone::Failure;
+
+/// A difference is shown with this many outputs before it and from it on.
+const CONTEXT_LINES: usize = 3;
 
 /// The outputs of one model that the record has and the run has not given yet.
 #[derive(Default)]
@@ -28,21 +30,20 @@ pub struct Comparison<'a> {
     /// The atomics of the model that the record names too.
     atomics: Vec<String>,
     /// The end of the run.
-    pub until: Time,
+    pub until: f64,
     /// A record that was cut short says nothing of what else happened at this time, or later.
     silent_from: f64,
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(path: &'a Path, until: Option<Time>, has_events: bool) -> Result<Self, Error> {
+    pub fn new(path: &'a Path, until: Option<f64>, has_events: bool) -> Result<Self, Fault> {
         let Record { outputs, components, last_time, is_cut_short } = Record::read(path)?;
-        let last_time = last_time.and_then(|time| Time::new(time.seconds()));
+        let last_time = last_time.map(|time| time.seconds());
         if last_time.is_none() {
             log::warn!("{} is empty, so it only says that the model gives no output", path.display());
         }
         // The last line of a record may stand for any time within its millisecond.
-        let end_of_millisecond =
-            |time: Time| Time::new(((time.seconds() * 1e3 + 1e-6).floor() + 0.999_999) / 1e3);
+        let end_of_millisecond = |time: f64| ((time * 1e3 + 1e-6).floor() + 0.999_999) / 1e3;
         let expected = |coming| Expected { coming, ..Expected::default() };
         Ok(Self {
             path,
@@ -50,8 +51,8 @@ impl<'a> Comparison<'a> {
             top: expected(outputs),
             components: components.into_iter().map(|(name, outputs)| (name, expected(outputs))).collect(),
             atomics: Vec::new(),
-            until: until.or(last_time.and_then(end_of_millisecond)).unwrap_or(Time::NEVER),
-            silent_from: last_time.filter(|_| is_cut_short).unwrap_or(Time::NEVER).seconds(),
+            until: until.or(last_time.map(end_of_millisecond)).unwrap_or(f64::INFINITY),
+            silent_from: last_time.filter(|_| is_cut_short).unwrap_or(f64::INFINITY),
         })
     }
 
@@ -76,11 +77,11 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    pub fn output(&mut self, seconds: f64, port: &str, value: &Json) -> Result<(), Error> {
+    pub fn output(&mut self, seconds: f64, port: &str, value: &Json) -> Result<(), Failure> {
         self.compare(None, seconds, port, value)
     }
 
-    pub fn transitions(&mut self, seconds: f64, transitions: Vec<Transition>) -> Result<(), Error> {
+    pub fn transitions(&mut self, seconds: f64, transitions: Vec<Transition>) -> Result<(), Failure> {
         for Transition { name, outputs, .. } in transitions {
             for (port, value) in outputs {
                 self.compare(Some(&name), seconds, &port, &value.into())?;
@@ -89,7 +90,13 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    fn compare(&mut self, atomic: Option<&str>, seconds: f64, port: &str, value: &Json) -> Result<(), Error> {
+    fn compare(
+        &mut self,
+        atomic: Option<&str>,
+        seconds: f64,
+        port: &str,
+        value: &Json,
+    ) -> Result<(), Failure> {
         let Some(expected) = atomic.map_or(Some(&mut self.top), |name| self.components.get_mut(name)) else {
             return Ok(());
         };
@@ -113,7 +120,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// The earliest recorded output up to `seconds` that the run has not given, `except` those of one model.
-    fn first_missing(&self, seconds: f64, except: Option<Option<&str>>) -> Option<Error> {
+    fn first_missing(&self, seconds: f64, except: Option<Option<&str>>) -> Option<Failure> {
         let models = self.atomics.iter().map(|name| Some(name.as_str())).chain([None]);
         let missing = models.filter_map(|model| Some((self.expected(model).coming.front()?, model)));
         let (_, model) = missing
@@ -123,7 +130,7 @@ impl<'a> Comparison<'a> {
         Some(self.difference(model, "(no output by then)"))
     }
 
-    fn difference(&self, atomic: Option<&str>, given: &str) -> Error {
+    fn difference(&self, atomic: Option<&str>, given: &str) -> Failure {
         let Expected { coming, context, same } = self.expected(atomic);
         let row =
             |name: &str, output: &Recorded| vec![name.into(), output.to_string(), output.place.to_string()];
@@ -134,7 +141,7 @@ impl<'a> Comparison<'a> {
         );
         rows.push(vec!["run".into(), given.into()]);
         let whose = atomic.map_or("the top model".into(), |name| format!("the atomic `{name}`"));
-        Error::Failed(format!(
+        Failure(format!(
             "the run differs from the record {} at output {} of {whose}\n{}  help: {}",
             self.path.display(),
             same + 1,
@@ -160,8 +167,8 @@ impl<'a> Comparison<'a> {
     }
 
     /// Says what was compared, unless the record has more.
-    pub fn finish(&self) -> Result<String, Error> {
-        self.first_missing(self.until.seconds(), None).map_or(Ok(()), Err)?;
+    pub fn finish(&self) -> Result<String, Failure> {
+        self.first_missing(self.until, None).map_or(Ok(()), Err)?;
         let of_atomics: usize = self.atomics.iter().map(|name| self.components[name].same).sum();
         let mut text = format!("{} outputs", self.top.same);
         if !self.atomics.is_empty() {

@@ -3,15 +3,16 @@
 use std::ops::Range;
 use std::path::Path;
 
-use devsbridge_engine::cdpp::{ModelFile, Names};
-use devsbridge_engine::setup::{Kernel, Setup, Ties, in_single_precision};
-use devsbridge_engine::{ModelError, Observer};
-use devsbridge_rti::{Stamp, Step, Time};
 use devsbridge_shim::{Event, Simulator};
-use devsbridge_text::{Place, warn_of};
+use devsbridge_text::{Fault, Source, warn_of};
 
-use crate::error::Error;
-use crate::plan::read_events;
+use crate::cdpp::{ModelFile, Names, read_events};
+use crate::setup::{Kernel, Setup, Ties, in_single_precision};
+use crate::{ModelError, Observer};
+
+/// Why a run did not come to its end, or is not the one that was expected.
+#[derive(Debug)]
+pub struct Failure(pub String);
 
 /// After the limit of steps, this many more are watched to find the ports of the loop.
 const LOOP_STEPS: u32 = 1000;
@@ -27,16 +28,16 @@ pub struct Script {
 
 impl Script {
     /// Reads a file, and checks it against a model's inputs.
-    pub fn read(path: Option<&Path>, model: &ModelFile, ties: Ties) -> Result<Self, Error> {
+    pub fn read(path: Option<&Path>, model: &ModelFile, ties: Ties) -> Result<Self, Fault> {
         let mut script = Self::default();
-        let Some(path) = path else { return Ok(script) };
-        for event in read_events(path)?.0 {
+        let Some(source) = path.map(Source::read).transpose()? else { return Ok(script) };
+        for event in read_events(&source)? {
             let port = event.port.to_lowercase();
             if !model.inputs().contains(&port) {
-                let place = Place { file: path.into(), line: event.line };
-                let fault = place.fault(format!("the model has no input port `{}`", event.port));
+                let fault =
+                    source.line(event.line).fault(format!("the model has no input port `{}`", event.port));
                 if ties == Ties::Parallel || !model.outputs().contains(&port) {
-                    return Err(fault.suggest(&port, model.inputs()).into());
+                    return Err(fault.suggest(&port, model.inputs()));
                 }
                 if script.dead_ports.insert(port) {
                     fault.remedy("it is an output, so its events have no effect, as in classic CD++").warn();
@@ -66,7 +67,7 @@ impl Standalone {
         seed: u64,
         max_steps: u32,
         observer: Option<Observer>,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, Fault> {
         if setup.compiled.is_some() {
             script.events.iter_mut().for_each(|event| event.value = in_single_precision(&event.value));
         }
@@ -80,26 +81,26 @@ impl Standalone {
         (self.now.map_or(0.0, |(time, _)| time), &self.script.events[self.taken.clone()])
     }
 
-    /// Takes one step, unless none is left at or before `until`.
+    /// Takes one step, unless none is left at or before `until`. `emit` gets each output with its time and its step.
     #[inline]
-    pub fn step(
+    pub fn step<E: From<Failure>>(
         &mut self,
-        until: Time,
-        mut emit: impl FnMut(Stamp, Event) -> Result<(), Error>,
-    ) -> Result<bool, Error> {
+        until: f64,
+        mut emit: impl FnMut(f64, u32, Event) -> Result<(), E>,
+    ) -> Result<bool, E> {
         let has_stepped = self.take_step(until, &mut emit)?;
         match self.now {
-            Some((time, step)) if step > self.max_steps => Err(self.endless_loop(time)),
+            Some((time, step)) if step > self.max_steps => Err(self.endless_loop(time).into()),
             _ => Ok(has_stepped),
         }
     }
 
     #[inline]
-    fn take_step(
+    fn take_step<E: From<Failure>>(
         &mut self,
-        until: Time,
-        emit: &mut impl FnMut(Stamp, Event) -> Result<(), Error>,
-    ) -> Result<bool, Error> {
+        until: f64,
+        emit: &mut impl FnMut(f64, u32, Event) -> Result<(), E>,
+    ) -> Result<bool, E> {
         let next = match &self.kernel {
             Kernel::Parallel(engine) => engine.next_event(),
             Kernel::Classic(engine) => engine.next_event(),
@@ -107,28 +108,30 @@ impl Standalone {
         self.taken = self.taken.end..self.taken.end;
         let (next, coming) = (next.unwrap_or(f64::INFINITY), &self.script.times[self.taken.end..]);
         let time = coming.first().map_or(next, |&scripted| next.min(scripted));
-        if time > until.seconds() || time.is_infinite() {
+        if time > until || time.is_infinite() {
             return Ok(false);
         }
         let most_inputs = if matches!(self.kernel, Kernel::Classic(_)) { 1 } else { usize::MAX };
         self.taken.end += coming.iter().take(most_inputs).take_while(|&&scripted| scripted == time).count();
         let step = self.now.filter(|&(last, _)| last == time).map_or(0, |(_, step)| step + 1);
         self.now = Some((time, step));
-        let mut emit = |at, event| if step > self.max_steps { Ok(()) } else { emit(at, event) };
-        let at = Stamp { time: Time::new(time).unwrap_or_default(), step: Step(step) };
-        let failed = |error: ModelError| Error::Failed(format!("the model failed at {at}: {error}"));
+        let mut emit = |event| if step > self.max_steps { Ok(()) } else { emit(time, step, event) };
+        let failed = |error: ModelError| match step {
+            0 => Failure(format!("the model failed at time {time}: {error}")),
+            _ => Failure(format!("the model failed at time {time}, step {step}: {error}")),
+        };
         let inputs = &self.script.events[self.taken.clone()];
         match &mut self.kernel {
             Kernel::Parallel(engine) => {
                 if time == next {
-                    engine.output(time).map_err(failed)?.into_iter().try_for_each(|event| emit(at, event))?;
+                    engine.output(time).map_err(failed)?.into_iter().try_for_each(&mut emit)?;
                 }
                 engine.transition(time, time == next, inputs.to_vec()).map_err(failed)?;
             }
             Kernel::Classic(engine) => {
                 let mut outputs = Vec::new();
                 let outcome = engine.step(time, inputs.first().cloned(), &mut outputs);
-                outputs.into_iter().try_for_each(|event| emit(at, event))?;
+                outputs.into_iter().try_for_each(&mut emit)?;
                 outcome.map_err(failed)?;
             }
         }
@@ -145,10 +148,10 @@ impl Standalone {
 
     /// The verdict is that of a federation. The steps after it only find the ports of the loop.
     #[cold]
-    fn endless_loop(&mut self, time: f64) -> Error {
+    fn endless_loop(&mut self, time: f64) -> Failure {
         self.watch_ports();
-        let now = Time::new(time).unwrap_or_default();
-        let _ = (0..LOOP_STEPS).all(|_| self.take_step(now, &mut |_, _| Ok(())).unwrap_or(false));
+        let _ =
+            (0..LOOP_STEPS).all(|_| self.take_step::<Failure>(time, &mut |_, _, _| Ok(())).unwrap_or(false));
         let (ports, imminent) = self.watch_ports();
         let (steps, ports) = (self.max_steps, ports.join("`, `"));
         let culprits = match imminent.filter(|_| ports.is_empty()) {
@@ -157,23 +160,8 @@ impl Standalone {
             }
             None => format!("The ports in the loop: `{ports}`"),
         };
-        Error::Failed(format!(
+        Failure(format!(
             "a zero-delay loop at time {time} did not end within {steps} steps. {culprits}\n  help: give the loop a delay, or raise --max-steps"
         ))
-    }
-}
-
-#[cfg(test)]
-impl Standalone {
-    /// A model of library atomics in parallel order.
-    pub fn of_library(model: &Path, events: Option<&Path>, max_steps: u32) -> Result<Self, Error> {
-        let (file, ties) = (ModelFile::read(model)?, Ties::Parallel);
-        Self::load(
-            (&file, &Setup { ties, compiled: None, library_stands_in: false }),
-            Script::read(events, &file, ties)?,
-            0,
-            max_steps,
-            None,
-        )
     }
 }

@@ -9,10 +9,12 @@ use std::time::Duration;
 
 use devsbridge_text::WARNINGS_SHOWN;
 
-use crate::commands::choices::NO_SUCH_ARGUMENT;
 use crate::error::Error;
 use crate::host::pool::{Ended, Pool, Tally};
 use crate::results::sweep::{Folder, Row, Run};
+
+/// How the refusal of a name under `arguments` starts.
+pub const NO_SUCH_ARGUMENT: &str = "the model has no argument";
 
 /// A failure that says one of these came from outside the model. A cluster's time limit signals every process.
 const CUT_OFF: [&str; 7] = [
