@@ -38,6 +38,8 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "_wrapping/imports.py",
     "_wrapping/link.py",
     "_wrapping/loading.py",
+    "_wrapping/member.py",
+    "_wrapping/partition.py",
     "_wrapping/python2.py",
     "_wrapping/roles.py",
     "_wrapping/scripts.py",

@@ -15,7 +15,9 @@ from . import ProtocolError, _adapters
 from ._seeding import Seeding
 from ._wrapping import loading, python2
 from ._wrapping.imports import Imports
-from ._wrapping.roles import Leave, Member, Recorder, Role, Settings, Survey
+from ._wrapping.member import Member
+from ._wrapping.partition import Recorder, Survey
+from ._wrapping.roles import Leave, Role, Settings
 from ._wrapping.scripts import LeaveLoop
 
 
@@ -60,7 +62,7 @@ def run(options: argparse.Namespace, role: Role) -> None:
         _adapters.patch(engine, module, role)
 
     loader = loading.Loader(Imports(prepare, on_import))
-    loader.surround(source)
+    loader.add_search_paths(source)
     role.settings.load_codec = lambda: loader.codec(options.codec)
     if loading.is_file(source):
         role.classes.folders.add(os.path.dirname(os.path.abspath(source)))

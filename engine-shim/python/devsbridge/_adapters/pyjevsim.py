@@ -18,8 +18,9 @@ from .. import Event, ProtocolError
 from .._values import Types
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate, like
-from .._wrapping.roles import Member, Role
-from .._wrapping.structure import End, Part, Structure, unique_names
+from .._wrapping.member import Member
+from .._wrapping.roles import Role
+from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
 #: A model with behaviour, or the executor, and one of its ports.
 Terminal = tuple[Any, str]
@@ -117,9 +118,9 @@ class TopLevel:
             str(names[model]): [entities[leaf] for leaf in (leaves(model) if is_nested else [model])]
             for model in models
         }
-        self.links: list[tuple[End, End]] = []
-        self.entries: dict[End, list[Terminal]] = {}
-        self.exits: dict[Terminal, list[End]] = {}
+        self.links: list[tuple[Endpoint, Endpoint]] = []
+        self.entries: dict[Endpoint, list[Terminal]] = {}
+        self.exits: dict[Terminal, list[Endpoint]] = {}
         if nesting is not None and is_nested:
             self.follow(nesting, names, entities)
             return
@@ -127,7 +128,7 @@ class TopLevel:
         for (sender, port), ends in executor.port_map.items():
             for receiver, entry in ends:
                 if sender in owners and receiver in owners:
-                    self.links.append((End(owners[sender], port), End(owners[receiver], entry)))
+                    self.links.append((Endpoint(owners[sender], port), Endpoint(owners[receiver], entry)))
                     self.exits[sender, port], self.entries[self.links[-1][1]] = [self.links[-1][0]], [(receiver, entry)]
 
     def follow(self, nesting: Nesting, names: dict[Any, str | None], entities: dict[Any, Any]) -> None:
@@ -135,14 +136,14 @@ class TopLevel:
         for (sender, port), ends in nesting.root.get_couplings().items():
             for receiver, entry in ends:
                 if sender in owners and receiver in owners:
-                    self.links.append((End(owners[sender], port), End(owners[receiver], entry)))
+                    self.links.append((Endpoint(owners[sender], port), Endpoint(owners[receiver], entry)))
                     inner = nesting.entering(receiver, entry) if receiver in names else ()
                     self.entries[self.links[-1][1]] = [(entities[leaf], at) for leaf, at in inner]
         for model, name in names.items():
             for leaf in leaves(model):
                 for port in nesting.ports_out(leaf):
                     passed = nesting.leaving(leaf, port)
-                    ends = [End(name, at) for (one, at), has_arrived in passed if one is model and not has_arrived]
+                    ends = [Endpoint(name, at) for (one, at), has_arrived in passed if one is model and not has_arrived]
                     self.exits[entities[leaf], port] = ends
 
 
@@ -215,7 +216,7 @@ class Pyjevsim(Adapter):
         for ends in executor.port_map.values():
             ends[:] = [end for end in ends if end[0] not in self.foreign]
 
-        def named(ends: list[End]) -> list[str]:
+        def named(ends: list[Endpoint]) -> list[str]:
             return [part.port(str(name), port) for name, port in ends if name in part.components]
 
         self.entries = {name: terminals for end, terminals in top.entries.items() for name in named([end])}

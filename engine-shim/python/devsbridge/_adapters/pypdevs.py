@@ -17,7 +17,7 @@ from .. import Event, ProtocolError
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate
 from .._wrapping.roles import Leave, Role
-from .._wrapping.structure import End, Part, Structure, unique_names
+from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
 INTERNAL, EXTERNAL = 1, 2
 #: The full kernel rounds its clock to this many decimals.
@@ -125,9 +125,11 @@ class Pypdevs(Adapter):
     def ports_out(self, model: Any) -> list[Any]:
         return [*model.OPorts, *(port for port in self.transfers.values() if self.owner(port) is model)]
 
-    def ends(self) -> dict[Any, End]:
+    def ends(self) -> dict[Any, Endpoint]:
         owners = [(None, self.model), *self.components.items()]
-        return {port: End(name, str(port.name)) for name, one in owners for port in (*one.IPorts, *self.ports_out(one))}
+        return {
+            port: Endpoint(name, str(port.name)) for name, one in owners for port in (*one.IPorts, *self.ports_out(one))
+        }
 
     def transfer(self, port: Any, following: Any) -> Any:
         """No link has a transfer function, so the sender gets one more port, behind that function."""

@@ -18,8 +18,8 @@ from .._wrapping.loading import Factory
 from .._wrapping.roles import Role
 from .._wrapping.structure import Part
 
-#: `hurry` makes at most this many events, so that the turn can end in time.
-EVENTS_IN_HURRY = 2000
+#: `run_silently` makes at most this many events, so that the turn can end in time.
+MOST_SILENT_EVENTS = 2000
 
 
 class RunIsOver(Exception):
@@ -68,7 +68,7 @@ class Simpy(Adapter):
         #: What `run` waits for has happened.
         self.signal: StopSimulation | None = None
         self.makes_one_event = False
-        self.hurry = self.run_silently
+        self.run_silently = self.make_silent_events
 
     def start(self, part: Part | None) -> None:
         # Only the stores that the federation reads are emptied. The others are the model's own.
@@ -89,10 +89,10 @@ class Simpy(Adapter):
     def next_event(self) -> Any:
         return self.environment.now if self.leaving or self.signal else self.environment.peek()
 
-    def run_silently(self, limit: float) -> None:
+    def make_silent_events(self, limit: float) -> None:
         queue, step, leaving = self.environment._queue, self.step, self.leaving
         try:
-            for _ in range(0 if self.makes_one_event else EVENTS_IN_HURRY):
+            for _ in range(0 if self.makes_one_event else MOST_SILENT_EVENTS):
                 if leaving or not queue or queue[0][0] >= limit:
                     break
                 step()

@@ -16,7 +16,7 @@ from .. import Event, ProtocolError
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate
 from .._wrapping.roles import Role
-from .._wrapping.structure import End, Part, Structure, unique_names
+from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
 
 @functools.cache
@@ -110,10 +110,10 @@ class Xdevs(Adapter):
     def top_level(self) -> dict[str, Any]:
         return self.components
 
-    def ends(self) -> dict[Any, End]:
+    def ends(self) -> dict[Any, Endpoint]:
         owners = [(None, self.model), *self.components.items()]
         sides = ((name, side) for name, owner in owners for side in (owner.in_ports, owner.out_ports))
-        return {port: End(name, port_name) for name, side in sides for port_name, port in by_name(side).items()}
+        return {port: Endpoint(name, port_name) for name, side in sides for port_name, port in by_name(side).items()}
 
     def structure(self) -> Structure:
         ends, model = self.ends(), self.model

@@ -7,10 +7,10 @@ from typing import Any, Optional
 
 from .. import Event, ProtocolError, Simulator
 from .._values import Types
-from .structure import End, Part, Structure
+from .structure import Endpoint, Part, Structure
 
 #: Hears the time of each step that an engine is about to make alone, and then the outputs of the top-level components.
-Tap = Callable[[Any, Optional[Iterable[tuple[End, Any]]]], None]
+Tap = Callable[[Any, Optional[Iterable[tuple[Endpoint, Any]]]], None]
 
 
 def wrong_model(model: Any, wanted: str) -> ProtocolError:
@@ -31,7 +31,7 @@ class Adapter:
     #: Messages are objects of the engine, which `contents` opens and `message` makes.
     has_envelopes = False
     #: Makes events before a time for as long as they give no output, with less work for each than a step takes.
-    hurry: Callable[[float], None] | None = None
+    run_silently: Callable[[float], None] | None = None
 
     def start(self, part: Part | None) -> None:
         """Get ready to be stepped from outside, as a whole or as one part of a split."""

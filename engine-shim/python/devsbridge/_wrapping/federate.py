@@ -57,7 +57,12 @@ class Federate:
 
         `moves_clock` says that the engine's clock goes to `end` even if no event is there.
         """
-        adapter, link, promises, hurry = self.adapter, self.link, self.adapter.promises, self.adapter.hurry
+        adapter, link, promises, run_silently = (
+            self.adapter,
+            self.link,
+            self.adapter.promises,
+            self.adapter.run_silently,
+        )
         next_event, output, transition, runs_ahead = (
             adapter.next_event,
             adapter.output,
@@ -87,8 +92,8 @@ class Federate:
                     self.finish_cycle(own, True)
                 else:
                     transition(own, True, [])
-                if hurry is not None and not adapter.is_paused:
-                    hurry(link._bound[0])
+                if run_silently is not None and not adapter.is_paused:
+                    run_silently(link._bound[0])
             else:
                 self.make_event(own)
             if link._phase == _ENDED:

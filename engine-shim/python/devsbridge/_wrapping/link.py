@@ -115,7 +115,7 @@ class Link(Connection):
         """Say the last word, if the run is not over yet, and all that is left to say."""
         with contextlib.suppress(OSError):
             self.report()
-            clock = self.adapter.clock() if self.adapter.hurry is not None else None
+            clock = self.adapter.clock() if self.adapter.run_silently is not None else None
             if clock is not None and float(clock) > self.now:
                 self._now = (float(clock), 0)
             if self.has_ended:

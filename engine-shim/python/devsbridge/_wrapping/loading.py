@@ -61,7 +61,7 @@ class Loader:
     def __init__(self, imports: Imports) -> None:
         self.imports = imports
 
-    def surround(self, source: str) -> None:
+    def add_search_paths(self, source: str) -> None:
         """Let the model's file find its modules and its data."""
         if is_file(source):
             project = _project(Path(source).absolute())

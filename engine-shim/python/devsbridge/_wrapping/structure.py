@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .. import ProtocolError
 
 
-class End(NamedTuple):
+class Endpoint(NamedTuple):
     """A port of a top-level component, or with no component, of the model itself."""
 
     component: str | None
@@ -19,7 +19,7 @@ class End(NamedTuple):
 class Structure(NamedTuple):
     #: In the order in which their simultaneous outputs arrive, or with classic ties, in which they are chosen.
     components: list[str]
-    links: list[tuple[End, End]]
+    links: list[tuple[Endpoint, Endpoint]]
     ties: str = "parallel"
 
 
