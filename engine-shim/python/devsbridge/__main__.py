@@ -29,6 +29,8 @@ def parse_command_line() -> argparse.Namespace:
     parser.add_argument("--codec", help="what converts values to and from JSON, named as a model is")
     parser.add_argument("--read", action="append", default=[], help="an output port that the federation reads")
     parser.add_argument("--fed", action="store_true", help="the federation feeds an input port")
+    parser.add_argument("--feed", action="append", default=[], help="an input port that the federation feeds")
+    parser.add_argument("--describe", action="store_true", help="list all that can be linked")
     parser.add_argument("--components", type=json.loads, help="a JSON list of the top-level components to run")
     parser.add_argument("--classic", action="store_true", help="the PythonPDEVS model is classic DEVS")
     parser.add_argument("--survey", metavar="FILE", help="write the model's top level, and run nothing")

@@ -5,7 +5,7 @@ use devsbridge_text::{Source, warn_of};
 
 use crate::error::{Error, quoted};
 use crate::host::{ask_for_ports, terminal};
-use crate::plan::{FederatePlan, Plan, Setting};
+use crate::plan::{Plan, Setting};
 use crate::report::graph::{Graph, SIGNATURE};
 use crate::results::Draft;
 
@@ -36,11 +36,12 @@ impl Check {
             (None, _) => return Err(Error::usage("there is nothing to check", "name a federation file")),
         };
         let mut plan = Plan::read(Source::read(&file)?, &self.settings)?;
-        let missing: Vec<_> = plan.federates.iter().filter_map(FederatePlan::missing_program).collect();
+        let missing: Vec<_> =
+            plan.federates.iter().filter_map(|federate| federate.missing_program(&plan.folder)).collect();
         if !missing.is_empty() {
             return Err(missing.into());
         }
-        ask_for_ports(&mut plan, |federate| federate.launch.is_adapter)?;
+        ask_for_ports(&mut plan, |federate| federate.describes_itself())?;
         warn_of(plan.loose_ends().iter().map(quoted));
         warn_of(plan.bare_interactions());
         warn_of(plan.unlinked_helics_ports());
@@ -116,6 +117,19 @@ fn tables(plan: &Plan) -> String {
         rows.extend(exits);
         let _ =
             writeln!(text, "Interaction-port table of {}\n{}", federate.name, devsbridge_text::table(&rows));
+        for port in &federate.described {
+            let sample = port.sample.as_ref().map(|sample| sample.to_string());
+            let details =
+                [&port.type_name, &port.unit, &sample].map(|detail| detail.as_deref().unwrap_or_default());
+            let _ = writeln!(
+                text,
+                "  {}  {}  {}",
+                port.direction.word(),
+                port.name,
+                details.join("  ").trim_end()
+            );
+        }
+        federate.mends.iter().for_each(|mend| _ = writeln!(text, "  mended {mend}"));
         if let Some(rows) = federate.variables() {
             let _ = writeln!(text, "Variables of {}\n{}", federate.name, devsbridge_text::table(&rows));
         }

@@ -9,7 +9,7 @@ use super::quantizer::{Quantizer, Unpacker};
 use super::sequencer::Sequencer;
 use super::session::{EngineError, Input, Report, Session};
 use crate::error::MOST_FAULTS;
-use crate::plan::{FederatePlan, Ports, Scripted, Ties, unknown_ports};
+use crate::plan::{Description, FederatePlan, Ports, Scripted, Ties};
 
 /// Why a federate cannot go on.
 #[derive(Debug)]
@@ -170,7 +170,7 @@ impl Federate {
                 self.send_packets(context)?;
             }
             match report {
-                Report::Hello(ports) => self.learn_ports(*ports)?,
+                Report::Hello(hello) => self.learn_ports(hello.0, hello.1)?,
                 Report::Output(output) => self.output(output, context)?,
                 Report::Quiet(_) if self.ties == Ties::Classic => {}
                 Report::Quiet(until) => self.quiet = self.quiet.max(Stamp::at(until)),
@@ -186,17 +186,9 @@ impl Federate {
     }
 
     #[cold]
-    fn learn_ports(&mut self, ports: Ports) -> Outcome {
-        let name = &self.plan.name;
-        let faults: Vec<_> = unknown_ports(name, &ports, &self.plan.uses).take(MOST_FAULTS).collect();
-        let is_offered =
-            |cells: &&String| ports.outputs.as_ref().is_some_and(|outputs| outputs.contains(*cells));
-        if let Some(cells) = self.plan.launch.cells.iter().find(|cells| !is_offered(cells)) {
-            log::warn!(
-                "`{name}` does not give the cells of `{cells}`; build CD++ with this release's adapter"
-            );
-        }
-        self.plan.ports = ports;
+    fn learn_ports(&mut self, ports: Ports, description: Description) -> Outcome {
+        self.plan.greeted(ports, description);
+        let faults: Vec<_> = self.plan.unknown_ports().take(MOST_FAULTS).collect();
         if faults.is_empty() { Ok(()) } else { Err(FederateError::Ports(faults)) }
     }
 
@@ -217,7 +209,7 @@ impl Federate {
             // A model in classic order takes its scripted inputs first, also where the federation's ties are parallel.
             let meets_a_scripted_input =
                 |own| self.plan.script.binary_search_by_key(&own, |event| self.stamp_of(event)).is_ok();
-            if self.plan.is_classic_inside && meets_a_scripted_input(self.session.next()) {
+            if self.plan.takes_events_first && meets_a_scripted_input(self.session.next()) {
                 self.session.give_way();
             }
             self.renew_promise();

@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 use super::process::children_of;
 use super::terminal;
 use crate::error::Error;
-use crate::plan::Launch;
+use crate::plan::{Launch, Shim};
 
 const PDB_START: &str =
     "import sys; sys.path[:] = filter(None, sys.path); from devsbridge._debugger import main; main()";
@@ -36,7 +36,8 @@ impl Debugger {
             launch.program.file_name().is_some_and(|name| name.to_string_lossy().starts_with("python"));
         let first: Vec<OsString> = match self.kind {
             Kind::Pdb
-                if launch.is_java || !(launch.is_adapter || is_python) || launch.arguments.is_empty() =>
+                if !launch.shim.map_or(is_python, |shim| shim == Shim::Python)
+                    || launch.arguments.is_empty() =>
             {
                 return Err(Error::usage(
                     format!("pdb cannot run `{}`", launch.program.display()),
@@ -46,7 +47,7 @@ impl Debugger {
             Kind::Pdb => {
                 ["-c", PDB_START, if self.stop_at.is_some() { "later" } else { "now" }].map(Into::into).into()
             }
-            Kind::Gdb if launch.is_java => {
+            Kind::Gdb if launch.shim == Some(Shim::Java) => {
                 return Err(Error::usage("gdb cannot show a Java model", "remove --debugger"));
             }
             Kind::Gdb => {

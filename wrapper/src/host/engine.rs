@@ -8,7 +8,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use devsbridge_shim::protocol::{CELLS_VARIABLE, INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
+use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
 use interprocess::os::unix::fifo_file::create_fifo;
 use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
@@ -87,7 +87,7 @@ impl Engine {
         let (orders, replies, blocking_replies) =
             (open(&input, true)?, open(&output, false)?, open(&output, false)?);
         fcntl(&blocking_replies, FcntlArg::F_SETFL(OFlag::empty()))?;
-        let fill_in = |argument: &OsString| match argument.to_str().filter(|_| !launch.is_adapter) {
+        let fill_in = |argument: &OsString| match argument.to_str().filter(|_| launch.shim.is_none()) {
             Some(text) => text
                 .replace("{in}", &input.to_string_lossy())
                 .replace("{out}", &output.to_string_lossy())
@@ -97,9 +97,7 @@ impl Engine {
         let mut command = workspace.command(launch, folder)?;
         command.args(launch.arguments.iter().map(fill_in));
         command.env(INPUT_VARIABLE, &input).env(OUTPUT_VARIABLE, &output);
-        command
-            .env(RESULTS_VARIABLE, own_results.unwrap_or_default())
-            .env(CELLS_VARIABLE, launch.cells.join(" "));
+        command.env(RESULTS_VARIABLE, own_results.unwrap_or_default());
         if launch.runs_our_code_alone {
             share_address_layout(&mut command);
         }

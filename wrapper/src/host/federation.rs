@@ -17,10 +17,8 @@ pub fn has_loaded_an_rti() -> bool {
     HAS_LOADED_AN_RTI.load(Ordering::Relaxed)
 }
 
-/// Also tells the bundled engines in `plan` what that federation lets them do.
 pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn Federation>, Error> {
-    let federation = match (options.recording.as_ref().zip(options.only.first()), options.backend, plan.ties)
-    {
+    Ok(match (options.recording.as_ref().zip(options.only.first()), options.backend, plan.ties) {
         (Some((results, &only)), _, Ties::Parallel) => {
             Box::new(Replay::new(plan, only, results)?) as Box<dyn Federation>
         }
@@ -41,18 +39,5 @@ pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn 
             let outside = Heartbeat::keep_from(|| Outside::new(backend, execution, wake)).map_err(broken)?;
             Box::new(outside.map_err(|error| Error::Input(error.0))?)
         }
-    };
-    if plan.ties == Ties::Classic {
-        for federate in plan.federates.iter_mut().filter(|federate| federate.is_classic_inside) {
-            federate.launch.arguments.push("--hand-over".into());
-        }
-    }
-    // An optimistic engine counts its own steps, which under a granule are not the federation's.
-    for federate in plan.federates.iter_mut().filter(|federate| federate.is_optimistic) {
-        match plan.granule {
-            None => federate.launch.arguments.push("--optimistic".into()),
-            Some(_) => log::warn!("`{}` is not optimistic here, because a granule applies", federate.name),
-        }
-    }
-    Ok(federation)
+    })
 }

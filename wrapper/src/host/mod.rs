@@ -167,8 +167,9 @@ pub fn execute(
         results.keep_received(plan.catalog.clone())?;
     }
     let here = plan.federates.iter().enumerate().filter(|&(index, _)| options.runs(FederateId(index)));
-    let launches: Vec<_> =
-        here.map(|(_, federate)| (federate.name.clone(), federate.launch_until(plan.until))).collect();
+    let launches: Vec<_> = here
+        .map(|(_, federate)| (federate.name.clone(), federate.launch_in(plan, options.only_greet)))
+        .collect();
     let coordinator = Coordinator::new(plan, federation, |id| options.runs(id));
     let mut host = Host::new(coordinator, results, plan, options, poll).map_err(broken)?;
     if let Err(error) = host.start(&launches, wake).and_then(|()| host.run()) {
@@ -249,7 +250,7 @@ impl<'a> Host<'a> {
                     let cause = format!(
                         "`{}` cannot be started: {error}\n  help: {}",
                         launch.program.display(),
-                        launch.remedy()
+                        launch.remedy
                     );
                     self.coordinator.handle(Incoming::EngineFailed(index, cause));
                     return Ok(());

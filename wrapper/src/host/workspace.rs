@@ -11,7 +11,7 @@ use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 
 use super::shims;
-use crate::plan::{CLASS_PATH, Launch};
+use crate::plan::{CLASS_PATH, Launch, Shim};
 
 const PREFIX: &str = "devsbridge-";
 const PYTHON_PATH: &str = "PYTHONPATH";
@@ -52,14 +52,14 @@ impl Workspace {
         // Prints reach the log before a crash, and sets of strings keep their order from run to run.
         let defaults =
             [("PYTHONUNBUFFERED", "1"), ("PYTHONHASHSEED", "0"), ("PYTHONIOENCODING", "utf-8:replace")];
-        let is_open = |(name, _): &(&str, _)| launch.is_adapter && std::env::var_os(name).is_none();
+        let is_open = |(name, _): &(&str, _)| launch.shim.is_some() && std::env::var_os(name).is_none();
         command.envs(defaults.into_iter().filter(is_open)).envs(&launch.environment);
         let users = launch.environment.get(PYTHON_PATH).map(Into::into).or(std::env::var_os(PYTHON_PATH));
         let mut paths: Vec<_> = users.iter().flat_map(std::env::split_paths).collect();
         // An adapter must match this program. A user's own command may prefer its own copy.
-        paths.insert(if launch.is_adapter { 0 } else { paths.len() }, self.python_shim.clone());
+        paths.insert(if launch.shim.is_some() { 0 } else { paths.len() }, self.python_shim.clone());
         command.env(PYTHON_PATH, std::env::join_paths(paths).map_err(io::Error::other)?);
-        if launch.is_java {
+        if launch.shim == Some(Shim::Java) {
             let users = launch.environment.get(CLASS_PATH).map(Into::into).or(std::env::var_os(CLASS_PATH));
             let shim = shims::java(&launch.program, self.path())?;
             let users = users.unwrap_or(".".into());

@@ -86,7 +86,7 @@ impl Reader<'_> {
             helics_core: rti.helics_core.clone(),
             helics_iterates: rti.helics_iterations,
             stand_in: None,
-            python: self.program(self.file.python.as_ref().map_or("python3", |python| python.get_ref())),
+            python: self.python(None),
         }
     }
 }

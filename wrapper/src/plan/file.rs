@@ -9,7 +9,10 @@ use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde_json::Value;
+use toml::de::{DeTable, DeValue};
 use toml::value::Datetime;
+
+use super::kinds::{self, Keys};
 
 /// A value with its place in the file. In the schema it is the bare value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
@@ -138,75 +141,30 @@ pub enum LinkClasses {
     PerFederate,
 }
 
+/// The keys that a federate of any kind may have.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FederateEntry {
     /// The kind of engine, where there is no `command`.
-    #[schemars(extend("enum" = super::engines::names()))]
-    pub engine: Option<Text>,
-    /// A .ma file, an FMU, file.py:Name, script.py, or a Java class.
-    pub model: Option<Text>,
-    /// A list or a table for the model's class or function. A script or a command gets them as its command line.
-    #[schemars(with = "Option<Value>")]
-    pub arguments: Option<Spanned<toml::Value>>,
+    #[schemars(extend("enum" = kinds::engines()))]
+    #[serde(default, deserialize_with = "in_lower_case")]
+    engine: Option<String>,
+    /// The keys of that kind, or what is wrong with them.
+    #[serde(skip)]
+    pub(super) keys: Option<Result<Box<dyn Keys>, Fault>>,
     /// Environment variables for the engine.
     #[serde(default)]
     #[schemars(with = "IndexMap<String, Value>")]
     pub env: IndexMap<Text, toml::Value>,
-    /// An FMU's start values, by variable, or values for the bundled engine's atomics, by "atomic.key".
-    #[serde(default)]
-    #[schemars(with = "IndexMap<String, Value>")]
-    pub parameters: IndexMap<Text, toml::Value>,
     /// The folder in which the engine starts, if not that of this file.
     pub folder: Option<Text>,
-    /// The top-level components of a Python, Java or C++ model that this federate runs.
-    pub components: Option<Spanned<Vec<String>>>,
-    /// The PythonPDEVS model is Classic DEVS.
-    pub classic: Option<Spanned<bool>>,
-    /// The folders and jars of a Java model and its engine.
-    pub classpath: Option<Spanned<Vec<String>>>,
-    /// The Java launcher.
-    pub java: Option<Text>,
-    /// The folder of a bundled model's C++ atomics and their register.cpp.
-    pub sources: Option<Text>,
-    /// On real CD++, the cell spaces and cells whose changes are outputs.
-    #[serde(default)]
-    pub cells: Vec<Text>,
-    /// The seconds between the outputs of an FMU or a plain program.
-    pub step: Option<Spanned<TimeValue>>,
-    /// With false, an FMI 3 FMU keeps its events to itself.
-    pub event_mode: Option<Spanned<bool>>,
-    /// The FMU logs all that it can.
-    pub debug_logging: Option<Spanned<bool>>,
-    /// The columns that a plain program reads: ports, "{time}" or "{step}".
-    #[serde(default)]
-    pub inputs: Vec<Text>,
-    /// The columns that a plain program prints: ports, or "_" for one to pass over.
-    #[serde(default)]
-    pub outputs: Vec<Text>,
-    /// What a plain program's input columns hold before their first inputs, if not 0.
-    #[serde(default)]
-    #[schemars(with = "IndexMap<String, Value>")]
-    pub start: IndexMap<Text, toml::Value>,
-    /// What stands between the columns that a plain program reads, if not a space.
-    pub separator: Option<Text>,
-    /// The number of lines that a plain program prints before its first row.
-    pub header: Option<Spanned<usize>>,
-    /// A program that speaks the pipe protocol, and its arguments.
-    pub command: Option<Spanned<Vec<String>>>,
-    /// The Python interpreter.
-    pub python: Option<Text>,
-    /// file.py or file.py:Name, with encode and decode.
-    pub codec: Option<Text>,
-    /// A CD++ event file, or CSV.
+    /// A CD++ event file, or CSV, for the engine's inputs.
     pub events: Option<Text>,
     /// Seconds, "least" or "phase".
     pub lookahead: Option<Spanned<TimeValue>>,
     /// The others start without this federate.
     #[serde(default)]
     pub late: bool,
-    /// The bundled engine runs on in a copy.
-    pub optimistic: Option<Spanned<bool>>,
     /// Quantizers, by output port.
     #[serde(default)]
     pub quantum: IndexMap<Text, QuantumEntry>,
@@ -219,6 +177,21 @@ pub struct FederateEntry {
     /// Classes and their input ports.
     #[serde(default)]
     pub subscribe: Vec<Spanned<BindingEntry>>,
+}
+
+fn in_lower_case<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    Ok(Some(String::deserialize(deserializer)?.to_lowercase()))
+}
+
+impl FederateEntry {
+    pub fn engine(&self) -> &str {
+        self.engine.as_deref().unwrap_or_default()
+    }
+
+    /// The way in which the engine is to work out its own lookahead.
+    pub fn computed_lookahead(&self) -> Option<&str> {
+        self.lookahead.as_ref()?.get_ref().0.as_str().filter(|word| ["least", "phase"].contains(word))
+    }
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -301,14 +274,40 @@ fn add_aliases(schema: &mut Schema) {
     }
 }
 
-/// The JSON Schema of the federation file.
-pub fn schema() -> Value {
+pub(super) fn schema_of<T: JsonSchema>() -> Value {
     let settings =
         schemars::generate::SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
-    settings.into_generator().into_root_schema_for::<FederationFile>().to_value()
+    settings.into_generator().into_root_schema_for::<T>().to_value()
+}
+
+/// The JSON Schema of the federation file.
+pub fn schema() -> Value {
+    let mut schema = schema_of::<FederationFile>();
+    if let Value::Object(keys) = &mut schema["properties"]["federates"]["additionalProperties"]["properties"]
+    {
+        kinds::add_keys_to(keys);
+    }
+    schema
 }
 
 impl FederationFile {
+    /// Each federate's table is read in two parts: the common keys, and those of its kind.
+    pub fn of(mut document: toml::Spanned<DeTable>, source: &Source) -> Result<Self, toml::de::Error> {
+        let mut keys = Vec::new();
+        if let Some(DeValue::Table(federates)) =
+            document.get_mut().get_mut("federates").map(toml::Spanned::get_mut)
+        {
+            for (name, federate) in federates.iter_mut() {
+                if let DeValue::Table(table) = federate.get_mut() {
+                    keys.push(kinds::take_keys(source, (name.get_ref(), name.span()), table)?);
+                }
+            }
+        }
+        let mut file = Self::deserialize(toml::de::Deserializer::from(document))?;
+        file.federates.values_mut().zip(keys).for_each(|(entry, keys)| entry.keys = Some(keys));
+        Ok(file)
+    }
+
     pub fn fault(source: &Source, error: &toml::de::Error) -> Fault {
         let place = error.span().map_or(source.line(0), |span| source.place(span.start));
         let message = error.message().trim();
@@ -369,6 +368,20 @@ pub fn value_of(value: &toml::Value) -> Value {
     }
 }
 
+/// A value as a word of a command line or of the environment.
+pub fn word(value: &toml::Value) -> Option<String> {
+    match value {
+        toml::Value::String(text) => Some(text.clone()),
+        toml::Value::Array(_) | toml::Value::Table(_) => None,
+        toml::Value::Float(real) => Some(format!("{real:?}")),
+        plain => Some(plain.to_string()),
+    }
+}
+
+pub fn is_set(flag: &Option<Spanned<bool>>) -> bool {
+    flag.as_ref().is_some_and(|flag| *flag.get_ref())
+}
+
 /// The text of a value, as the pipes have it.
 pub fn json_of(value: &Value) -> Json {
     serde_json::value::RawValue::from_string(devsbridge_shim::floats::write(value))
@@ -411,7 +424,6 @@ mod tests {
         let tables = [
             ("", String::new()),
             ("[rti]", "/properties/rti".into()),
-            ("[federates.a]", federate.into()),
             ("[[federates.a.publish]]", format!("{federate}/properties/publish/items")),
         ];
         for (header, pointer) in tables {

@@ -1,6 +1,6 @@
-//! Keys and links of the federation file that have no effect. Stored files must keep running, so these are warnings.
+//! Keys of the federation file that have no effect. Stored files must keep running, so these are warnings.
 
-use devsbridge_text::{Fault, Place, warn_of};
+use devsbridge_text::{Fault, warn_of};
 
 use super::file::TimeType;
 use super::{Plan, Reader};
@@ -8,11 +8,7 @@ use super::{Plan, Reader};
 impl Reader<'_> {
     pub(super) fn warn_of_idle_keys(&self, plan: &Plan) {
         let (file, rti) = (self.file, &self.file.rti);
-        let all_have_engine = |name: &str| {
-            file.federates.values().all(|entry| {
-                entry.engine.as_ref().is_some_and(|engine| engine.get_ref().eq_ignore_ascii_case(name))
-            })
-        };
+        let nobody_draws = plan.federates.iter().all(|federate| !federate.kind.may_draw());
         let is_integer = matches!(rti.time_type, Some(TimeType::Integer));
         let keys = [
             (
@@ -22,7 +18,7 @@ impl Reader<'_> {
             ),
             (
                 "seed",
-                file.seed.as_ref().filter(|_| all_have_engine("script")).map(|key| self.place(key)),
+                file.seed.as_ref().filter(|_| nobody_draws).map(|key| self.place(key)),
                 "where every federate is a script",
             ),
             (
@@ -64,23 +60,5 @@ impl Reader<'_> {
                 self.place(port).fault(cause)
             })
         })
-    }
-
-    /// A bare name is a port of the federation itself, also where it was meant to be a federate's in another spelling.
-    pub(super) fn misspelt_end(&self, text: &str, place: &Place) -> Option<Fault> {
-        let is_federate = |name: &str| self.file.federates.contains_key(name);
-        let meant = match text
-            .split_once(['@', ':', '/', ',', '\\'])
-            .map(|(first, second)| (first, second.trim_start_matches(':')))
-        {
-            Some((port, federate)) if is_federate(federate) && text.contains('@') => {
-                format!("{federate}.{port}")
-            }
-            Some((federate, port)) if is_federate(federate) => format!("{federate}.{port}"),
-            Some((port, federate)) if text.contains('@') => format!("{federate}.{port}"),
-            _ => return None,
-        };
-        let fault = place.fault(format!("`{text}` is taken for a port of the federation itself"));
-        Some(fault.remedy(format!("did you mean `{meant}`?")))
     }
 }

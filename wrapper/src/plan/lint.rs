@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use devsbridge_engine::cdpp::Names;
 use devsbridge_fom::{ClassId, Form, Row, Sieve};
+use devsbridge_rti::Time;
 use devsbridge_text::{Fault, near_name};
 
 use super::{Direction, FederatePlan, Plan, PortUse, Ports};
@@ -22,28 +23,29 @@ impl Direction {
     }
 }
 
-/// The lines that name a port which the engine does not have.
-pub fn unknown_ports(federate: &str, ports: &Ports, uses: &[PortUse]) -> impl Iterator<Item = Fault> {
-    let mut seen = HashSet::new();
-    uses.iter().filter_map(move |PortUse { port, direction, place }| {
-        let known =
-            direction.of(ports).filter(|known| !known.contains(port) && seen.insert((port, place.line)))?;
-        let fault = place.fault(format!("`{federate}` has no {} port `{port}`", direction.word()));
-        Some(match direction.opposite().of(ports).is_some_and(|others| others.contains(port)) {
-            true => fault.remedy(format!(
-                "`{port}` is an {}; a link names the sender first",
-                direction.opposite().word()
-            )),
-            false if known.is_empty() => fault.remedy(format!(
-                "it has no {}s at all; remove this, or add the port to its model or event file",
-                direction.word()
-            )),
-            false => fault.suggest(port, known),
-        })
-    })
-}
-
 impl FederatePlan {
+    /// The lines that name a port which the engine does not have.
+    pub fn unknown_ports(&self) -> impl Iterator<Item = Fault> {
+        let mut seen = HashSet::new();
+        self.uses.iter().filter_map(move |PortUse { port, direction, place }| {
+            let known = direction.of(&self.ports);
+            let known = known.filter(|known| !known.contains(port) && seen.insert((port, place.line)))?;
+            let inner = self.described.iter().filter(|inner| inner.direction == *direction);
+            let known: Names = known.iter().chain(inner.map(|inner| &inner.name)).cloned().collect();
+            let (word, opposite) = (direction.word(), direction.opposite());
+            let fault = place.fault(format!("`{}` has no {word} port `{port}`", self.name));
+            Some(match opposite.of(&self.ports).is_some_and(|others| others.contains(port)) {
+                true => {
+                    fault.remedy(format!("`{port}` is an {}; a link names the sender first", opposite.word()))
+                }
+                false if known.is_empty() => fault.remedy(format!(
+                    "it has no {word}s at all; remove this, or add the port to its model or event file"
+                )),
+                false => fault.suggest(port, known),
+            })
+        })
+    }
+
     /// After a run in which it sent on the ports `sent`: those that the file reads in vain, while others went unread.
     pub fn silent_ports<'a>(&'a self, sent: &[&'a str]) -> impl Iterator<Item = Fault> + use<'a> {
         let is_read = |port: &str| {
@@ -98,11 +100,11 @@ pub(super) fn type_mismatches(federate: &FederatePlan) -> impl Iterator<Item = F
 }
 
 /// A federate and its port.
-type End<'a> = (usize, &'a str);
+type FederatePort<'a> = (usize, &'a str);
 
 impl Plan {
     /// Each output port with each input port that it reaches.
-    pub fn connections(&self) -> Vec<(End<'_>, End<'_>)> {
+    pub fn connections(&self) -> Vec<(FederatePort<'_>, FederatePort<'_>)> {
         let (mut rows, mut subscribers) = (Vec::<(usize, &Row)>::new(), HashMap::<ClassId, Sieve>::new());
         for (receiver, federate) in self.federates.iter().enumerate() {
             for row in &federate.table.subscriptions {
@@ -129,6 +131,15 @@ impl Plan {
             }
         }
         connections
+    }
+
+    /// The federates that will keep a run with no `until` from ending.
+    pub fn never_idle(&self) -> impl Iterator<Item = Fault> {
+        self.federates.iter().filter(|_| self.until == Time::NEVER).filter_map(|federate| {
+            let cause =
+                format!("`{}` goes in steps and is never idle, and the run has no end", federate.name);
+            Some(federate.place.fault(cause).remedy(federate.kind.end_needed()?))
+        })
     }
 
     /// Ports that nothing in the file feeds or reads. They may be meant for a federate that is not in it.

@@ -1,49 +1,49 @@
 //! A federation file, checked and resolved into all that a run needs.
 
-mod adapters;
-mod atomic_parameters;
-mod bundled;
-mod engines;
+mod arguments;
 mod execution;
+mod federate;
 mod file;
-mod fmu;
 mod helics_config;
 mod idle_keys;
-mod lines;
+mod kinds;
+mod launch;
+mod link;
 mod lint;
-mod programs;
 mod quanta;
 mod scripts;
 mod seeds;
 mod settings;
 mod stand_in;
-mod stepped;
 mod wiring;
 
-use std::cell::{OnceCell, RefCell};
-use std::collections::{HashMap, HashSet, VecDeque};
-use std::ffi::OsString;
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use adapters::{CLASS_PATH, PythonModel, is_on_class_path, java_launch, python_launch};
-pub use bundled::{AtomicsAndOrder, LoadReport, SetupFlags, Ties};
 use devsbridge_engine::cdpp::Names;
 use devsbridge_engine::setup::Compiler;
-use devsbridge_fom::{Catalog, ClassId, Json, ObjectModel, Port, Table};
+use devsbridge_fom::{Catalog, Json, ObjectModel, Port};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
-use file::{FederationFile, time_at};
+pub use federate::{Description, Exit, FederatePlan, PortUse};
+use file::{FederationFile, Spanned, Text, time_at};
 pub use file::{json_of, parse_time, schema, value_of};
 use helics_config::HelicsConfig;
 use indexmap::IndexMap;
-pub use lint::unknown_ports;
-pub use programs::is_program;
+pub use kinds::bundled::{AtomicsAndOrder, LoadReport, SetupFlags, Ties};
+pub use kinds::command::is_program;
+pub use kinds::java::is_on_class_path;
+pub use kinds::python::PythonModel;
+pub use kinds::stepped::SteppedSettings;
+use launch::absolute;
+pub use launch::{CLASS_PATH, Launch, Shim};
+pub use link::Link;
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
 pub use seeds::Digest;
-pub use settings::{Setting, read as read_with_settings, split_outside_quotes};
-pub use stepped::SteppedSettings;
+pub use settings::{Setting, split_outside_quotes};
 
 use crate::error::{Error, MOST_FAULTS};
 
@@ -68,14 +68,17 @@ pub struct Plan {
     /// The file of the HELICS federate whose place the federates take.
     pub helics_config: Option<HelicsConfig>,
     pub federates: Vec<FederatePlan>,
+    pub links: Vec<Link>,
+    /// The files that it is made from, beside the federation file, as paths from that file's folder.
+    pub files: BTreeSet<String>,
     /// The federation's own input ports, each with where it leads.
     pub entrances: IndexMap<String, Vec<Target>>,
     /// Events that go from the federation's inputs straight to its outputs.
     pub passing: VecDeque<Scripted>,
     /// The number of events that have been read from files so far.
     scripted_events: usize,
-    /// The federates that run C++ atomics. Live input needs to know this after a run has taken the federates.
-    with_sources: HashSet<usize>,
+    /// The federates that read events in single precision. Live input needs this after a run has taken the federates.
+    single_precision: HashSet<usize>,
 }
 
 /// A federate and its port, or one of the federation's own outputs.
@@ -104,76 +107,11 @@ pub struct Scripted {
     pub value: Json,
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Launch {
-    pub program: PathBuf,
-    pub arguments: Vec<OsString>,
-    pub environment: IndexMap<String, String>,
-    /// Where it starts, if not in the folder of the federation file.
-    pub folder: Option<PathBuf>,
-    /// Whether the engine is one of our adapters, which `check` may load to ask for its ports.
-    pub is_adapter: bool,
-    /// Whether that adapter needs the Java shim on its class path.
-    pub is_java: bool,
-    /// Whether it runs under a debugger, which reads and writes the terminal.
-    pub has_the_terminal: bool,
-    /// Whether it is one of the engines inside this program, with no compiled atomics.
-    pub runs_our_code_alone: bool,
-    /// For real CD++, the cell spaces and cells whose changes are wanted, as that spells them.
-    pub cells: Vec<String>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Direction {
     Input,
     Output,
-}
-
-/// A line of the user's files that names a port.
-#[derive(Clone, Debug)]
-pub struct PortUse {
-    pub port: String,
-    pub direction: Direction,
-    pub place: Place,
-}
-
-/// Where an output port's values go in `output.out`.
-#[derive(Clone, Debug, Default)]
-pub struct Exit {
-    pub rank: u32,
-    pub ports: Vec<Port>,
-}
-
-#[derive(Debug)]
-pub struct FederatePlan {
-    pub name: String,
-    pub place: Place,
-    pub launch: Launch,
-    /// What an FMU or a plain program needs beside that.
-    stepped: Option<stepped::SteppedPlan>,
-    pub ports: Ports,
-    /// Ports that are known to carry nothing but numbers.
-    pub numeric: Ports,
-    /// The ports that are known before the run, by their names in lower case.
-    spellings: OnceCell<HashMap<String, String>>,
-    pub uses: Vec<PortUse>,
-    pub table: Table,
-    /// Classes of links that lead from this federate back to itself, which no RTI would deliver.
-    pub loopback: HashSet<ClassId>,
-    pub script: VecDeque<Scripted>,
-    pub exits: HashMap<String, Exit>,
-    pub lookahead: f64,
-    /// Whether the lookahead in its requests holds for every input to come, as that which the bundled engine works out.
-    pub has_lasting_promises: bool,
-    pub is_late: bool,
-    pub is_optimistic: bool,
-    /// Whether it is the bundled engine in classic order, and whether that runs a model's own C++ atomics.
-    pub is_classic_inside: bool,
-    pub has_sources: bool,
-    pub quanta: HashMap<String, Rule>,
-    pub has_late_receivers: bool,
-    /// The compact ports that it receives, under the names with which their packets arrive.
-    pub packed: HashMap<String, PackedSource>,
 }
 
 impl Plan {
@@ -182,7 +120,7 @@ impl Plan {
     }
 
     pub fn read(mut source: Source, settings: &[Setting]) -> Result<Self, Vec<Fault>> {
-        let file: FederationFile = settings::read(&mut source, settings).map_err(|fault| vec![fault])?;
+        let file = settings::read(&mut source, settings).map_err(|fault| vec![fault])?;
         for (count, limit, what) in
             [(file.federates.len(), MAX_FEDERATES, "federates"), (file.links.len(), MAX_LINKS, "links")]
         {
@@ -194,7 +132,8 @@ impl Plan {
         let mut reader = Reader {
             source: &source,
             file: &file,
-            compiler: bundled::compiler().into(),
+            compiler: kinds::bundled::compiler().into(),
+            files: RefCell::default(),
             bundled_components: RefCell::default(),
             faults: Vec::new(),
         };
@@ -231,29 +170,6 @@ impl Plan {
     }
 }
 
-impl FederatePlan {
-    /// A port's name as the engine has it. CD++ models are read in lower case.
-    pub fn spell(&self, port: &str) -> String {
-        let known = || self.ports.inputs.iter().chain(&self.ports.outputs);
-        let (exact, lower) = (|port: &str| known().find_map(|names| names.get(port)), port.to_lowercase());
-        let in_lower_case = || {
-            let mut names = HashMap::new();
-            known()
-                .flatten()
-                .for_each(|name| _ = names.entry(name.to_lowercase()).or_insert_with(|| name.clone()));
-            names
-        };
-        let found = exact(port)
-            .or_else(|| exact(&lower))
-            .or_else(|| self.spellings.get_or_init(in_lower_case).get(&lower));
-        found.map_or(port, String::as_str).into()
-    }
-
-    fn uses_port(&mut self, port: &str, direction: Direction, place: &Place) {
-        self.uses.push(PortUse { port: port.into(), direction, place: place.clone() });
-    }
-}
-
 /// Goes on after a fault where it can, so that the user sees them all at once.
 struct Reader<'a> {
     source: &'a Source,
@@ -261,6 +177,7 @@ struct Reader<'a> {
     compiler: RefCell<Compiler<'static>>,
     /// The top-level components of the bundled federates so far.
     bundled_components: RefCell<HashSet<String>>,
+    files: RefCell<BTreeSet<String>>,
     faults: Vec<Fault>,
 }
 
@@ -281,8 +198,43 @@ impl Reader<'_> {
         result.map_err(|fault| self.faults.push(fault)).ok()
     }
 
+    /// Refuses a key that only some of a kind's `engines` have.
+    fn only_for<T>(
+        &self,
+        key: &Option<Spanned<T>>,
+        name: &str,
+        engine: &str,
+        engines: &[&str],
+    ) -> Result<(), Fault> {
+        let Some(key) = key.as_ref().filter(|_| !engines.contains(&engine)) else { return Ok(()) };
+        Err(self
+            .place(key)
+            .fault(format!("`{name}` is only for {}", engines.join(", ")))
+            .remedy("remove this line"))
+    }
+
+    /// A name with a slash is relative to the federation file. Any other is looked for on `PATH`.
+    fn program(&self, name: &str) -> PathBuf {
+        if name.contains('/') { absolute(&self.folder().join(name)) } else { name.into() }
+    }
+
+    /// The interpreter that a federate names as its `own`, or else that of the federation.
+    fn python(&self, own: Option<&Text>) -> PathBuf {
+        self.program(own.or(self.file.python.as_ref()).map_or("python3", |python| python.get_ref()))
+    }
+
+    /// Counts a file, if it is one, among those that the federation is made from.
+    fn note_file(&self, name: &str) {
+        self.files.borrow_mut().insert(name.into());
+    }
+
     /// A file that the federation file names, which must exist.
-    fn named_file(&self, name: &str, place: &Place) -> Result<PathBuf, Fault> {
+    fn named_file(&self, name: &Text) -> Result<PathBuf, Fault> {
+        self.find_file(name.get_ref(), &self.place(name))
+    }
+
+    fn find_file(&self, name: &str, place: &Place) -> Result<PathBuf, Fault> {
+        self.note_file(name);
         devsbridge_text::find_file(self.folder(), name).ok_or_else(|| {
             let remedy = Source::read(&self.folder().join(name)).err().and_then(|fault| fault.remedy);
             let remedy = remedy.map(|remedy| format!("{remedy} ")).unwrap_or_default();
@@ -333,7 +285,9 @@ impl Reader<'_> {
             entrances: IndexMap::new(),
             passing: VecDeque::new(),
             scripted_events: 0,
-            with_sources: HashSet::new(),
+            single_precision: HashSet::new(),
+            links: Vec::new(),
+            files: BTreeSet::new(),
         };
         let model = self.keep(model)?;
         let stand_in = self.stand_in(&mut plan);
@@ -341,13 +295,12 @@ impl Reader<'_> {
         self.wire(&mut plan, model);
         self.load_scripts(&mut plan);
         for federate in &mut plan.federates {
-            adapters::tell_of_links(federate);
             let room = MOST_FAULTS.saturating_sub(self.faults.len());
-            self.faults.extend(unknown_ports(&federate.name, &federate.ports, &federate.uses).take(room));
+            self.faults.extend(federate.unknown_ports().take(room));
             self.faults.extend(lint::type_mismatches(federate));
-            self.faults.extend(federate.unfit_events());
-            federate.drop_unnamed_variables();
+            self.faults.extend(federate.kind.clone().check_wiring(federate).err());
         }
+        plan.files = self.files.take();
         // Several federates may use the same sources, and one fault in those is shown once.
         self.faults.dedup();
         if self.faults.is_empty() {
@@ -357,7 +310,7 @@ impl Reader<'_> {
     }
 
     fn object_model(&self) -> Result<ObjectModel, Fault> {
-        let paths = self.file.fom.iter().map(|name| self.named_file(name.get_ref(), &self.place(name)));
+        let paths = self.file.fom.iter().map(|name| self.named_file(name));
         let mut model = ObjectModel::load(&paths.collect::<Result<Vec<_>, _>>()?)?;
         let types = self.file.types.iter();
         model.assign_types(

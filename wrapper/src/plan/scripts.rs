@@ -61,7 +61,7 @@ impl Plan {
     ) -> Result<Vec<(Option<usize>, Scripted)>, Fault> {
         self.scripted_events += 1;
         let input = |(federate, port): &super::Target| {
-            let is_for_sources = federate.is_some_and(|index| self.with_sources.contains(&index));
+            let is_for_sources = federate.is_some_and(|index| self.single_precision.contains(&index));
             (*federate, scripted(event, self.scripted_events, port.clone(), is_for_sources))
         };
         Ok(self.entrance(event, file)?.iter().map(input).collect())
@@ -114,16 +114,14 @@ impl Plan {
 
 impl Reader<'_> {
     pub(super) fn load_scripts(&mut self, plan: &mut Plan) {
-        plan.with_sources =
-            (0..plan.federates.len()).filter(|&index| plan.federates[index].has_sources).collect();
+        plan.single_precision =
+            (0..plan.federates.len()).filter(|&index| plan.federates[index].reads_single_precision).collect();
         if let Some(name) = &self.file.events {
-            let fed = self.named_file(name.get_ref(), &self.place(name)).and_then(|path| plan.feed(&path));
+            let fed = self.named_file(name).and_then(|path| plan.feed(&path));
             self.keep(fed);
         }
         for (index, entry) in self.file.federates.values().enumerate() {
-            let is_script =
-                entry.engine.as_ref().is_some_and(|engine| engine.get_ref().eq_ignore_ascii_case("script"));
-            if let Some(name) = entry.events.as_ref().filter(|_| !is_script) {
+            if let Some(name) = &entry.events {
                 let fed = self.feed_federate(&mut plan.federates[index], name, &mut plan.scripted_events);
                 self.keep(fed);
             }
@@ -137,10 +135,9 @@ impl Reader<'_> {
         name: &Text,
         count: &mut usize,
     ) -> Result<(), Fault> {
-        let path = self.named_file(name.get_ref(), &self.place(name))?;
+        let path = self.named_file(name)?;
         let mut ports: IndexMap<String, Port> = IndexMap::new();
-        // An FMU's variables may differ only in their letter case, so each event keeps its own spelling.
-        let is_exact = federate.stepped.is_some();
+        let is_exact = federate.kind.is_case_sensitive();
         for event in if is_exact { cdpp::read_events(&Source::read(&path)?)? } else { read_events(&path)?.0 }
         {
             let port = ports.entry(event.port.clone()).or_insert_with(|| {
@@ -153,7 +150,12 @@ impl Reader<'_> {
                 port.into()
             });
             *count += 1;
-            federate.script.push_back(scripted(&event, *count, port.clone(), federate.has_sources));
+            federate.script.push_back(scripted(
+                &event,
+                *count,
+                port.clone(),
+                federate.reads_single_precision,
+            ));
         }
         Ok(())
     }

@@ -4,7 +4,6 @@
 
 use devsbridge_engine::cdpp::ModelFile;
 
-use super::file::FederateEntry;
 use super::{FederatePlan, Reader};
 
 const SEED_VARIABLE: &str = "DEVSBRIDGE_SEED";
@@ -44,14 +43,14 @@ impl Reader<'_> {
 
     /// A federate's own `env` wins, except in the parts of a split Python model. Those must all build the same model,
     /// so `split` gives them one seed, and they keep sharing one.
-    pub(super) fn give_seed(&self, federate: &mut FederatePlan, entry: &FederateEntry) {
-        let Some(seed) = self.seed() else { return };
+    pub(super) fn give_seed(&self, federate: &mut FederatePlan) {
         let environment = &mut federate.launch.environment;
-        let name = match entry.model.as_ref().filter(|_| entry.components.is_some()) {
-            _ if !environment.contains_key(SEED_VARIABLE) => &federate.name,
-            Some(model) => model.get_ref().rsplit('/').next().unwrap_or_default(),
-            None => return,
+        let name = if environment.contains_key(SEED_VARIABLE) {
+            federate.kind.shared_stream()
+        } else {
+            Some(&*federate.name)
         };
+        let Some((seed, name)) = self.seed().zip(name) else { return };
         environment.insert(SEED_VARIABLE.into(), stream(seed, name).to_string());
     }
 

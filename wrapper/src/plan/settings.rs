@@ -5,7 +5,6 @@ use std::fmt;
 use std::ops::Range;
 
 use devsbridge_text::{Fault, Place, Source, excerpt};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -114,7 +113,7 @@ pub fn split_outside_quotes(text: &str, separator: char) -> Vec<&str> {
 }
 
 /// Reads a federation file with its settings. From here on `source` also knows the places of those.
-pub fn read<T: DeserializeOwned>(source: &mut Source, settings: &[Setting]) -> Result<T, Fault> {
+pub(super) fn read(source: &mut Source, settings: &[Setting]) -> Result<FederationFile, Fault> {
     let first = source.add_places(settings.iter().map(Setting::place));
     let (mut as_text, mut first_error) = (vec![false; settings.len()], None);
     let fault = |error| FederationFile::fault(source, &error);
@@ -125,7 +124,7 @@ pub fn read<T: DeserializeOwned>(source: &mut Source, settings: &[Setting]) -> R
             let value = respanned(setting.toml(as_text[index])?, &span);
             set_in_table(document.get_mut(), (&setting.path(), 0), value, &setting.place())?;
         }
-        let error = match T::deserialize(toml::de::Deserializer::from(document)) {
+        let error = match FederationFile::of(document, source) {
             Ok(file) => return Ok(file),
             Err(error) => error,
         };

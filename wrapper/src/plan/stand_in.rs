@@ -9,21 +9,14 @@ use devsbridge_rti::{Crossing, InterfaceKind, StandIn};
 use devsbridge_text::{Fault, Place};
 
 use super::helics_config::{HelicsConfig, Interface};
-use super::wiring::End;
+use super::link::Link;
 use super::{Direction, Plan, Reader};
 
 /// The end of a link that is an interface. For an endpoint, the link may name the `peer` at its other side.
-pub(super) struct HelicsEnd {
+#[derive(Clone, Debug)]
+pub(super) struct HelicsPort {
     pub interface: Interface,
     pub peer: Option<String>,
-}
-
-pub(super) struct HelicsLink {
-    pub federate: usize,
-    /// That of the federate's port.
-    pub direction: Direction,
-    pub binding: Binding,
-    end: HelicsEnd,
 }
 
 fn word(kind: InterfaceKind) -> &'static str {
@@ -42,7 +35,7 @@ impl HelicsConfig {
     }
 
     /// `direction` is that of the federation's port.
-    pub(super) fn end(&self, text: &str, direction: Direction, place: &Place) -> Result<HelicsEnd, Fault> {
+    pub(super) fn port(&self, text: &str, direction: Direction, place: &Place) -> Result<HelicsPort, Fault> {
         let preposition = if direction == Direction::Input { " from " } else { " to " };
         let (name, peer) = match text.split_once(preposition) {
             Some((name, peer)) if self.find(text, direction).is_none() => {
@@ -71,37 +64,32 @@ impl HelicsConfig {
             let cause = format!("`{name}` is not an endpoint, so it takes no `{}`", preposition.trim());
             return Err(place.fault(cause).remedy("give its name alone"));
         }
-        Ok(HelicsEnd { interface, peer })
+        Ok(HelicsPort { interface, peer })
     }
 }
 
-impl HelicsLink {
-    /// `None` if neither end is an interface.
-    pub(super) fn of(
-        plan: &Plan,
-        derivation: &mut Derivation,
-        ends: [(&End, Option<HelicsEnd>); 2],
-        place: &Place,
-    ) -> Result<Option<Self>, Fault> {
-        let (federate, port, direction, end) = match ends {
-            [(_, None), (_, None)] => return Ok(None),
-            [(_, Some(end)), (&(Some(federate), ref port), None)] => (federate, port, Direction::Input, end),
-            [(&(Some(federate), ref port), None), (_, Some(end))] => (federate, port, Direction::Output, end),
-            _ => {
-                let fault = place.fault("a port of HELICS can be linked only with a federate's port");
-                return Err(fault
-                    .remedy("lead it through a federate; one with `engine = \"script\"` can play events"));
-            }
-        };
-        let name = [&end.interface.name].into_iter().chain(&end.peer).cloned().collect::<Vec<_>>().join(" ");
-        // No federate's name has a dot, so these senders are nobody else's.
-        let sender = match direction {
-            Direction::Input => "HELICS.in".into(),
-            Direction::Output => format!("HELICS.out.{}.{port}", plan.federates[federate].name),
-        };
-        let binding = derivation.binding_of_its_own(&sender, &name, port, place)?;
-        Ok(Some(Self { federate, direction, binding, end }))
-    }
+/// For a link to or from an interface: the federate at its other end, the direction of that port, and its binding.
+pub(super) fn helics_binding(
+    Link { place, from, to, .. }: &Link,
+    plan: &Plan,
+    derivation: &mut Derivation,
+) -> Result<Option<(usize, Direction, Binding)>, Fault> {
+    let (end, ours, direction) = match (&from.helics, &to.helics) {
+        (Some(end), _) => (end, to, Direction::Input),
+        (_, Some(end)) => (end, from, Direction::Output),
+        (None, None) => return Ok(None),
+    };
+    let federate = ours.federate.ok_or_else(|| {
+        let fault = place.fault("a port of HELICS can be linked only with a federate's port");
+        fault.remedy("lead it through a federate; one with `engine = \"script\"` can play events")
+    })?;
+    let name = [&end.interface.name].into_iter().chain(&end.peer).cloned().collect::<Vec<_>>().join(" ");
+    // No federate's name has a dot, so these senders are nobody else's.
+    let sender = match direction {
+        Direction::Input => "HELICS.in".into(),
+        Direction::Output => format!("HELICS.out.{}.{}", plan.federates[federate].name, ours.port),
+    };
+    Ok(Some((federate, direction, derivation.binding_of_its_own(&sender, &name, &ours.port, place)?)))
 }
 
 impl Reader<'_> {
@@ -112,7 +100,7 @@ impl Reader<'_> {
             let fault = self.place(step).fault("with `helics_config`, the steps are those of that file");
             return Err(fault.remedy("remove `fixed_step`, and give that file a `period`"));
         }
-        let path = self.named_file(file.get_ref(), &self.place(file))?;
+        let path = self.named_file(file)?;
         let config = HelicsConfig::read(&path, plan.rti.join_as.as_deref())?;
         plan.rti.join_as = Some(config.name.clone());
         plan.rti.stand_in = Some(StandIn {
@@ -128,13 +116,11 @@ impl Reader<'_> {
 }
 
 impl Plan {
-    /// Notes a link whose binding has just become the last row of its federate's table.
-    pub(super) fn cross(
-        &mut self,
-        HelicsLink { federate, direction, binding, end }: HelicsLink,
-    ) -> Result<(), Fault> {
-        let federate = &self.federates[federate];
-        let Some(stand_in) = &mut self.rti.stand_in else { return Ok(()) };
+    /// Notes a link whose binding has just become the last row of its federate's table, if it crosses to HELICS.
+    pub(super) fn cross(&mut self, link: &Link, federate: usize, direction: Direction) -> Result<(), Fault> {
+        let (federate, end) =
+            (&self.federates[federate], link.from.helics.as_ref().or(link.to.helics.as_ref()));
+        let (Some(stand_in), Some(end)) = (&mut self.rti.stand_in, end) else { return Ok(()) };
         let (rows, crossings) = match direction {
             Direction::Input => (&federate.table.subscriptions, &mut stand_in.inputs),
             Direction::Output => (&federate.table.publications, &mut stand_in.outputs),
@@ -145,11 +131,11 @@ impl Plan {
         if direction == Direction::Output
             && federate.quanta.get(&*row.port).is_some_and(|rule| rule.is_compact)
         {
-            let fault = binding.place.fault("other HELICS federates cannot read `compact` crossings");
+            let fault = link.place.fault("other HELICS federates cannot read `compact` crossings");
             return Err(fault.remedy("use `levels = true` in this port's `quantum`"));
         }
         if crossings.iter().all(|crossing| crossing.class != row.class) {
-            let HelicsEnd { interface: Interface { kind, name, default, .. }, peer } = end;
+            let HelicsPort { interface: Interface { kind, name, default, .. }, peer } = end.clone();
             let has_untyped_numbers =
                 direction.of(&federate.numeric).is_some_and(|ports| ports.contains(&*row.port));
             crossings.push(Crossing {

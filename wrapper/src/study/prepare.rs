@@ -1,26 +1,26 @@
 //! What is found out before the first run: whether any can start, and which files they will read.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use devsbridge_text::{Source, find_file};
+use devsbridge_text::{Fault, Source, find_file};
 
 use crate::error::Error;
-use crate::plan::{Plan, PythonModel, Setting, read_with_settings};
+use crate::plan::{Plan, Setting};
 use crate::results::origin::Origin;
 use crate::results::sweep::{Design, Run, Varied, digest_of};
-
-/// The words of a `command` that end so are programs or models. Others may be files that the command writes.
-const SOURCE_ENDINGS: [&str; 8] = ["py", "sh", "js", "jl", "r", "jar", "ma", "ev"];
 
 /// `file` is the federation file as the user has named it.
 pub fn design(file: &Path, origin: Origin, vary: Vec<Varied>, seeds: Vec<u64>) -> Result<Design, Error> {
     let mut design = Design::new(String::new(), origin, vary, seeds);
     design.check_size()?;
     refuse_repeated_keys(&design)?;
-    let plan = first_plan(file, &design)?;
+    // A fault that all combinations have refuses the sweep. This also compiles C++ atomics once for all runs.
+    let numbered = |combination| plan(file, &design, combination).map(|plan| (combination, plan));
+    let others = || (1..design.combinations()).find_map(|other| numbered(other).ok());
+    let (sound, plan) = numbered(0).or_else(|faults| others().ok_or(faults))?;
     (design.name, design.origin.seed) = (plan.name, plan.seed.filter(|_| design.seeds.is_empty()));
-    let inputs = inputs(file, &design);
+    let inputs = inputs(file, &design, (sound, plan.files));
     Ok(design.with_inputs(inputs))
 }
 
@@ -40,53 +40,34 @@ fn refuse_repeated_keys(design: &Design) -> Result<(), Error> {
     Ok(())
 }
 
-/// A fault that all combinations have, such as a key that names nothing, refuses the sweep. This also compiles C++
-/// atomics once for all runs.
-fn first_plan(file: &Path, design: &Design) -> Result<Plan, Error> {
-    let plan = |combination| {
-        let settings = design.settings(Run { combination, ..design.run(0) });
-        Plan::read(Source::new(file, &design.origin.file_text), &settings)
-    };
-    // The runs give the same warnings, and they are shown from there.
+/// The plan of one combination. The runs give its warnings, and they are shown from there.
+fn plan(file: &Path, design: &Design, combination: usize) -> Result<Plan, Vec<Fault>> {
     let level = log::max_level();
     log::set_max_level(log::LevelFilter::Error);
-    let found =
-        plan(0).or_else(|faults| (1..design.combinations()).find_map(|other| plan(other).ok()).ok_or(faults));
+    let settings = design.settings(Run { combination, ..design.run(0) });
+    let plan = Plan::read(Source::new(file, &design.origin.file_text), &settings);
     log::set_max_level(level);
-    Ok(found?)
+    plan
 }
 
-/// The digest of each file that some combination names.
-fn inputs(file: &Path, design: &Design) -> BTreeMap<String, String> {
-    let mut names = std::collections::BTreeSet::new();
-    for combination in 0..design.combinations() {
-        let mut source = Source::new(file, &design.origin.file_text);
-        let settings = design.settings(Run { combination, seed: None });
-        let Ok(document) = read_with_settings::<toml::Table>(&mut source, &settings) else { continue };
-        let federates = document.get("federates").and_then(toml::Value::as_table);
-        let tables = federates.iter().flat_map(|all| all.values()).filter_map(toml::Value::as_table);
-        names.extend(tables.chain([&document]).flat_map(named_files).map(String::from));
+/// The digest of each file that some combination is made from. Each value that could name a file is planned once, with
+/// the other keys as in the combination that is known to be `sound`.
+fn inputs(
+    file: &Path,
+    design: &Design,
+    (sound, mut names): (usize, BTreeSet<String>),
+) -> BTreeMap<String, String> {
+    let mut stride = design.combinations();
+    for Varied { values, .. } in &design.vary {
+        stride /= values.len();
+        let first = sound - sound / stride % values.len() * stride;
+        let texts = (0..values.len()).filter(|&index| values[index].parse::<f64>().is_err());
+        let plans = texts.filter_map(|index| plan(file, design, first + index * stride).ok());
+        names.extend(plans.flat_map(|plan| plan.files));
     }
     let digest = |name: String| {
         let digest = digest_of(&find_file(file.parent()?, &name)?).ok()?;
         Some((name, format!("{:016x}", digest.0)))
     };
     names.into_iter().filter_map(digest).collect()
-}
-
-fn named_files(table: &toml::Table) -> impl Iterator<Item = &str> {
-    let texts = |key: &str| {
-        let items =
-            table.get(key).map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice));
-        items.into_iter().flatten().filter_map(toml::Value::as_str)
-    };
-    let is_source = |word: &str| {
-        word.rsplit_once('.').is_some_and(|(_, ending)| SOURCE_ENDINGS.contains(&&*ending.to_lowercase()))
-    };
-    let program = texts("command").take(1).filter(|word| word.contains('/'));
-    let named = ["model", "codec", "events", "fom"].into_iter().flat_map(texts);
-    named
-        .map(|text| PythonModel::parse(text).source)
-        .chain(program)
-        .chain(texts("command").filter(move |word| is_source(word)))
 }

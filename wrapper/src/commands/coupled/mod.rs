@@ -49,14 +49,10 @@ impl Model<'_> {
         flags: impl IntoIterator<Item = OsString>,
         states: Option<&Path>,
     ) -> Result<(), String> {
-        let mut launch = self.launch();
-        launch.add_flags(flags);
+        let mut launch = self.launch(flags).map_err(|error| error.to_string())?;
         launch.environment.extend(states.map(states::variable));
         let (status, said) = host::run_alone(&launch).map_err(|error| {
-            let option = if launch.is_java { "--java" } else { "--python" };
-            let remedy =
-                if launch.is_adapter { format!("; name another with {option}") } else { String::new() };
-            format!("cannot start {}: {error}{remedy}", launch.program.display())
+            format!("cannot start {}: {error}; {}", launch.program.display(), launch.remedy)
         })?;
         let lines: Vec<_> = said.lines().collect();
         match lines[lines.len().saturating_sub(LINES_SHOWN)..].join("\n  ") {

@@ -8,9 +8,7 @@ use devsbridge_text::Place;
 use crate::commands::split::{Division, seen_from};
 use crate::error::Error;
 use crate::generate::toml_text::{quoted, quoted_list};
-use crate::plan::{
-    Launch, PythonModel, Ties, is_on_class_path, is_program, java_launch, python_launch, value_of,
-};
+use crate::plan::{Launch, Plan, PythonModel, Ties, is_on_class_path, is_program};
 
 const SEED_VARIABLE: &str = "DEVSBRIDGE_SEED";
 
@@ -135,27 +133,18 @@ impl<'a> Model<'a> {
     }
 
     /// The shim, started on this model in the user's folder.
-    pub(super) fn launch(&self) -> Launch {
-        let (division, arguments) = (self.division, self.arguments.as_ref().map(value_of));
-        match &self.source {
-            Source::Program(path) => Launch {
-                program: path.canonicalize().unwrap_or_default(),
-                arguments: division.arguments.iter().map(Into::into).collect(),
-                ..Launch::default()
-            },
-            Source::Java(class) => {
-                let java = program(division.java.as_ref()).unwrap_or("java".into());
-                java_launch(java, "any", class, &division.classpath, arguments.as_ref())
-            }
-            Source::Python(python) => {
-                let file = self.shown().canonicalize().unwrap_or_default();
-                let interpreter = program(division.python.as_ref()).unwrap_or("python3".into());
-                let mut launch = python_launch(interpreter, "any", python.at(file), arguments.as_ref());
-                launch.arguments.extend(self.is_classic().then(|| "--classic".into()));
-                launch.environment.insert(SEED_VARIABLE.into(), self.seed());
-                launch
-            }
-        }
+    pub(super) fn launch(
+        &self,
+        flags: impl IntoIterator<Item = std::ffi::OsString>,
+    ) -> Result<Launch, Error> {
+        let engine = match self.source {
+            Source::Program(_) => "",
+            Source::Java(_) => "engine = \"java\"",
+            Source::Python(_) => "engine = \"pypdevs\"",
+        };
+        let text = format!("[federates.model]\n{engine}\n{}", self.keys(".".as_ref())?);
+        let plan = Plan::read(devsbridge_text::Source::new("model.toml".as_ref(), &text), &[])?;
+        Ok(plan.federates[0].alone(flags.into_iter().map(|flag| flag.to_string_lossy().into_owned())))
     }
 
     /// The keys that make a federate of a file in `folder` load this model. All parts must build the same one, so they

@@ -14,7 +14,7 @@ pub use orders::Task;
 use serde_json::value::RawValue;
 
 use super::sharing::Sharing;
-use crate::plan::{Ports, Ties};
+use crate::plan::{Description, Ports, Ties};
 
 #[derive(Debug)]
 pub struct Input {
@@ -52,7 +52,7 @@ pub struct Output {
 /// What the engine has made known.
 #[derive(Debug)]
 pub enum Report {
-    Hello(Box<Ports>),
+    Hello(Box<(Ports, Description)>),
     Output(Output),
     /// It has promised to give no output before this time, unless an input comes.
     Quiet(Time),

@@ -64,7 +64,9 @@ impl Session {
             (ReplyKind::Queued, Turn::Advance(_)) if self.features.hands_over => {
                 self.reports.extend(reply.count.or(Some(1)).filter(|&count| count > 0).map(Report::Queued))
             }
-            (ReplyKind::Hello, Turn::Greeting) => self.handle_hello(reply),
+            (ReplyKind::Hello, Turn::Greeting) => {
+                self.handle_hello(reply, json).map_err(|cause| garbage(line, cause))?
+            }
             (ReplyKind::Resign, _) if turn != Turn::None => self.handle_resignation(&reply),
             (ReplyKind::Warning | ReplyKind::Sharing | ReplyKind::Moved, _) => {
                 self.turn = turn;
@@ -119,7 +121,7 @@ impl Session {
     }
 
     #[cold]
-    fn handle_hello(&mut self, hello: Reply) {
+    fn handle_hello(&mut self, hello: Reply, line: &[u8]) -> serde_json::Result<()> {
         let offers = |feature| hello.features.iter().flatten().any(|offered| offered == feature);
         let hands_over = offers(protocol::CLASSIC) && self.ties == Ties::Classic;
         self.features = Features {
@@ -131,7 +133,8 @@ impl Session {
             has_closing_code: offers(protocol::CLOSING_CODE),
         };
         let ports = devsbridge_shim::Ports { inputs: hello.inputs, outputs: hello.outputs };
-        self.reports.push_back(Report::Hello(Box::new(ports.into())));
+        self.reports.push_back(Report::Hello(Box::new((ports.into(), serde_json::from_slice(line)?))));
+        Ok(())
     }
 
     #[cold]

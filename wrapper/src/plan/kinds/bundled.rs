@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
+use std::rc::Rc;
 
 use devsbridge_engine::cdpp::ModelFile;
 use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Progress, Setup};
@@ -12,9 +13,30 @@ use indicatif::ProgressBar;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::engines::absolute;
-use super::file::FederateEntry;
-use super::{FederatePlan, Launch, Ports, Reader};
+use super::atomic_parameters::{AtomicParameters, Parameters};
+use super::{Keys, Kind, Resolved};
+use crate::plan::file::{FederateEntry, Spanned, Text, is_set};
+use crate::plan::{FederatePlan, Launch, Plan, Ports, Reader, absolute};
+
+#[derive(Debug, Deserialize, JsonSchema)]
+pub(super) struct BundledKeys {
+    /// For the bundled engine, a .ma file.
+    model: Option<Text>,
+    /// The folder of a bundled model's C++ atomics and their register.cpp.
+    sources: Option<Text>,
+    /// Values for the bundled engine's atomics, by "atomic.key".
+    #[serde(default)]
+    #[schemars(with = "serde_json::Map<String, serde_json::Value>")]
+    parameters: Parameters,
+    /// The bundled engine runs on in a copy.
+    optimistic: Option<Spanned<bool>>,
+}
+
+#[derive(Debug)]
+struct Bundled {
+    ties: setup::Ties,
+    is_optimistic: bool,
+}
 
 /// The order of simultaneous events.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema, clap::ValueEnum)]
@@ -51,7 +73,7 @@ impl AtomicsAndOrder {
 }
 
 /// It says in one line that it compiles. On a terminal a bar then shows how far it has come.
-pub(super) fn compiler() -> Compiler<'static> {
+pub fn compiler() -> Compiler<'static> {
     let mut bar = ProgressBar::hidden();
     Compiler::new(move |Progress { folder, done, total }| {
         if !log::log_enabled!(log::Level::Info) {
@@ -86,7 +108,7 @@ impl SetupFlags {
     fn of(setup: &Setup) -> Vec<OsString> {
         let mut flags = Vec::from_iter((setup.ties == setup::Ties::Classic).then(|| "--classic".into()));
         if let Some(Compiled { register, runtime, library }) = &setup.compiled {
-            flags.extend(["--compiled".into(), absolute(register), runtime.into(), library.into()]);
+            flags.extend(["--compiled".into(), absolute(register).into(), runtime.into(), library.into()]);
         }
         flags
     }
@@ -116,36 +138,24 @@ impl LoadReport {
     }
 }
 
-impl Reader<'_> {
-    pub(super) fn bundled(
-        &self,
-        federate: &mut FederatePlan,
-        model: &Path,
-        entry: &FederateEntry,
-    ) -> Result<(), Fault> {
-        let (mut file, parameters) = (ModelFile::read(model)?, self.atomic_parameters(entry)?);
+impl Keys for BundledKeys {
+    fn resolve(&self, reader: &Reader, entry: &FederateEntry, federate: &mut FederatePlan) -> Resolved {
+        let model = reader.named_file(federate.needs(&self.model, "model = \"model.ma\"")?)?;
+        let (mut file, parameters) =
+            (ModelFile::read(&model)?, AtomicParameters::of(&self.parameters, reader)?);
         parameters.set_in(&mut file)?;
-        let seed = self.bundled_seed(&federate.name, &file);
-        let sources =
-            entry.sources.as_ref().map(|name| self.folder().join(name.get_ref().replace('\\', "/")));
-        if let Some((name, Err(fault))) =
-            entry.sources.as_ref().zip(Some(setup::register_for(&file, sources.as_deref())))
-        {
-            let cause =
-                format!("`{}`: {} (paths are relative to the federation file)", name.get_ref(), fault.cause);
-            return Err(Fault { place: self.place(name), cause, ..fault });
-        }
-        let setup =
-            self.compiler.borrow_mut().set_up(&file, sources.as_deref(), self.file.ties.map(Into::into))?;
-        let arguments = ["bundled".into(), absolute(model), format!("--seed={seed}").into()];
+        let (seed, setup) = (reader.bundled_seed(&federate.name, &file), self.set_up(reader, &file)?);
+        let (has_sources, is_classic) = (setup.compiled.is_some(), setup.ties == setup::Ties::Classic);
+        let arguments = ["bundled".into(), absolute(&model).into(), format!("--seed={seed}").into()];
+        let lookahead = entry.computed_lookahead().map(|word| format!("--lookahead={word}").into());
+        let flags = SetupFlags::of(&setup).into_iter().chain(parameters.flags()).chain(lookahead);
         federate.launch =
-            Launch::own(arguments.into_iter().chain(SetupFlags::of(&setup)).chain(parameters.flags()));
-        federate.launch.runs_our_code_alone = setup.compiled.is_none();
+            Launch { runs_our_code_alone: !has_sources, ..Launch::own(arguments.into_iter().chain(flags)) };
         federate.ports = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
-        (federate.is_classic_inside, federate.has_sources) =
-            (setup.ties == setup::Ties::Classic, setup.compiled.is_some());
-        let loaded = if federate.has_sources {
-            try_loading(&federate.launch, model)
+        (federate.takes_events_first, federate.reads_single_precision) = (is_classic, has_sources);
+        federate.has_lasting_promises = true;
+        let loaded = if has_sources {
+            try_loading(&federate.launch, &model)
         } else {
             setup.load(&file, seed, None).map(|kernel| {
                 if let Kernel::Parallel(engine) = kernel {
@@ -155,16 +165,51 @@ impl Reader<'_> {
             })
         };
         warn_of(parameters.check(loaded)?);
-        Ok(())
+        let is_optimistic = is_set(&self.optimistic);
+        if is_optimistic && (is_classic || has_sources) {
+            let cause =
+                format!("`{}` cannot be optimistic in classic order or with C++ atomics", federate.name);
+            return Err(federate.place.fault(cause).remedy("remove `optimistic`"));
+        }
+        Ok(Rc::new(Bundled { ties: setup.ties, is_optimistic }))
+    }
+}
+
+impl BundledKeys {
+    fn set_up(&self, reader: &Reader, file: &ModelFile) -> Result<Setup, Fault> {
+        let sources =
+            self.sources.as_ref().map(|name| reader.folder().join(name.get_ref().replace('\\', "/")));
+        if let (Some(name), Err(fault)) = (&self.sources, setup::register_for(file, sources.as_deref())) {
+            let cause =
+                format!("`{}`: {} (paths are relative to the federation file)", name.get_ref(), fault.cause);
+            return Err(Fault { place: reader.place(name), cause, ..fault });
+        }
+        reader.compiler.borrow_mut().set_up(file, sources.as_deref(), reader.file.ties.map(Into::into))
+    }
+}
+
+impl Kind for Bundled {
+    fn complete(&self, launch: &mut Launch, federate: &FederatePlan, plan: &Plan) {
+        if plan.ties == Ties::Classic && self.ties == setup::Ties::Classic {
+            launch.arguments.push("--hand-over".into());
+        }
+        // An optimistic engine counts its own steps, which under a granule are not the federation's.
+        match plan.granule {
+            _ if !self.is_optimistic => {}
+            None => launch.arguments.push("--optimistic".into()),
+            Some(_) => log::warn!("`{}` is not optimistic here, because a granule applies", federate.name),
+        }
     }
 }
 
 /// Finds the faults that only show when a model's C++ atomics are constructed. Their code must not run in the
 /// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the warnings.
 fn try_loading(launch: &Launch, model: &Path) -> Result<Vec<Fault>, Fault> {
-    let output = tempfile::tempdir().and_then(|scratch| {
+    let output = devsbridge_process::TempDir::new().and_then(|scratch| {
         let mut command = Command::new(&launch.program);
-        command.args(&launch.arguments).arg("--only-load").current_dir(&scratch).stdin(Stdio::null()).output()
+        devsbridge_process::output(
+            command.args(&launch.arguments).arg("--only-load").current_dir(scratch.path()),
+        )
     });
     // Whatever else keeps the engine from starting is reported when the run starts it.
     let Some(LoadReport(report)) = output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok())

@@ -3,18 +3,19 @@
 use devsbridge_engine::cdpp::ModelFile;
 use devsbridge_text::{Fault, Place};
 
-use super::Reader;
-use super::adapters::word;
-use super::file::FederateEntry;
+use crate::plan::Reader;
+use crate::plan::file::{Text, word};
+
+pub(super) type Parameters = indexmap::IndexMap<Text, toml::Value>;
 
 /// Each is `atomic.key`, with its value as a model file would have it and its place in the federation file.
 pub(super) struct AtomicParameters(Vec<(String, String, Place)>);
 
-impl Reader<'_> {
-    pub(super) fn atomic_parameters(&self, entry: &FederateEntry) -> Result<AtomicParameters, Fault> {
+impl AtomicParameters {
+    pub fn of(parameters: &Parameters, reader: &Reader) -> Result<Self, Fault> {
         let mut all = Vec::new();
-        for (name, value) in &entry.parameters {
-            let (place, name) = (self.place(name), name.get_ref());
+        for (name, value) in parameters {
+            let (place, name) = (reader.place(name), name.get_ref());
             // Without quotes, TOML takes `cpu.mean = 3` for a table `cpu`.
             let named: Vec<_> = match value.as_table() {
                 Some(keys) => keys.iter().map(|(key, value)| (format!("{name}.{key}"), value)).collect(),
@@ -28,11 +29,9 @@ impl Reader<'_> {
                 all.push((name, words.join(" "), place.clone()));
             }
         }
-        Ok(AtomicParameters(all))
+        Ok(Self(all))
     }
-}
 
-impl AtomicParameters {
     pub fn set_in(&self, model: &mut ModelFile) -> Result<(), Fault> {
         let set = self.0.iter().try_for_each(|(name, value, _)| model.set_parameter(name, value));
         set.map_err(|fault| self.placed(fault))
