@@ -5,6 +5,7 @@ mod basic_protocol;
 mod cdpp_files;
 mod classic_order;
 mod classic_sources;
+mod compile_cache;
 mod continuous;
 mod costs;
 mod cpp_engines;

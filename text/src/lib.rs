@@ -8,6 +8,6 @@ mod table;
 mod xml;
 
 pub use fault::{Fault, Place, WARNINGS_SHOWN, excerpt, near_name, suggestion, warn_of};
-pub use source::{Source, cache_folder, find_file, names_in};
+pub use source::{Source, find_file, names_in};
 pub use table::table;
 pub use xml::check_xml_limits;

@@ -128,13 +128,6 @@ pub fn names_in(folder: &Path) -> Vec<String> {
     names
 }
 
-/// Where devsbridge keeps what it has compiled for this user.
-pub fn cache_folder() -> Option<PathBuf> {
-    let chosen = std::env::var_os("XDG_CACHE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
-    let cache = chosen.or_else(|| Some(std::env::home_dir()?.join(".cache")))?;
-    std::path::absolute(cache.join("devsbridge")).ok()
-}
-
 /// Finds a file that a model names, in any letter case and with either slash, as Windows would.
 pub fn find_file(folder: &Path, name: &str) -> Option<PathBuf> {
     let name = name.replace('\\', "/");

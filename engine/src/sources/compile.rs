@@ -1,18 +1,19 @@
-//! Builds a model's sources into one library in the user's cache, under a key that every edit changes.
+//! Builds a model's sources into one library in the user's cache.
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::LazyLock;
 
+use devsbridge_cache::{Draft, Failure};
 use devsbridge_text::{Fault, Place, excerpt};
 use regex_lite::Regex;
 
 use super::Compiled;
 use super::gather::{Gathered, LeftOut, copy_name, gather, stock_headers};
 use super::mends::{self, Mends};
-use super::toolchain::{Dialect, Toolchain, digest, run_all};
+use super::toolchain::{Dialect, Headers, Toolchain};
 
+const LIBRARY: &str = "model-atomics.so";
 const SHOWN_LINES: usize = 16;
 
 /// A line of a compiler's or linker's messages that names a place.
@@ -38,55 +39,79 @@ pub fn compile(register: &Path, show: &mut dyn FnMut(Progress)) -> Result<(Compi
         let cause = "these sources are written for a parallel kernel of CD++, and devsbridge has the API of the classic one";
         return Err(place.fault(cause).remedy(crate::library::USE_REAL_CDPP));
     }
-    let toolchain = Toolchain::find().map_err(|(cause, remedy)| {
+    let toolchain = Toolchain::find(&gathered.folder).map_err(|(cause, remedy)| {
         place.fault(format!("these sources cannot be compiled: {cause}")).remedy(remedy)
     })?;
-    let key = digest(gathered.files.iter().flat_map(|file| [&file.name, &file.text]));
-    let library = toolchain.folder.join(format!("model-{key}.so"));
-    let compiled = Compiled { register: register.into(), runtime: toolchain.runtime(), library };
-    if compiled.library.exists() && compiled.runtime.exists() {
-        return Ok((compiled, gathered.left_out));
-    }
-    show(Progress { folder: &gathered.folder, done: 0, total: gathered.needed.len() });
-    let built = toolchain.workshop().and_then(|workshop| {
-        let (toolchain, gathered, folder) = (&toolchain, &gathered, workshop.path());
-        Build { toolchain, gathered, folder, show, mends: Mends::default() }.run(&compiled.library)
+    let mut progress =
+        Meter { show, folder: &gathered.folder, total: gathered.needed.len(), has_started: false };
+    let built = toolchain.runtime(|| progress.start()).and_then(|runtime| {
+        let entry = toolchain.cache.entry(&toolchain.key("model", &gathered.files), |draft| {
+            progress.start();
+            let (toolchain, gathered, headers) = (&toolchain, &gathered, toolchain.headers()?);
+            let (runtime, progress) = (&runtime, &mut progress);
+            Build { toolchain, headers, runtime, gathered, draft, progress, mends: Mends::default() }.run()
+        })?;
+        Ok((runtime, entry))
     });
-    show(Progress { folder: &gathered.folder, done: gathered.needed.len(), total: gathered.needed.len() });
-    match built {
-        Ok(Ok(())) => Ok((compiled, gathered.left_out)),
-        Ok(Err(messages)) => Err(first_error(&gathered, &place, &messages.replace(mends::ENDING, ""))),
-        Err(error) => Err(place
-            .fault(format!("these sources cannot be compiled into {}: {error}", toolchain.folder.display()))
-            .remedy("set XDG_CACHE_HOME to a folder that you can write to, and check that the compiler and `ar` run")),
+    progress.finish();
+    let (runtime, entry) = built.map_err(|failure| match failure {
+        Failure::Compiler(messages) => first_error(&gathered, &place, &messages.replace(mends::ENDING, "")),
+        Failure::System(error) => place
+            .fault(format!("these sources cannot be compiled into {}: {error}", toolchain.cache.folder.display()))
+            .remedy("set XDG_CACHE_HOME to a folder that you can write to, and check that the compiler and `ar` run"),
+    })?;
+    let names = gathered.files.iter().map(|file| Path::new(&file.name)).chain(entry.users_files());
+    let files = names.map(|name| gathered.folder.join(name)).collect();
+    let compiled =
+        Compiled { register: register.into(), runtime, library: entry.folder.join(LIBRARY), files };
+    Ok((compiled, gathered.left_out))
+}
+
+/// Shows the progress of a build, and nothing where there is none.
+struct Meter<'a> {
+    show: &'a mut dyn FnMut(Progress),
+    folder: &'a Path,
+    total: usize,
+    has_started: bool,
+}
+
+impl Meter<'_> {
+    fn start(&mut self) {
+        if !std::mem::replace(&mut self.has_started, true) {
+            self.reach(0);
+        }
+    }
+
+    fn reach(&mut self, done: usize) {
+        (self.show)(Progress { folder: self.folder, done, total: self.total });
+    }
+
+    fn finish(mut self) {
+        if self.has_started {
+            self.reach(self.total);
+        }
     }
 }
 
-struct Build<'a> {
+struct Build<'a, 'b> {
     toolchain: &'a Toolchain,
+    headers: Headers,
+    runtime: &'a Path,
     gathered: &'a Gathered,
-    folder: &'a Path,
-    show: &'a mut dyn FnMut(Progress),
+    draft: &'a mut Draft,
+    progress: &'a mut Meter<'b>,
     mends: Mends,
 }
 
-/// The outer error is the system's. The inner one holds the compiler's messages.
-type Outcome<T = ()> = io::Result<Result<T, String>>;
-
-impl Build<'_> {
-    fn run(&mut self, library: &Path) -> Outcome {
-        if let Err(messages) = self.toolchain.prepare()? {
-            return Ok(Err(messages));
-        }
-        stock_headers().try_for_each(|(name, text)| std::fs::write(self.folder.join(name), text))?;
-        let built = self.folder.join("model.so");
+impl Build<'_, '_> {
+    fn run(&mut self) -> Result<(), Failure> {
+        stock_headers().try_for_each(|(name, text)| std::fs::write(self.draft.work().join(name), text))?;
         loop {
             self.write_copies()?;
-            let Err(messages) = self.compile_and_link(&built)? else {
-                return std::fs::rename(built, library).map(Ok);
-            };
-            if !self.mends.learn(&self.gathered.files, &messages) {
-                return Ok(Err(messages));
+            match self.compile_and_link() {
+                Ok(()) => return self.toolchain.note_headers(self.draft, &self.headers),
+                Err(Failure::Compiler(messages)) if self.mends.learn(&self.gathered.files, &messages) => {}
+                Err(failure) => return Err(failure),
             }
         }
     }
@@ -94,7 +119,7 @@ impl Build<'_> {
     fn write_copies(&self) -> io::Result<()> {
         const MENDS_HEADER: &str = "devsbridge_mends.h";
         std::fs::write(
-            self.folder.join(MENDS_HEADER),
+            self.draft.work().join(MENDS_HEADER),
             format!(
                 "#if defined __cplusplus && !defined DEVSBRIDGE_MENDS\n#define DEVSBRIDGE_MENDS\n{}#endif\n",
                 self.mends.declarations()
@@ -104,38 +129,44 @@ impl Build<'_> {
             let name = file.name.replace('\\', "\\\\").replace('"', "\\\"");
             let text =
                 format!("#include \"{MENDS_HEADER}\"\n#line 1 \"{name}\"\n{}\n", self.mends.apply(file));
-            std::fs::write(self.folder.join(copy_name(number)), text)?;
+            std::fs::write(self.draft.work().join(copy_name(number)), text)?;
         }
         Ok(())
     }
 
-    fn compile_and_link(&mut self, library: &Path) -> Outcome {
+    fn compile_and_link(&mut self) -> Result<(), Failure> {
         let mut objects = Vec::new();
         while objects.len() < self.gathered.needed.len() {
             let units = &self.gathered.needed[objects.len()..];
             for outcome in self.compile(units, objects.len(), true)? {
-                match outcome {
-                    Ok(object) => objects.push(object),
-                    Err(messages) => return Ok(Err(messages)),
-                }
+                objects.push(outcome.map_err(Failure::Compiler)?);
             }
         }
-        let Err(unlinked) = self.run_one(self.toolchain.link(&objects, library))? else { return Ok(Ok(())) };
+        let unlinked = match self.link(&objects) {
+            Err(Failure::Compiler(messages)) => messages,
+            linked => return linked,
+        };
         // From an archive the linker takes only the files that define what is missing.
         let spare = self.compile(&self.gathered.spare, objects.len(), false)?;
-        let (archive, mut archiver) = (self.folder.join("spare.a"), Command::new("ar"));
+        let (archive, mut archiver) = (self.draft.work().join("spare.a"), self.draft.command("ar".as_ref()));
         let _ = std::fs::remove_file(&archive);
         archiver.arg("rcs").arg(&archive).args(spare.iter().flatten());
-        if spare.iter().any(Result::is_ok) && self.run_one(archiver)?.is_ok() {
+        if spare.iter().any(Result::is_ok) {
+            self.draft.run(archiver)?;
             objects.push(archive);
         }
-        let linked = self.run_one(self.toolchain.link(&objects, library))?;
         // What is missing may be in a file that does not compile, and then that is the first thing to mend.
-        let is_to_blame =
-            |(unit, _): &(&usize, _)| defines_one_of(&self.gathered.files[**unit].text, &unlinked);
+        let gathered = self.gathered;
+        let is_to_blame = |(unit, _): &(&usize, _)| defines_one_of(&gathered.files[**unit].text, &unlinked);
         let broken =
-            self.gathered.spare.iter().zip(spare).filter(is_to_blame).find_map(|(_, outcome)| outcome.err());
-        Ok(linked.map_err(|messages| broken.unwrap_or(messages)))
+            gathered.spare.iter().zip(spare).filter(is_to_blame).find_map(|(_, outcome)| outcome.err());
+        self.link(&objects).map_err(|failure| broken.map_or(failure, Failure::Compiler))
+    }
+
+    fn link(&mut self, objects: &[PathBuf]) -> Result<(), Failure> {
+        let (library, files) =
+            (self.draft.products().join(LIBRARY), [objects, &[self.runtime.into()]].concat());
+        self.toolchain.link_model(self.draft, &library, &files).map(drop)
     }
 
     /// Gives the object file or the messages of each unit. If it `stops`, none is started after one has failed.
@@ -145,29 +176,24 @@ impl Build<'_> {
         mut done: usize,
         stops: bool,
     ) -> io::Result<Vec<Result<PathBuf, String>>> {
-        let (sources, total) = (&self.gathered.folder, self.gathered.needed.len().max(done + units.len()));
-        let copies: Vec<_> = units.iter().map(|&unit| self.folder.join(copy_name(unit))).collect();
-        let commands = copies.iter().map(|copy| self.toolchain.compile(copy, Dialect::Usual, sources));
-        let outcomes = run_all(commands.collect::<io::Result<_>>()?, self.folder, |has_succeeded| {
+        self.progress.total = self.gathered.needed.len().max(done + units.len());
+        let copy = |unit: usize| self.draft.work().join(copy_name(unit));
+        let command = |unit, dialect| self.toolchain.compile(self.draft, &self.headers, &copy(unit), dialect);
+        let commands = units.iter().map(|&unit| command(unit, Dialect::Usual)).collect();
+        let outcomes = self.draft.run_all(commands, |has_succeeded| {
             done += 1;
-            (self.show)(Progress { folder: sources, done, total });
+            self.progress.reach(done);
             has_succeeded || !stops
         })?;
-        let settle = |((&unit, copy), mut outcome): ((&usize, PathBuf), Result<(), String>)| {
+        let settle = |(&unit, outcome): (&usize, Result<String, String>)| {
             let is_c = self.gathered.files[unit].name.ends_with(".c");
-            for dialect in [Dialect::Of1998].into_iter().chain(is_c.then_some(Dialect::C)) {
-                if outcome.is_err() && self.run_one(self.toolchain.compile(&copy, dialect, sources)?)?.is_ok()
-                {
-                    outcome = Ok(());
-                }
+            let mut dialects = [Dialect::Of1998].into_iter().chain(is_c.then_some(Dialect::C));
+            if let Err(messages) = outcome {
+                dialects.find(|&dialect| self.draft.run(command(unit, dialect)).is_ok()).ok_or(messages)?;
             }
-            Ok(outcome.map(|()| copy.with_extension("o")))
+            Ok(copy(unit).with_extension("o"))
         };
-        units.iter().zip(copies).zip(outcomes).map(settle).collect()
-    }
-
-    fn run_one(&self, command: Command) -> Outcome {
-        Ok(run_all(vec![command], self.folder, |_| true)?.swap_remove(0))
+        Ok(units.iter().zip(outcomes).map(settle).collect())
     }
 }
 

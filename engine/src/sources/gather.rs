@@ -76,6 +76,7 @@ static REGISTRATION: LazyLock<Regex> = LazyLock::new(|| {
         .expect("the pattern is valid")
 });
 
+#[derive(Hash)]
 pub(super) struct File {
     /// Its path from the folder of the sources, as messages show it.
     pub name: String,

@@ -23,6 +23,8 @@ pub struct Compiled {
     pub register: PathBuf,
     pub runtime: PathBuf,
     pub library: PathBuf,
+    /// The user's files that it is made from. An engine's own process is not told of them.
+    pub files: Vec<PathBuf>,
 }
 
 /// The `register.cpp` of a folder, in any letter case. Failing that, one whose name only starts so.

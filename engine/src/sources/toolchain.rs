@@ -1,13 +1,11 @@
 //! The user's C++ compiler, and what is built with it once for all models: our headers and the runtime library.
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io;
+use std::hash::Hash;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, SystemTime};
+use std::process::Command;
 
-use sha2::{Digest, Sha256};
+use devsbridge_cache::{Cache, Cxx, Draft, Entry, Failure, Key};
 
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../cpp/", $name)))),*] };
@@ -24,6 +22,8 @@ const FLAGS: [&str; 8] =
 const FLAGS_IF_KNOWN: [&str; 4] =
     ["-ftrivial-auto-var-init=zero", "-fno-unreachable-traps", "-fms-extensions", ONLY_CLANG_KNOWS];
 const ONLY_CLANG_KNOWS: &str = "-fno-strict-return";
+/// The file beside our headers that has the flags which this compiler takes.
+const KNOWN_FLAGS: &str = "flags";
 /// The functions whose calls from a model go to `runtime.cpp`.
 const WRAPPED: [&str; 14] = [
     "exit", "_exit", "_Exit", "rand", "random", "drand48", "lrand48", "srand", "srandom", "srand48", "fopen",
@@ -31,6 +31,8 @@ const WRAPPED: [&str; 14] = [
 ];
 /// The last standard that has `register` and exception lists.
 const STANDARD: &str = "-std=gnu++14";
+/// An `#include` that has been left to the compiler may mean a file among the sources.
+const AMONG_SOURCES: [&str; 2] = ["-iquote", "."];
 
 /// How a file is compiled. A file that fails in one of these is tried in the next.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,224 +43,126 @@ pub(super) enum Dialect {
     C,
 }
 
+/// Its compilers run among the user's files, to quote their lines and to follow the relative paths in `CXXFLAGS`.
 pub(super) struct Toolchain {
-    /// The words of `CXX`, with the program's full path first, and then those of `CXXFLAGS`.
-    command: Vec<OsString>,
+    pub cache: Cache,
+    compiler: Cxx,
     user_flags: Vec<String>,
-    /// Its own folder in the cache, whose name changes with the compiler and with our files.
-    pub folder: PathBuf,
-}
-
-/// A name for all of `parts` together.
-pub(super) fn digest<Part: AsRef<[u8]>>(parts: impl IntoIterator<Item = Part>) -> String {
-    let mut hash = Sha256::new();
-    for part in parts {
-        hash.update(part.as_ref().len().to_le_bytes());
-        hash.update(part);
-    }
-    hash.finalize()[..12].iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-fn find_program(name: &str) -> Option<PathBuf> {
-    let search_path = std::env::var_os("PATH").unwrap_or_default();
-    let folders =
-        if name.contains('/') { vec![PathBuf::new()] } else { std::env::split_paths(&search_path).collect() };
-    std::path::absolute(folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file())?).ok()
+    sources: PathBuf,
 }
 
 impl Toolchain {
     /// The error is the cause and the remedy.
-    pub fn find() -> Result<Self, (String, &'static str)> {
-        let words = |variable| {
-            std::env::var(variable).unwrap_or_default().split_whitespace().map(String::from).collect()
-        };
-        let (mut chosen, user_flags): (Vec<String>, Vec<String>) = (words("CXX"), words("CXXFLAGS"));
-        if let Some(whole) = std::env::var("CXX").ok().filter(|whole| Path::new(whole).is_file()) {
-            chosen = vec![whole];
-        }
-        let program = match chosen.first() {
-            Some(name) => {
-                find_program(name).ok_or(format!("the C++ compiler `{name}`, which CXX names, is not there"))
-            }
-            None => ["g++", "c++", "clang++"]
-                .into_iter()
-                .find_map(find_program)
-                .ok_or("there is no C++ compiler on PATH".into()),
-        };
-        let program = program.map_err(|cause| (cause, "install g++, or set CXX to a C++ compiler"))?;
-        let cache = devsbridge_text::cache_folder()
-            .ok_or(("there is no folder for compiled code".into(), "set XDG_CACHE_HOME to one"))?;
-        let version = program.metadata().map(|file| (file.len(), file.modified().ok())).ok();
-        let identity = format!(
-            "{program:?} {version:?} {chosen:?} {user_flags:?} {FLAGS:?} {FLAGS_IF_KNOWN:?} {WRAPPED:?}"
-        );
-        let key =
-            digest(FILES.iter().map(|(_, text)| *text).chain([identity.as_str(), env!("CARGO_PKG_VERSION")]));
-        let command =
-            [program.into()].into_iter().chain(chosen.into_iter().skip(1).map(Into::into)).collect();
-        Ok(Self { command, user_flags, folder: cache.join(format!("classic-{key}")) })
+    pub fn find(sources: &Path) -> Result<Self, (String, &'static str)> {
+        let flags = std::env::var("CXXFLAGS").unwrap_or_default();
+        Ok(Self {
+            compiler: Cxx::find().map_err(|cause| (cause, Cxx::REMEDY))?,
+            cache: Cache::of_user()
+                .ok_or(("there is no folder for compiled code".into(), "set XDG_CACHE_HOME to one"))?,
+            user_flags: flags.split_whitespace().map(String::from).collect(),
+            sources: sources.into(),
+        })
     }
 
-    pub fn runtime(&self) -> PathBuf {
-        self.folder.join("kit").join(RUNTIME)
+    pub fn key(&self, kind: &str, texts: impl Hash) -> Key {
+        let ours = (FILES, FLAGS, FLAGS_IF_KNOWN, &WRAPPED[..]);
+        Key::new(kind, (texts, ours, &self.compiler, &self.user_flags)).compiled_in(&self.sources)
     }
 
-    /// A folder to build in. What is built there is renamed into place, so another run sees it whole or not at all.
-    pub fn workshop(&self) -> io::Result<tempfile::TempDir> {
-        const PREFIX: &str = "building-";
-        const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 3600);
-        std::fs::create_dir_all(&self.folder)?;
-        for entry in self
-            .folder
-            .read_dir()?
-            .flatten()
-            .filter(|entry| entry.file_name().to_string_lossy().starts_with(PREFIX))
-        {
-            if entry.metadata()?.modified().is_ok_and(|changed| changed + ABANDONED_AFTER < SystemTime::now())
-            {
-                let _ = std::fs::remove_dir_all(entry.path());
-            }
-        }
-        tempfile::Builder::new().prefix(PREFIX).tempdir_in(&self.folder)
+    /// The runtime library. `announce` is called if it has to be built.
+    pub fn runtime(&self, announce: impl FnOnce()) -> Result<PathBuf, Failure> {
+        let entry = self.cache.entry(&self.key("runtime", ()), |draft| {
+            announce();
+            let (work, library) = (draft.work(), draft.products().join(RUNTIME));
+            write_our_files(&work)?;
+            let object = work.join("runtime.o");
+            let mut command = self.compiler.compile(draft, &object);
+            command.args([STANDARD, "-O1", "-w", "-fPIC"]).args(&self.user_flags);
+            command.arg("-c").arg(work.join("runtime.cpp"));
+            draft.run(command)?;
+            self.compiler.note_headers(draft, &self.user_flags)?;
+            self.link(draft, &library, &[object], ["-ldl".into(), format!("-Wl,-soname,{RUNTIME}")]).map(drop)
+        })?;
+        Ok(entry.folder.join(RUNTIME))
     }
 
-    fn bare_command(&self) -> Command {
-        let mut command = Command::new(&self.command[0]);
-        // Its messages are read, so they must be in English.
-        command.args(&self.command[1..]).env("LC_ALL", "C");
-        command
+    /// Our headers, with a precompiled `classic.h`. That is large, so it is an entry that only a build looks at.
+    pub fn headers(&self) -> Result<Headers, Failure> {
+        let entry = self.cache.entry(&self.key("headers", ()), |draft| {
+            let folder = draft.products();
+            write_our_files(&folder)?;
+            let trials = FLAGS_IF_KNOWN.map(|flag| {
+                let mut command = self.compiler.command(draft);
+                command.args(["-Werror", flag, "-fsyntax-only", "-xc++", "/dev/null"]);
+                command
+            });
+            let trials = FLAGS_IF_KNOWN.into_iter().zip(draft.run_all(trials.into(), |_| true)?);
+            let known = trials.filter(|(_, outcome)| outcome.is_ok()).map(|(flag, _)| flag);
+            let flags: Vec<&str> = FLAGS.into_iter().chain(known).collect();
+            std::fs::write(folder.join(KNOWN_FLAGS), flags.join(" "))?;
+            // Only GCC can use a precompiled header that has moved. Any compiler works without one, more slowly.
+            let place = if flags.contains(&ONLY_CLANG_KNOWS) { draft.work() } else { draft.products() };
+            let mut command = self.compiler.compile(draft, &place.join("classic.h.gch"));
+            command.args(flags).arg(STANDARD).args(&self.user_flags);
+            command.args(["-c", "-xc++-header"]).arg(folder.join("classic.h"));
+            draft.run(command)?;
+            self.compiler.note_headers(draft, &self.user_flags)
+        })?;
+        Ok(Headers { flags: std::fs::read_to_string(entry.folder.join(KNOWN_FLAGS))?, entry })
     }
 
-    /// Builds the runtime library and a precompiled `classic.h`, unless they are there. The inner error holds the
-    /// compiler's messages.
-    pub fn prepare(&self) -> io::Result<Result<(), String>> {
-        if self.runtime().exists() {
-            return Ok(Ok(()));
-        }
-        let workshop = self.workshop()?;
-        let kit = workshop.path().join("kit");
-        std::fs::create_dir(&kit)?;
-        FILES.iter().try_for_each(|(name, text)| std::fs::write(kit.join(name), text))?;
-        let command = |arguments: &[&str]| {
-            let mut command = self.bare_command();
-            command.current_dir(&kit).args(arguments);
-            command
-        };
-        let trials =
-            FLAGS_IF_KNOWN.map(|flag| command(&["-Werror", flag, "-fsyntax-only", "-xc++", "/dev/null"]));
-        let trials = run_all(trials.into(), workshop.path(), |_| true)?;
-        let known =
-            FLAGS_IF_KNOWN.iter().zip(trials).filter(|(_, outcome)| outcome.is_ok()).map(|(flag, _)| *flag);
-        let flags: Vec<&str> = FLAGS.into_iter().chain(known).collect();
-        std::fs::write(kit.join("flags"), flags.join(" "))?;
-        let soname = format!("-Wl,-soname,{RUNTIME}");
-        let mut builds = [
-            command(&[
-                STANDARD,
-                "-O1",
-                "-w",
-                "-fPIC",
-                "-shared",
-                &soname,
-                "runtime.cpp",
-                "-o",
-                RUNTIME,
-                "-ldl",
-            ]),
-            command(&[&flags[..], &[STANDARD, "-xc++-header", "classic.h", "-o", "classic.h.gch"]].concat()),
-        ];
-        builds.iter_mut().for_each(|build| _ = build.args(&self.user_flags));
-        if let Err(messages) = run_all(builds.into(), workshop.path(), |_| true)?.swap_remove(0) {
-            return Ok(Err(messages));
-        }
-        // Only GCC can use a precompiled header that has moved. Any compiler works without one, more slowly.
-        if flags.contains(&ONLY_CLANG_KNOWS) {
-            let _ = std::fs::remove_file(kit.join("classic.h.gch"));
-        }
-        // Another run may have been quicker, and its kit is as good. A kit that has lost its library is replaced.
-        if !self.runtime().exists()
-            && std::fs::rename(&kit, self.folder.join("kit")).is_err()
-            && !self.runtime().exists()
-        {
-            std::fs::rename(self.folder.join("kit"), workshop.path().join("damaged"))?;
-            std::fs::rename(&kit, self.folder.join("kit"))?;
-        }
-        Ok(Ok(()))
-    }
-
-    /// The command that compiles one of a model's files. It runs among the user's files, to quote their lines.
-    pub fn compile(&self, unit: &Path, dialect: Dialect, sources: &Path) -> io::Result<Command> {
-        let (kit, mut command) = (self.folder.join("kit"), self.bare_command());
-        command.current_dir(sources.join(".")).args(std::fs::read_to_string(kit.join("flags"))?.split(' '));
+    /// The command that compiles one of a model's files into the object file beside it.
+    pub fn compile(&self, draft: &Draft, headers: &Headers, unit: &Path, dialect: Dialect) -> Command {
+        let (ours, mut command) =
+            (&headers.entry.folder, self.compiler.compile(draft, &unit.with_extension("o")));
+        command.args(headers.flags.split(' '));
         match dialect {
             Dialect::C => command.args(["-xc", "-std=gnu89"]),
-            Dialect::Of1998 => command.args(["-std=gnu++98", "-include"]).arg(kit.join("classic.h")),
-            Dialect::Usual => command.args([STANDARD, "-include"]).arg(kit.join("classic.h")),
+            Dialect::Of1998 => command.args(["-std=gnu++98", "-include"]).arg(ours.join("classic.h")),
+            Dialect::Usual => command.args([STANDARD, "-include"]).arg(ours.join("classic.h")),
         };
-        command.args(&self.user_flags).arg("-I").arg(&kit);
-        command.args(["-iquote", ".", "-c"]).arg(unit).arg("-o").arg(unit.with_extension("o"));
-        Ok(command)
+        command.args(&self.user_flags).arg("-I").arg(ours).args(AMONG_SOURCES).arg("-c").arg(unit);
+        command
     }
 
-    pub fn link(&self, objects: &[PathBuf], library: &Path) -> Command {
-        let mut command = self.bare_command();
-        command
-            .arg("-shared")
-            .args(objects)
-            .arg(self.runtime())
-            .arg("-o")
-            .arg(library)
-            .args(&self.user_flags);
+    /// Call this once a model's files are compiled. The compiler does not list what a precompiled header has read.
+    pub fn note_headers(&self, draft: &mut Draft, headers: &Headers) -> Result<(), Failure> {
+        draft.note_entry(&headers.entry);
+        let flags: Vec<_> = self.user_flags.iter().map(String::as_str).chain(AMONG_SOURCES).collect();
+        self.compiler.note_headers(draft, &flags)
+    }
+
+    /// Links a model's library, and gives the linker's list of what it took.
+    pub fn link_model(
+        &self,
+        draft: &mut Draft,
+        library: &Path,
+        files: &[PathBuf],
+    ) -> Result<String, Failure> {
         // The model's own functions win over those of the same name in this process. Old headers define variables.
-        command.args(["-Wl,-Bsymbolic", "-Wl,-z,defs", "-Wl,-z,muldefs"]);
-        command.args(WRAPPED.map(|function| format!("-Wl,--wrap={function}")));
-        command
+        let flags = ["-Wl,-Bsymbolic", "-Wl,-z,defs", "-Wl,-z,muldefs"].map(String::from);
+        let wraps = WRAPPED.map(|function| format!("-Wl,--wrap={function}"));
+        self.link(draft, library, files, flags.into_iter().chain(wraps))
+    }
+
+    fn link(
+        &self,
+        draft: &mut Draft,
+        library: &Path,
+        files: &[PathBuf],
+        flags: impl IntoIterator<Item = String>,
+    ) -> Result<String, Failure> {
+        let flags = self.user_flags.iter().cloned().chain(flags).chain(["-shared".into()]);
+        let arguments: Vec<_> = files.iter().map(OsString::from).chain(flags.map(OsString::from)).collect();
+        self.compiler.link(draft, library, &arguments)
     }
 }
 
-/// Runs commands on all cores, and gives the messages of each that fails. `goes_on` hears whether each succeeded; once
-/// it says no, the commands that have not started are left out of the result.
-///
-/// It starts no thread: in a process that has had threads, an atomic that crashes inside `malloc` would leave its lock
-/// held, and the report of the crash would wait for that lock for ever.
-pub(super) fn run_all(
-    commands: Vec<Command>,
-    folder: &Path,
-    mut goes_on: impl FnMut(bool) -> bool,
-) -> io::Result<Vec<Result<(), String>>> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let (mut waiting, mut running, mut outcomes) =
-        (commands.into_iter(), Vec::<(usize, Child)>::new(), Vec::new());
-    let messages = |number: usize| folder.join(format!("messages-{number}"));
-    loop {
-        while running.len() < cores
-            && let Some(mut command) = waiting.next()
-        {
-            let file = File::create(messages(outcomes.len()))?;
-            running.push((
-                outcomes.len(),
-                command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file).spawn()?,
-            ));
-            outcomes.push(Ok(()));
-        }
-        if running.is_empty() {
-            return Ok(outcomes);
-        }
-        std::thread::sleep(Duration::from_millis(2));
-        for place in (0..running.len()).rev() {
-            let Some(status) = running[place].1.try_wait()? else { continue };
-            let (number, _) = running.swap_remove(place);
-            if !status.success() {
-                let text = String::from_utf8_lossy(&std::fs::read(messages(number))?).into_owned();
-                outcomes[number] = Err(if text.trim().is_empty() {
-                    format!("the compiler ended with {status}")
-                } else {
-                    text
-                });
-            }
-            if !goes_on(status.success()) {
-                waiting = Vec::new().into_iter();
-            }
-        }
-    }
+pub(super) struct Headers {
+    entry: Entry,
+    flags: String,
+}
+
+fn write_our_files(folder: &Path) -> std::io::Result<()> {
+    FILES.iter().try_for_each(|(name, text)| std::fs::write(folder.join(name), text))
 }

@@ -1,80 +1,57 @@
 //! The Python and Java shims travel inside this program as source. They are kept in the user's cache, so that each is
-//! compiled only once.
+//! compiled only once. Where the cache cannot be written, they go into the folder `spare`.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
+use devsbridge_cache::{Cache, Draft, Failure, Key};
 use devsbridge_shim::sources::{JAVA, PYTHON};
-use devsbridge_text::cache_folder;
-
-type Sources = [(&'static str, &'static str)];
 
 /// The folder that holds the Python package.
 pub fn python(spare: &Path) -> io::Result<PathBuf> {
-    unpacked(("python", PYTHON), Path::new(""), spare, |_| Ok(()))
+    cached(&Key::new("python", PYTHON), spare, |draft| Ok(unpack(PYTHON, &draft.products())?))
 }
 
 /// The folder that holds the Java classes for the launcher `java`, compiled by the user's own JDK.
 pub fn java(java: &Path, spare: &Path) -> io::Result<PathBuf> {
-    let search_path = std::env::var_os("PATH").unwrap_or_default();
-    let launcher =
-        std::env::split_paths(&search_path).find_map(|folder| folder.join(java).canonicalize().ok());
-    let launcher = launcher.ok_or(io::ErrorKind::NotFound)?;
-    unpacked(("java", JAVA), &launcher, spare, |folder| compile(&launcher, folder))
-}
-
-/// The result is in `spare` if the cache cannot be written, or has lost a file.
-fn unpacked(
-    (language, sources): (&str, &Sources),
-    tool: &Path,
-    spare: &Path,
-    build: impl Fn(&Path) -> io::Result<()>,
-) -> io::Result<PathBuf> {
-    let mut key = DefaultHasher::new();
-    (sources, tool).hash(&mut key);
-    let is_whole = |folder: &Path| sources.iter().all(|(name, _)| folder.join(name).is_file());
-    let unpack_in = |parent: &Path| {
-        let folder = parent.join(format!("{language}-{:016x}", key.finish()));
-        if !is_whole(&folder) {
-            std::fs::create_dir_all(parent)?;
-            let workshop = tempfile::tempdir_in(parent)?;
-            for (name, text) in sources {
-                let path = workshop.path().join(name);
-                std::fs::create_dir_all(path.parent().unwrap_or(parent))?;
-                std::fs::write(path, text)?;
-            }
-            build(workshop.path())?;
-            // Another run may have been quicker, and its files are as good.
-            std::fs::rename(workshop.path(), &folder)
-                .or_else(|error| is_whole(&folder).then_some(()).ok_or(error))?;
-        }
-        Ok(folder)
-    };
-    cache_folder().and_then(|cache| unpack_in(&cache).ok()).map_or_else(|| unpack_in(spare), Ok)
-}
-
-fn compile(launcher: &Path, folder: &Path) -> io::Result<()> {
+    let launcher = which::which(java).map_err(|_| io::ErrorKind::NotFound)?.canonicalize()?;
     // Java 8 keeps its launcher in `jre/bin`. Any other compiler may be later than the launcher, and must aim low.
-    let of_jdk =
-        launcher.ancestors().skip(2).take(2).map(|home| home.join("bin/javac")).find(|javac| javac.is_file());
-    let mut javac = Command::new(of_jdk.as_deref().unwrap_or("javac".as_ref()));
-    if of_jdk.is_none() {
-        javac.args(["--release", "8"]);
-    }
-    javac.current_dir(folder).args(["-proc:none", "-cp", "."]);
-    let ran = javac.args(JAVA.iter().map(|(name, _)| name)).output().map_err(|error| {
-        io::Error::other(format!("its adapter is compiled once with `javac`, which does not start: {error}"))
-    })?;
-    match ran.status.success() {
-        true => Ok(()),
-        false => {
-            let said = String::from_utf8_lossy(&ran.stderr);
-            Err(io::Error::other(format!(
-                "its adapter needs Java 8 or later, and `javac` said: {}",
-                said.lines().next().unwrap_or("")
-            )))
-        }
-    }
+    let jdk = launcher.ancestors().skip(2).take(2).find(|home| home.join("bin/javac").is_file());
+    let javac = jdk.map(|home| home.join("bin/javac")).or_else(|| which::which("javac").ok());
+    let options = ["JDK_JAVAC_OPTIONS", "JAVA_TOOL_OPTIONS"].map(std::env::var_os);
+    cached(&Key::new("java", (JAVA, &launcher, &javac, options)), spare, |draft| {
+        let lack = || io::Error::other("its adapter is compiled once with `javac`, which is not on PATH");
+        let javac = javac.as_deref().ok_or_else(lack)?;
+        unpack(JAVA, &draft.products())?;
+        let mut command = draft.command(javac);
+        command.current_dir(draft.products());
+        command.args(["--release", "8"].iter().filter(|_| jdk.is_none())).args(["-proc:none", "-cp", "."]);
+        command.args(JAVA.iter().map(|(name, _)| name));
+        draft.run(command)?;
+        let version = jdk.map(|home| home.join("release")).filter(|release| release.is_file());
+        [javac, &launcher].into_iter().chain(version.as_deref()).for_each(|tool| draft.note_tool(tool));
+        Ok(())
+    })
+}
+
+fn cached(key: &Key, spare: &Path, build: impl Fn(&mut Draft) -> Result<(), Failure>) -> io::Result<PathBuf> {
+    let entry = match Cache::of_user().map(|cache| cache.entry(key, &build)) {
+        None | Some(Err(Failure::System(_))) => Cache { folder: spare.into() }.entry(key, &build),
+        Some(outcome) => outcome,
+    };
+    entry.map(|entry| entry.folder).map_err(|failure| match failure {
+        Failure::System(error) => error,
+        Failure::Compiler(said) => io::Error::other(format!(
+            "its adapter needs Java 8 or later, and `javac` said: {}",
+            said.lines().next().unwrap_or("")
+        )),
+    })
+}
+
+fn unpack(sources: &[(&str, &str)], folder: &Path) -> io::Result<()> {
+    sources.iter().try_for_each(|(name, text)| {
+        let path = folder.join(name);
+        std::fs::create_dir_all(path.parent().unwrap_or(folder))?;
+        std::fs::write(path, text)
+    })
 }

@@ -1,13 +1,17 @@
 //! Compiles the connector against the RTI in `RTI_HOME`, once, and keeps it in the user's cache.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::Mutex;
+
+use devsbridge_cache::{Cache, Cxx, Draft, Failure, Key};
 
 use crate::Error;
 
 const SOURCE: &str = include_str!("connector.cpp");
+const CONNECTOR: &str = "connector.so";
+/// The standard's headers need C++14 or older.
+const FLAGS: [&str; 5] = ["-std=c++14", "-O1", "-fPIC", "-pthread", "-w"];
 const SEARCH_DEPTH: usize = 5;
 
 pub struct Installation {
@@ -76,57 +80,52 @@ pub fn install() -> Result<Installation, Error> {
     }
     let rti = library(&home, "librti1516e").ok_or_else(|| lacks("librti1516e"))?;
     let folder = rti.parent().unwrap_or(&home);
-    let compiler = std::env::var_os("CXX").unwrap_or_else(|| "c++".into());
-
-    let mut key = DefaultHasher::new();
-    (SOURCE, &rti, &compiler, rti.metadata().and_then(|file| file.modified()).ok()).hash(&mut key);
-    let cache = devsbridge_text::cache_folder()
+    let libraries: Vec<_> = [rti.clone()].into_iter().chain(library(folder, "libfedtime1516e")).collect();
+    let compiler = Cxx::find().map_err(|cause| Error(format!("{cause}; {}", Cxx::REMEDY)))?;
+    let cache = Cache::of_user()
         .ok_or_else(|| Error("there is nowhere to keep the RTI's connector; set XDG_CACHE_HOME".into()))?;
-    let installation = Installation {
-        connector: cache.join(format!("hla-{:016x}.so", key.finish())),
+    let key = Key::new("hla", (SOURCE, FLAGS, &compiler, &include, &libraries));
+    let entry = cache.entry(&key, |draft| build(draft, &compiler, &include, &libraries, folder));
+    let entry = entry.map_err(|failure| match failure {
+        Failure::System(error) => Error(format!(
+            "cannot compile the RTI's connector into {}: {error}; check XDG_CACHE_HOME and CXX",
+            cache.folder.display()
+        )),
+        Failure::Compiler(messages) => Error(format!(
+            "the connector does not compile against the RTI in {}:\n{}",
+            home.display(),
+            messages.lines().take(20).collect::<Vec<_>>().join("\n")
+        )),
+    })?;
+    Ok(Installation {
+        connector: entry.folder.join(CONNECTOR),
         is_openrti: library(folder, "libopenrti").is_some(),
         libraries: folder.into(),
         is_portico: home.join("lib/portico.jar").exists(),
-    };
-    if installation.connector.exists() {
-        return Ok(installation);
-    }
+    })
+}
 
-    let unwritable = |error: std::io::Error| {
-        Error(format!("cannot keep the RTI's connector in {}: {error}; set XDG_CACHE_HOME", cache.display()))
-    };
-    let work =
-        std::fs::create_dir_all(&cache).and_then(|()| tempfile::tempdir_in(&cache)).map_err(unwritable)?;
-    let (source, built) = (work.path().join("connector.cpp"), work.path().join("connector.so"));
-    std::fs::write(&source, SOURCE).map_err(unwritable)?;
-    let mut command = Command::new(&compiler);
-    // The standard's headers need C++14 or older.
-    command
-        .args(["-std=c++14", "-O1", "-shared", "-fPIC", "-pthread", "-w", "-I"])
-        .arg(&include)
-        .arg(&source)
-        .arg("-o")
-        .arg(&built);
-    command
-        .arg(&rti)
-        .args(library(folder, "libfedtime1516e"))
-        .args(["-Xlinker", "-rpath", "-Xlinker"])
-        .arg(folder);
+fn build(
+    draft: &mut Draft,
+    compiler: &Cxx,
+    include: &Path,
+    libraries: &[PathBuf],
+    run_path: &Path,
+) -> Result<(), Failure> {
+    let (source, object) = (draft.work().join("connector.cpp"), draft.work().join("connector.o"));
+    std::fs::write(&source, SOURCE)?;
+    let flags: Vec<&OsStr> =
+        FLAGS.iter().chain(&["-I"]).map(OsStr::new).chain([include.as_os_str()]).collect();
+    let mut command = compiler.compile(draft, &object);
+    command.args(&flags).arg("-c").arg(&source);
+    draft.run(command)?;
+    compiler.note_headers(draft, &flags)?;
+    let mut arguments = vec![object.as_os_str()];
+    arguments.extend(libraries.iter().map(|library| library.as_os_str()));
+    arguments.extend(["-shared", "-pthread", "-Xlinker", "-rpath", "-Xlinker"].map(OsStr::new));
+    arguments.push(run_path.as_os_str());
     // An old-style run path also serves the libraries that the RTI's own library needs.
-    command.args(cfg!(target_os = "linux").then_some("-Wl,--disable-new-dtags"));
-    let output = command.output().map_err(|error| {
-        Error(format!("cannot run {}: {error}; install a C++ compiler, or set CXX", compiler.display()))
-    })?;
-    if !output.status.success() {
-        let messages = String::from_utf8_lossy(&output.stderr);
-        let first: Vec<_> = messages.lines().take(20).collect();
-        return Err(Error(format!(
-            "the connector does not compile against the RTI in {}:\n{}",
-            home.display(),
-            first.join("\n")
-        )));
-    }
-    // Several processes may get here at once. The rename shows each of them a whole file.
-    std::fs::rename(&built, &installation.connector).map_err(unwritable)?;
-    Ok(installation)
+    arguments.extend(cfg!(target_os = "linux").then_some(OsStr::new("-Wl,--disable-new-dtags")));
+    let connector = draft.products().join(CONNECTOR);
+    compiler.link(draft, &connector, &arguments).map(drop)
 }

@@ -107,7 +107,7 @@ pub struct SetupFlags {
 impl SetupFlags {
     fn of(setup: &Setup) -> Vec<OsString> {
         let mut flags = Vec::from_iter((setup.ties == setup::Ties::Classic).then(|| "--classic".into()));
-        if let Some(Compiled { register, runtime, library }) = &setup.compiled {
+        if let Some(Compiled { register, runtime, library, .. }) = &setup.compiled {
             flags.extend(["--compiled".into(), absolute(register).into(), runtime.into(), library.into()]);
         }
         flags
@@ -117,7 +117,12 @@ impl SetupFlags {
         let paths = <[PathBuf; 3]>::try_from(self.compiled).ok();
         Setup {
             ties: if self.classic { setup::Ties::Classic } else { setup::Ties::Parallel },
-            compiled: paths.map(|[register, runtime, library]| Compiled { register, runtime, library }),
+            compiled: paths.map(|[register, runtime, library]| Compiled {
+                register,
+                runtime,
+                library,
+                files: Vec::new(),
+            }),
             library_stands_in: false,
         }
     }
