@@ -127,6 +127,14 @@ impl Setup {
         })
     }
 
+    /// Moves this process into `folder` if the model has C++ atomics, so that the files which they write go there.
+    pub fn work_in(&mut self, folder: &Path, file: &mut ModelFile) -> std::io::Result<()> {
+        let Some(compiled) = &mut self.compiled else { return Ok(()) };
+        file.anchor()?;
+        compiled.register = std::path::absolute(&compiled.register)?;
+        std::env::set_current_dir(folder)
+    }
+
     /// After [`Self::load`], what the file says to no effect.
     pub fn unread(&self, file: &ModelFile) -> Vec<Fault> {
         // C++ atomics may ask for a key at any moment. Its name is then among the texts of their library.

@@ -6,7 +6,7 @@ use std::path::Path;
 use devsbridge_shim::{Event, Simulator};
 use devsbridge_text::{Fault, Source, warn_of};
 
-use crate::cdpp::{ModelFile, Names, read_events};
+use crate::cdpp::{Comparison, ModelFile, Names, read_events};
 use crate::setup::{Kernel, Setup, Ties, in_single_precision};
 use crate::{ModelError, Observer};
 
@@ -93,6 +93,35 @@ impl Standalone {
             Some((time, step)) if step > self.max_steps => Err(self.endless_loop(time).into()),
             _ => Ok(has_stepped),
         }
+    }
+
+    /// Takes all steps up to a time, and tells whether a limit on their number came first. The record, which needs the model's
+    /// observer, must have the same outputs.
+    pub fn run(
+        &mut self,
+        file: &ModelFile,
+        (until, most_steps): (f64, usize),
+        mut record: Option<(&mut Comparison, Observer)>,
+    ) -> Result<bool, Failure> {
+        record.iter_mut().for_each(|(record, observer)| record.start(file, &observer.take()));
+        let mut outputs = Vec::new();
+        for _ in 0..=most_steps {
+            let outcome = self.step::<Failure>(until, |_, _, event| {
+                outputs.push(event);
+                Ok(())
+            });
+            // An atomic's output comes before the top model's, so its difference is the earlier one.
+            if let Some((record, observer)) = &mut record {
+                let (time, _) = self.latest_step();
+                record.transitions(time, observer.take())?;
+                outputs.iter().try_for_each(|event| record.output(time, &event.port, &event.value))?;
+            }
+            outputs.clear();
+            if !outcome? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     #[inline]

@@ -4,10 +4,13 @@
 #[path = "../e2e/networks.rs"]
 mod networks;
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use clap::Parser;
-use devsbridge_engine::cdpp::{NumberStyle, output_line};
+use devsbridge_engine::cdpp::{ModelFile, NumberStyle, output_line};
+use devsbridge_engine::setup::Ties;
+use devsbridge_engine::split::{Group, Split, split};
 use devsbridge_engine::{Engine, Library};
 use devsbridge_fom::Json;
 use devsbridge_rti::{Grant, Granule, Stamp, Step, Time};
@@ -18,11 +21,10 @@ use rand_pcg::Pcg64;
 
 use super::interleaving::{Peer, drive};
 use super::library_model;
-use crate::commands::split::Division;
 use crate::error::Error;
 use crate::federate::{OutputPort, Record, Records};
+use crate::partition::Division;
 use crate::plan::{FederatePlan, Plan};
-use crate::results::write_files;
 
 const UNTIL: f64 = 6.0;
 const MAX_STEPS: u32 = 40;
@@ -81,12 +83,13 @@ fn federated(folder: &Path, random: &mut Pcg64) -> (Events, String) {
 }
 
 /// `None` for a network with an endless zero-delay loop.
-fn unsplit(folder: &Path, split: &devsbridge_engine::split::Split) -> Option<(Events, String)> {
+fn unsplit(folder: &Path, split: &Split) -> Option<(Events, String)> {
+    let taps = HashMap::<_, _>::from_iter(split.taps().map(|(tap, part, port)| (tap, (part, port))));
     let mut model = library_model(&folder.join("whole.ma"), Some(&folder.join("m.ev")), MAX_STEPS).unwrap();
     let (mut events, mut output) = (Events::new(), String::new());
     let mut emit = |time, step, event: devsbridge_shim::Event| {
         let at = Stamp { time: Time::new(time).unwrap(), step: Step(step) };
-        match split.tapped_port(&event.port) {
+        match taps.get(&event.port).copied() {
             Some((part, port)) => {
                 events.push(((at, part.into(), port.into()), event.value.as_f64().unwrap()))
             }
@@ -113,20 +116,18 @@ fn random_networks_in_random_partitions_give_the_unsplit_events() {
         std::fs::write(path("m.ma"), &network.model).unwrap();
         std::fs::write(path("m.ev"), &network.events).unwrap();
         let mut arguments = vec![String::new(), path("m.ma"), format!("--events={}", path("m.ev"))];
+        let mut parts = indexmap::IndexMap::<_, Vec<_>>::new();
         for component in &network.components {
-            arguments.extend(
-                random
-                    .random_bool(0.5)
-                    .then(|| format!("--group=g{}={component}", random.random_range(0..2))),
-            );
+            let group = random.random_bool(0.5).then(|| format!("g{}", random.random_range(0..2)));
+            arguments.extend(group.iter().map(|group| format!("--group={group}={component}")));
+            parts.entry(group.unwrap_or(component.clone())).or_default().push(component.clone());
         }
-        let division = Arguments::parse_from(arguments).division;
-        let divided = division.divide().unwrap();
-        let (model, split) = (&divided.model, &divided.split);
-        std::fs::write(path("whole.ma"), &split.whole(model).parts[0].model).unwrap();
-        let Some(mut expected) = unsplit(scratch.path(), split) else { continue };
-        write_files(scratch.path(), &division.files(&divided, split, scratch.path()).unwrap(), false)
-            .unwrap();
+        let parts = Vec::from_iter(parts.into_iter().map(|(name, components)| Group { name, components }));
+        let model = ModelFile::read(path("m.ma").as_ref()).unwrap();
+        let split = split(&model, &parts, Ties::Parallel, None).unwrap();
+        std::fs::write(path("whole.ma"), &split.whole(&model).parts[0].model).unwrap();
+        let Some(mut expected) = unsplit(scratch.path(), &split) else { continue };
+        Arguments::parse_from(arguments).division.split(scratch.path(), false).unwrap();
         let mut found = federated(scratch.path(), &mut random);
         assert!(found.0.is_sorted_by_key(|((at, ..), _)| *at), "seed {seed}");
         [&mut expected.0, &mut found.0].into_iter().for_each(|events| events.sort_by(|a, b| a.0.cmp(&b.0)));
@@ -146,9 +147,7 @@ fn running_ahead_under_a_granule_changes_no_event() {
         std::fs::write(path("m.ma"), &network.model).unwrap();
         std::fs::write(path("m.ev"), &network.events).unwrap();
         let division = Arguments::parse_from(["", &path("m.ma"), "--events", &path("m.ev")]).division;
-        let divided = division.divide().unwrap();
-        let files = division.files(&divided, &divided.split, scratch.path()).unwrap();
-        write_files(scratch.path(), &files, false).unwrap();
+        division.split(scratch.path(), false).unwrap();
         let [ahead, stepped] = [true, false].map(|runs_ahead| {
             let mut random = Pcg64::seed_from_u64(seed);
             let mut plan = Plan::load(&scratch.path().join("federation.toml")).unwrap();

@@ -55,4 +55,5 @@ mod tutorial;
 mod unread;
 mod values;
 mod vending;
+mod verdicts;
 mod wheel;

@@ -22,7 +22,8 @@ fn random_networks_split_exactly_in_each_engine() {
         let has_events = |seed| {
             let scratch = Scratch::copy_of(&repository("tests/engines"));
             scratch.write("network.json", tree(&mut SeedableRng::seed_from_u64(seed), 0, &mut 0).to_string());
-            !scratch.run(&format!("verify network.py -- {engine}")).succeeds().stdout.contains(" 0 events")
+            let ran = scratch.run(&format!("verify network.py -- {engine}"));
+            !ran.stderr.contains("no event was compared") && ran.succeeds().stdout.contains("identical")
         };
         assert!((3..6).filter(|&seed| has_events(seed)).count() >= 2, "{engine}");
     }

@@ -78,10 +78,12 @@ fn cut_and_empty_files_are_used_with_a_warning() {
             "replay federation.toml controller out",
             "merge federation.toml out --out merged",
         ] {
-            contains(
-                &scratch.run(command).succeeds().stderr,
-                &["warning: out: ", "the results are used up to time"],
-            );
+            let ran = scratch.run(command);
+            contains(&ran.stderr, &["warning: out: ", "the results are used up to time"]);
+            match command.starts_with("replay") && scratch.read("out/trace.jsonl").is_empty() {
+                true => ran.fails(2, &["no proof"]),
+                false => ran.succeeds(),
+            };
         }
         let (trace, merged) = (scratch.read("out/trace.jsonl"), scratch.read("merged/trace.jsonl"));
         assert_eq!(merged.lines().count(), trace.matches('\n').count());

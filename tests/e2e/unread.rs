@@ -145,5 +145,5 @@ fn a_comparison_of_nothing_says_so() {
         "m.ma",
         "[top] components : q@Queue in : in out : out link : in in@q out@q out [q] preparation : 0:0:1:0",
     )]);
-    contains(&scratch.run("verify m.ma").succeeds().stderr, &["warning: no event was compared", "--events"]);
+    scratch.run("verify m.ma").fails(2, &["no proof: no event was compared", "--events"]);
 }

@@ -31,6 +31,11 @@ impl Error {
         Self::Input(format!("{cause}\n  help: {remedy}"))
     }
 
+    /// A comparison found no difference, but has not seen enough to show that there is none.
+    pub fn no_proof(cause: impl fmt::Display, remedy: &str) -> Self {
+        Self::usage(format!("no proof: {cause}"), remedy)
+    }
+
     pub fn cannot_write(path: &Path, error: &std::io::Error) -> Self {
         Self::Failed(format!(
             "cannot write {}: {error}\n  help: make room there, or choose another place",
@@ -44,6 +49,34 @@ impl Error {
             "choose another --out, or add --force to replace it",
         )
     }
+}
+
+/// Does work whose warnings the user gets from elsewhere.
+pub fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    let level = log::max_level();
+    log::set_max_level(log::LevelFilter::Error);
+    let outcome = work();
+    log::set_max_level(level);
+    outcome
+}
+
+/// What follows each `label` that starts a line.
+fn after<'a>(label: &'a str, said: &'a str) -> impl Iterator<Item = &'a str> {
+    let starts = said.match_indices(label).filter(|&(at, _)| at == 0 || said[..at].ends_with('\n'));
+    starts.map(|(at, _)| &said[at + label.len()..])
+}
+
+/// The error in the standard error of another copy of this program.
+pub fn error_in(said: &str) -> Option<&str> {
+    after("error: ", said).next().map(str::trim_end)
+}
+
+/// The warnings there, each with the indented lines below it.
+pub fn warnings_in(said: &str) -> impl Iterator<Item = &str> {
+    after("warning: ", said).map(|text| {
+        let end = text.match_indices('\n').find(|&(at, _)| !text[at + 1..].starts_with(' '));
+        end.map_or(text, |(at, _)| &text[..at])
+    })
 }
 
 /// The federation file, where its text has come from elsewhere than its path.

@@ -8,6 +8,7 @@ mod error;
 mod federate;
 mod generate;
 mod host;
+mod partition;
 mod plan;
 mod report;
 mod results;

@@ -174,6 +174,6 @@ impl<'a> Comparison<'a> {
         if !self.atomics.is_empty() {
             text += &format!(", and {of_atomics} outputs of {} atomics", self.atomics.len());
         }
-        Ok(format!("both equal the record {}: {text}\n", self.path.display()))
+        Ok(format!("both equal the record {}: {text}", self.path.display()))
     }
 }

@@ -55,6 +55,8 @@ pub struct Split {
     exits: Vec<(Terminal, String)>,
 }
 
+/// The name of the one part of [`Split::whole`].
+pub const WHOLE: &str = "whole";
 const TAP: &str = "devsbridge_tap_";
 
 impl Split {
@@ -78,7 +80,7 @@ impl Split {
             .map(ends)
             .map(|[own, inner]| (own, inner));
         Self {
-            parts: vec![Part { name: "whole".into(), model, output_ranks: BTreeMap::new(), cell_spaces }],
+            parts: vec![Part { name: WHOLE.into(), model, output_ranks: BTreeMap::new(), cell_spaces }],
             inputs: self.inputs.clone(),
             outputs: self.outputs.clone(),
             links: inward.chain(self.outputs.iter().map(ends).map(|[own, inner]| (inner, own))).collect(),
@@ -87,14 +89,16 @@ impl Split {
         }
     }
 
-    /// The part and port that an added output of [`Self::whole`] stands for.
-    pub fn tapped_port<'a>(&'a self, tap: &'a str) -> Option<(&'a str, &'a str)> {
-        if !tap.starts_with(TAP) {
-            let part = self.parts.iter().find(|part| part.cell_spaces.iter().any(|space| space == tap))?;
-            return Some((&part.name, tap));
-        }
-        let (exit, _) = self.exits.get(tap.strip_prefix(TAP)?.parse::<usize>().ok()?)?;
-        Some((&self.parts[exit.part?].name, &exit.port))
+    /// Each added output of [`Self::whole`], with the part and the port that it stands for.
+    pub fn taps(&self) -> impl Iterator<Item = (String, &str, &str)> {
+        let exits = self.exits.iter().enumerate().filter_map(|(index, (exit, _))| {
+            Some((format!("{TAP}{index}"), &*self.parts[exit.part?].name, &*exit.port))
+        });
+        let spaces = self
+            .parts
+            .iter()
+            .flat_map(|part| part.cell_spaces.iter().map(|space| (space.clone(), &*part.name, &**space)));
+        exits.chain(spaces)
     }
 }
 
@@ -118,15 +122,11 @@ struct Splitter<'a> {
     links: Vec<(Terminal, Terminal)>,
 }
 
-/// `register` is the file that registers the model's own C++ atomics, if it has any.
-pub fn split(
-    file: &ModelFile,
-    groups: &[Group],
-    ties: Ties,
-    register: Option<&Path>,
-) -> Result<Split, Fault> {
+/// Each top-level component must be in one of the `parts`, by its name in lower case. `register` is the file that
+/// registers the model's own C++ atomics, if it has any.
+pub fn split(file: &ModelFile, parts: &[Group], ties: Ties, register: Option<&Path>) -> Result<Split, Fault> {
     let top = &file.top;
-    let (drafts, part_of) = assign(file, groups)?;
+    let (drafts, part_of) = assign(top, parts);
     let mut splitter = Splitter { top, drafts, part_of, exits: HashMap::new(), links: Vec::new() };
     // A C++ atomic can ask for its number, which must not change with the split.
     let ids = file.identities().into_iter().filter(|&(_, parent, _)| register.is_some() && parent == "top");
@@ -171,40 +171,16 @@ pub fn split(
     })
 }
 
-fn assign(file: &ModelFile, groups: &[Group]) -> Result<(Vec<Draft>, Vec<usize>), Fault> {
-    let components = &file.top.components;
-    let place = file.place(components[0].line);
-    let mut group_of = HashMap::new();
-    for (group, name) in
-        groups.iter().flat_map(|group| group.components.iter().map(move |name| (group, name)))
-    {
-        if !components.iter().any(|component| component.name == name.to_lowercase()) {
-            let fault = place.fault(format!(
-                "the group `{}` names `{name}`, which is not a top-level component",
-                group.name
-            ));
-            return Err(fault.suggest(name, components.iter().map(|component| &component.name)));
-        }
-        if group_of.insert(name.to_lowercase(), &group.name).is_some() {
-            return Err(place
-                .fault(format!("`{name}` is named twice in the groups"))
-                .remedy("put it in one"));
-        }
-    }
-    let (mut drafts, mut part_of) = (Vec::<Draft>::new(), Vec::new());
-    let (mut parts, mut names) = (HashMap::new(), HashSet::new());
-    for (index, component) in components.iter().enumerate() {
-        let group = group_of.get(&component.name);
-        let wish = group.map_or(&component.name, |name| name);
-        let part = *parts.entry((group.is_some(), wish)).or_insert_with(|| {
-            let plain = wish.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
-            drafts.push(Draft { name: claim(&mut names, plain, &[String::new()]), ..Draft::default() });
-            drafts.len() - 1
-        });
-        drafts[part].components.push(index);
-        part_of.push(part);
-    }
-    Ok((drafts, part_of))
+/// A draft of each part, and the part of each top-level component.
+fn assign(top: &Coupled, parts: &[Group]) -> (Vec<Draft>, Vec<usize>) {
+    let named =
+        parts.iter().zip(0..).flat_map(|(part, place)| part.components.iter().zip(std::iter::repeat(place)));
+    let places: HashMap<_, usize> = named.collect();
+    let part_of = Vec::from_iter(top.components.iter().map(|component| places[&component.name]));
+    let mut drafts =
+        Vec::from_iter(parts.iter().map(|part| Draft { name: part.name.clone(), ..Draft::default() }));
+    part_of.iter().enumerate().for_each(|(component, &part)| drafts[part].components.push(component));
+    (drafts, part_of)
 }
 
 /// Lengthens `stem` until it is free with each of the endings, and takes those names.

@@ -10,6 +10,7 @@ use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
+use crate::partition::BundledAlone;
 use crate::plan::{LoadReport, SetupFlags, SteppedSettings, read_events};
 
 #[derive(Debug, clap::Subcommand)]
@@ -34,6 +35,8 @@ pub enum Engine {
         #[arg(long)]
         only_load: bool,
     },
+    /// Runs the bundled engine with no federation, for `verify`
+    Alone(BundledAlone),
     /// Sends the events of a file, and prints what it receives
     Script { events: PathBuf },
     /// Runs an FMU or a plain program. Its settings are JSON, in one part or several
@@ -68,6 +71,7 @@ impl Engine {
                     ),
                 }?)
             }
+            Self::Alone(alone) => alone.run(),
             Self::Script { events } => script(&events),
             Self::Stepped { scratch, settings } => stepped(&settings.concat(), &scratch),
         }

@@ -3,12 +3,12 @@ use std::path::{Path, PathBuf};
 use devsbridge_fom::{Catalog, ObjectModel};
 use devsbridge_text::{Place, Source};
 
-use super::{FEDERATION_FILE, scratch_folder, write_files};
 use crate::error::Error;
-use crate::generate::toml_text::{key, quoted, quoted_list};
+use crate::generate::federation_file::{FederationFile, Keys, list};
 use crate::generate::{self, Language, Mapping};
 use crate::host::{ask_for_ports, terminal};
 use crate::plan::Plan;
+use crate::results::{FEDERATION_FILE, write_files};
 
 #[derive(Debug, clap::Args)]
 pub struct Generate {
@@ -68,7 +68,7 @@ impl Generate {
         let fom_names: Vec<_> = files.iter().map(|(name, _)| name.clone()).collect();
         let (keys, mappings, unmatched): (_, Vec<Mapping>, _) = match self.existing_engine() {
             Some(keys) => {
-                let federate = self.probe(&keys)?;
+                let federate = self.probe(keys.clone())?;
                 let (mappings, unmatched) =
                     generate::match_ports(&mut catalog, &federate, [&self.subscribe, &self.publish], &place)?;
                 (keys, mappings, unmatched)
@@ -87,20 +87,18 @@ impl Generate {
             }
         };
         let unmatched: String = unmatched.iter().map(|line| format!("# Not matched: {line}\n")).collect();
-        let table =
-            format!("\n[federates.{}]\n{keys}{}{unmatched}", key(&self.name), generate::table(&mappings));
+        let federate = [(self.name.clone(), generate::with_mappings(keys, &mappings))];
         let path = self.out.join(FEDERATION_FILE);
         if self.add {
-            let text = self.extensible(&path, &fom_names)? + &table;
+            let text = self.extensible(&path, &fom_names)?;
+            let text = format!("{text}\n{}{unmatched}", FederationFile::new(Keys::default(), federate));
             write_files(&self.out, &files, false)?;
             write_files(&self.out, &[(FEDERATION_FILE.into(), text.into())], true)?;
         } else {
             let head = "# Run this with `devsbridge run`. `devsbridge check` shows how its ports are mapped.\n# The name is that of the federation on an RTI.";
-            files.push((
-                FEDERATION_FILE.into(),
-                format!("{head}\nname = {}\nfom = {}\n{table}", quoted(&self.name), quoted_list(fom_names))
-                    .into(),
-            ));
+            let keys = Keys::default().with("name", &self.name).with("fom", list(fom_names));
+            let text = format!("{head}\n{}{unmatched}", FederationFile::new(keys, federate));
+            files.push((FEDERATION_FILE.into(), text.into()));
             write_files(&self.out, &files, self.force)?;
         }
         terminal::print(format!(
@@ -128,29 +126,23 @@ impl Generate {
         Ok(copies)
     }
 
-    fn existing_engine(&self) -> Option<String> {
+    fn existing_engine(&self) -> Option<Keys> {
         let Some(model) = &self.model else {
             return (!self.command.is_empty()).then(|| {
-                format!("command = {}\n", quoted_list(self.command.iter().map(|word| anchored(word))))
+                Keys::default().with("command", list(self.command.iter().map(|word| anchored(word))))
             });
         };
         let model = match model.rsplit_once(':').filter(|_| self.engine != "bundled") {
             Some((file, name)) => format!("{}:{name}", anchored(file)),
             None => anchored(model),
         };
-        Some(format!("engine = {}\nmodel = {}\n", quoted(&self.engine), quoted(&model)))
+        Some(Keys::default().with("engine", &self.engine).with("model", model))
     }
 
     /// Starts the user's engine to learn its ports.
-    fn probe(&self, keys: &str) -> Result<crate::plan::FederatePlan, Error> {
-        let scratch = scratch_folder()?;
-        write_files(
-            scratch.path(),
-            &[(FEDERATION_FILE.into(), format!("[federates.{}]\n{keys}", key(&self.name)).into())],
-            true,
-        )?;
-        let mut plan = Plan::load(&scratch.path().join(FEDERATION_FILE))?;
-        plan.folder = ".".into();
+    fn probe(&self, keys: Keys) -> Result<crate::plan::FederatePlan, Error> {
+        let text = FederationFile::new(Keys::default(), [(self.name.clone(), keys)]).to_string();
+        let mut plan = Plan::read(Source::new(FEDERATION_FILE.as_ref(), &text), &[])?;
         ask_for_ports(&mut plan, |federate| federate.ports.outputs.is_none())?;
         let federate = plan.federates.pop().filter(|federate| federate.ports != Default::default());
         federate.ok_or_else(|| {

@@ -2,7 +2,6 @@
 
 mod check;
 mod choices;
-mod coupled;
 pub mod engine;
 mod examples;
 mod fom;
@@ -13,7 +12,7 @@ mod replay;
 mod report;
 mod run;
 mod simulate;
-pub mod split;
+mod split;
 mod sweep;
 mod verify;
 
@@ -23,7 +22,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::error::Error;
 use crate::host::terminal;
-use crate::results::{FEDERATION_FILE, scratch_folder, write_files};
+use crate::results::write_files;
 
 /// Joins unchanged DEVS simulations into one exact federation
 #[derive(Debug, Parser)]
@@ -144,12 +143,4 @@ impl Arguments {
 
 fn owned(files: &[(&str, &str)]) -> Vec<(String, Vec<u8>)> {
     files.iter().map(|&(name, text)| (name.into(), text.into())).collect()
-}
-
-/// Parses the path of a CD++ file. Published commands were written on Windows, so any letter case and either slash do.
-fn cdpp_file() -> impl clap::builder::TypedValueParser<Value = std::path::PathBuf> {
-    use clap::builder::{PathBufValueParser, TypedValueParser};
-    PathBufValueParser::new().map(|path| {
-        path.to_str().and_then(|name| devsbridge_text::find_file("".as_ref(), name)).unwrap_or(path)
-    })
 }

@@ -9,15 +9,16 @@ use devsbridge_rti::Time;
 
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
+use crate::partition::cdpp_file;
 use crate::plan::{AtomicsAndOrder, DEFAULT_MAX_STEPS, parse_time};
 
 #[derive(Debug, clap::Args)]
 pub struct Simulate {
     /// The model (.ma)
-    #[arg(short, long, default_value = "model.ma", value_parser = super::cdpp_file())]
+    #[arg(short, long, default_value = "model.ma", value_parser = cdpp_file())]
     model: PathBuf,
     /// Events for the model's inputs (.ev or .csv)
-    #[arg(short, long, value_parser = super::cdpp_file())]
+    #[arg(short, long, value_parser = cdpp_file())]
     events: Option<PathBuf>,
     /// Write the outputs here [default: standard output]
     #[arg(short, long)]

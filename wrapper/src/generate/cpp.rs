@@ -2,6 +2,7 @@ use std::fmt::Write;
 
 use devsbridge_fom::{ClassKind, Form, Slot};
 
+use super::federation_file::{Keys, list};
 use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
 use crate::plan::Direction;
 
@@ -144,5 +145,5 @@ int main() {{
         .iter()
         .filter(|(name, _)| name.ends_with("json.hpp") || name.ends_with("shim.hpp"));
     files.extend(core.map(|&(name, text)| (format!("{stem}/{name}"), text.into())));
-    Starter { keys: format!("command = [\"make\", \"-s\", \"-C\", \"{stem}\", \"run\"]\n"), files }
+    Starter { keys: Keys::default().with("command", list(["make", "-s", "-C", stem, "run"])), files }
 }

@@ -5,7 +5,6 @@ use std::collections::{HashMap, HashSet};
 use devsbridge_fom::{Catalog, ClassId, ClassKind, Form};
 use devsbridge_text::{Fault, Place};
 
-use super::toml_text::quoted;
 use super::{Mapping, user_classes, warn_of_left_out};
 use crate::plan::{Direction, FederatePlan};
 
@@ -135,13 +134,13 @@ fn shape(mut mapping: Mapping, is_numeric: bool, federate: &str) -> Result<Mappi
                 || !(matches!(only.codec.form(), Form::Text | Form::Array | Form::Record)
                     || is_object && is_input) =>
         {
-            mapping.keys.push(format!("{} = {}", mapping.kind.member_word(), quoted(&only.name)));
-            mapping.keys.extend(
+            mapping.shape.push((mapping.kind.member_word(), (&only.name).into()));
+            mapping.shape.extend(
                 (is_numeric && is_input && only.codec.form() == Form::Enumerator)
-                    .then(|| "numeric = true".into()),
+                    .then(|| ("numeric", true.into())),
             );
         }
-        [] if !is_object => mapping.keys.extend(is_input.then(|| "constant = 1".into())),
+        [] if !is_object => mapping.shape.extend(is_input.then(|| ("constant", 1.into()))),
         _ if is_numeric => {
             return Err(format!(
                 "it carries numbers and {} does not; map it to one member by hand",
@@ -150,9 +149,8 @@ fn shape(mut mapping: Mapping, is_numeric: bool, federate: &str) -> Result<Mappi
         }
         _ => {}
     }
-    mapping.keys.extend(
-        (is_object && !is_input)
-            .then(|| format!("instance = {}", quoted(&format!("{federate}_{}", mapping.identifier)))),
+    mapping.shape.extend(
+        (is_object && !is_input).then(|| ("instance", format!("{federate}_{}", mapping.identifier).into())),
     );
     Ok(mapping)
 }

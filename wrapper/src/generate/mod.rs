@@ -1,13 +1,12 @@
 //! From a FOM to a wrapper: the federate's table in a federation file, and a starter engine for it.
 
 mod cpp;
+pub mod federation_file;
 mod matching;
 mod python;
 mod rust;
-pub mod toml_text;
 
 use std::collections::HashSet;
-use std::fmt::Write;
 
 use devsbridge_fom::{Catalog, ClassId, ClassKind, Form, Slot};
 use devsbridge_text::{Fault, Place, warn_of};
@@ -15,7 +14,7 @@ pub use matching::match_ports;
 use serde_json::Value;
 
 use crate::plan::Direction;
-use toml_text::{quoted, quoted_list};
+use federation_file::{Keys, list};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Language {
@@ -39,13 +38,13 @@ pub struct Mapping {
     members: Vec<Slot>,
     /// Whether some of the class's members are left out.
     is_partial: bool,
-    /// Further keys for the federation file.
-    keys: Vec<String>,
+    /// How the port's value stands for the members, where it is not a record of them all.
+    shape: Vec<(&'static str, toml_edit::Value)>,
 }
 
 /// A starter engine: the keys that run it, and its files.
 pub struct Starter {
-    pub keys: String,
+    pub keys: Keys,
     pub files: Vec<(String, String)>,
 }
 
@@ -154,7 +153,7 @@ impl Mapping {
             semantics: class.semantics.clone(),
             is_partial: members.len() < count,
             members,
-            keys: Vec::new(),
+            shape: Vec::new(),
         })
     }
 
@@ -196,44 +195,34 @@ impl Mapping {
             .collect()
     }
 
-    fn entry(&self) -> String {
-        let mut keys =
-            vec![format!("port = {}", quoted(&self.port)), format!("class = {}", quoted(&self.class))];
-        keys.extend(self.keys.iter().cloned());
+    /// Its comment and its table.
+    fn entry(&self) -> (Vec<String>, toml_edit::Value) {
+        let keys = Keys::default().with("port", &self.port).with("class", &self.class);
+        let keys = self.shape.iter().fold(keys, |keys, (key, value)| keys.with(key, value));
         let has_truths = self.is_input() && self.members.iter().any(|slot| slot.codec.holds_truths());
-        keys.extend(
-            (has_truths && self.keys.iter().all(|key| !key.starts_with("numeric")))
-                .then(|| "booleans = true".into()),
-        );
-        if self.is_partial && self.keys.iter().all(|key| !key.starts_with(self.kind.member_word())) {
-            keys.push(format!(
-                "{}s = {}",
-                self.kind.member_word(),
-                quoted_list(self.members.iter().map(|slot| &slot.name))
-            ));
-        }
-        let members: Vec<_> =
-            self.members.iter().map(|slot| format!("{} ({})", slot.name, slot.codec.name())).collect();
-        let members = if members.is_empty() {
-            String::new()
-        } else {
-            format!("  #   {}\n", comment(&members.join(", ")))
-        };
-        format!("  # {}\n{members}  {{ {} }},\n", self.remark(), keys.join(", "))
+        let (booleans, word) =
+            ((has_truths && !keys.has("numeric")).then_some(true), self.kind.member_word());
+        let chosen =
+            (self.is_partial && !keys.has(word)).then(|| list(self.members.iter().map(|slot| &slot.name)));
+        let members =
+            Vec::from_iter(self.members.iter().map(|slot| format!("{} ({})", slot.name, slot.codec.name())));
+        let members = (!members.is_empty()).then(|| format!("  {}", comment(&members.join(", "))));
+        let keys = keys.with_some("booleans", booleans).with_some(&format!("{word}s"), chosen);
+        ([self.remark()].into_iter().chain(members).collect(), keys.inline())
     }
 }
 
-/// The `publish` and `subscribe` keys of a federate.
-pub fn table(mappings: &[Mapping]) -> String {
-    let mut text = String::new();
+/// Adds `subscribe` and `publish` to the keys of a federate.
+pub fn with_mappings(mut keys: Keys, mappings: &[Mapping]) -> Keys {
     for (key, direction) in [("subscribe", Direction::Input), ("publish", Direction::Output)] {
-        let entries: String =
-            mappings.iter().filter(|mapping| mapping.direction == direction).map(Mapping::entry).collect();
+        let entries = Vec::from_iter(
+            mappings.iter().filter(|mapping| mapping.direction == direction).map(Mapping::entry),
+        );
         if !entries.is_empty() {
-            let _ = write!(text, "{key} = [\n{entries}]\n");
+            keys = keys.with_lines(key, entries);
         }
     }
-    text
+    keys
 }
 
 pub fn starter(language: Language, name: &str, mappings: &[Mapping]) -> Starter {

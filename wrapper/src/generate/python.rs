@@ -3,6 +3,7 @@ use std::fmt::Write;
 use devsbridge_fom::{ClassKind, Form, Slot};
 use serde_json::Value;
 
+use super::federation_file::Keys;
 use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
 use crate::plan::Direction;
 
@@ -118,7 +119,7 @@ class Engine(Simulator):
 "#
     );
     Starter {
-        keys: format!("engine = \"python\"\nmodel = \"{stem}.py:Engine\"\n"),
+        keys: Keys::default().with("engine", "python").with("model", format!("{stem}.py:Engine")),
         files: vec![(format!("{stem}.py"), text)],
     }
 }

@@ -2,6 +2,7 @@ use std::fmt::Write;
 
 use devsbridge_fom::{ClassKind, Form, Slot};
 
+use super::federation_file::{Keys, list};
 use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
 use crate::plan::Direction;
 
@@ -163,10 +164,6 @@ fn main() -> Result<(), ModelError> {{
     files.extend(devsbridge_shim::sources::RUST.iter().map(|(name, text)| {
         (format!("{stem}/shim/{name}"), text.replace("#[doc(hidden)]\npub mod sources;\n", ""))
     }));
-    Starter {
-        keys: format!(
-            "command = [\"cargo\", \"run\", \"--quiet\", \"--release\", \"--manifest-path\", \"{stem}/Cargo.toml\"]\n"
-        ),
-        files,
-    }
+    let command = ["cargo", "run", "--quiet", "--release", "--manifest-path", &format!("{stem}/Cargo.toml")];
+    Starter { keys: Keys::default().with("command", list(command)), files }
 }

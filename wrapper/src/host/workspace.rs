@@ -1,6 +1,6 @@
 //! The private folder of a run, and the janitor that cleans up if the run is killed outright.
 
-use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
 
 use super::shims;
+use crate::error::Error;
 use crate::plan::{CLASS_PATH, Launch, Shim};
 
 const PREFIX: &str = "devsbridge-";
@@ -84,17 +85,17 @@ impl Drop for Workspace {
     }
 }
 
-/// Runs an adapter outside any federation, in the user's folder, and gives its status and its standard error.
-pub fn run_alone(launch: &Launch) -> io::Result<(ExitStatus, String)> {
-    /// A model may log without end, and only its last words are wanted.
-    const LAST_BYTES: i64 = 16 << 10;
-    let (workspace, mut said) = (Workspace::new()?, tempfile::tempfile()?);
-    let mut command = workspace.command(launch, ".".as_ref())?;
-    command.args(&launch.arguments).stdin(Stdio::null()).stdout(Stdio::null()).stderr(said.try_clone()?);
-    let (status, mut last) = (command.status()?, Vec::new());
-    said.seek(SeekFrom::End(-LAST_BYTES)).or_else(|_| said.seek(SeekFrom::Start(0)))?;
-    said.read_to_end(&mut last)?;
-    Ok((status, String::from_utf8_lossy(&last).into()))
+/// Runs an engine outside any federation, in the user's folder. What it prints goes into the two files.
+pub fn run_alone(launch: &Launch, stdout: &Path, stderr: &Path) -> Result<ExitStatus, Error> {
+    let create = |path| std::fs::File::create(path).map_err(|error| Error::cannot_write(path, &error));
+    let (stdout, stderr, workspace) =
+        (create(stdout)?, create(stderr)?, Workspace::new().map_err(super::broken)?);
+    let status = workspace.command(launch, ".".as_ref()).and_then(|mut command| {
+        command.args(&launch.arguments).stdin(Stdio::null()).stdout(stdout).stderr(stderr).status()
+    });
+    status.map_err(|error| {
+        Error::usage(format!("cannot start {}: {error}", launch.program.display()), launch.remedy)
+    })
 }
 
 /// The janitor's whole life. Its standard input ends only if the wrapper has died, which otherwise ends it first.

@@ -45,7 +45,7 @@ impl Launch {
     }
 
     /// One of the engines inside this program.
-    pub(super) fn own(arguments: impl IntoIterator<Item = OsString>) -> Self {
+    pub fn own(arguments: impl IntoIterator<Item = OsString>) -> Self {
         let program = std::env::current_exe().unwrap_or_else(|_| "devsbridge".into());
         Self {
             runs_our_code_alone: true,

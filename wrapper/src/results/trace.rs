@@ -88,17 +88,3 @@ impl std::fmt::Display for TraceEvent {
 pub fn events(results: &Path) -> Result<impl Iterator<Item = Result<TraceEvent, Error>> + use<>, Error> {
     Ok(read_records(&results.join(TRACE))?.map(|record| record.map(|(event, _)| event)))
 }
-
-/// The trace in a folder of results, one step at a time.
-pub fn steps(results: &Path) -> Result<impl Iterator<Item = Result<Vec<TraceEvent>, Error>> + use<>, Error> {
-    let mut events = events(results)?.peekable();
-    Ok(std::iter::from_fn(move || {
-        Some(events.next()?.map(|first| {
-            let stamp = (first.time, first.step);
-            let rest = std::iter::from_fn(|| {
-                events.next_if(|next| next.as_ref().is_ok_and(|next| (next.time, next.step) == stamp))?.ok()
-            });
-            [first].into_iter().chain(rest).collect()
-        }))
-    }))
-}

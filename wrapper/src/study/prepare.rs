@@ -5,7 +5,7 @@ use std::path::Path;
 
 use devsbridge_text::{Fault, Source, find_file};
 
-use crate::error::Error;
+use crate::error::{Error, quietly};
 use crate::plan::{Plan, Setting};
 use crate::results::origin::Origin;
 use crate::results::sweep::{Design, Run, Varied, digest_of};
@@ -42,12 +42,8 @@ fn refuse_repeated_keys(design: &Design) -> Result<(), Error> {
 
 /// The plan of one combination. The runs give its warnings, and they are shown from there.
 fn plan(file: &Path, design: &Design, combination: usize) -> Result<Plan, Vec<Fault>> {
-    let level = log::max_level();
-    log::set_max_level(log::LevelFilter::Error);
     let settings = design.settings(Run { combination, ..design.run(0) });
-    let plan = Plan::read(Source::new(file, &design.origin.file_text), &settings);
-    log::set_max_level(level);
-    plan
+    quietly(|| Plan::read(Source::new(file, &design.origin.file_text), &settings))
 }
 
 /// The digest of each file that some combination is made from. Each value that could name a file is planned once, with

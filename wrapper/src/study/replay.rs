@@ -66,9 +66,8 @@ impl Replay {
             ..Options::default()
         };
         let open = || Results::open(Some(out), false, false, std::slice::from_ref(&self.name));
-        if let Some(error) = host::execute(&mut plan, open, &options)?.error {
-            return Err(error);
-        }
+        let replayed = host::execute(&mut plan, open, &options)?;
+        replayed.error.map_or(Ok(()), Err)?;
         // The trace of a run that failed may stop in the middle of its last step.
         let inputs_end = received::end_if_cut(&self.results)?;
         let is_whole = summary.failure.is_none() && inputs_end.is_none();
@@ -87,9 +86,29 @@ impl Replay {
             }))
         };
         let count = compare(("recorded", outputs(&self.results)?), ("replayed", outputs(out)?))?;
-        if count == 0 {
-            log::warn!("no output was compared, since the results hold none of `{}`", self.name);
+        let (name, (time, step)) = (&self.name, cut);
+        let inputs: u64 = replayed.summary.federates.iter().map(|federate| federate.inputs).sum();
+        let stops_short = !is_whole && self.until.is_none_or(|until| until.seconds() >= time);
+        if stops_short && step.0.saturating_add(1) >= plan.max_steps {
+            let cause = format!("the recorded run was cut at its limit of steps, at time {time}");
+            return Err(Error::no_proof(cause, "give --until, with an earlier time"));
         }
-        Ok(format!("identical: `{}` gives its {count} recorded outputs again\n", self.name))
+        let extent = if stops_short {
+            format!(" up to time {time}, where the record stops short")
+        } else {
+            String::new()
+        };
+        match (count, inputs) {
+            (0, 0) => {
+                let cause = format!(
+                    "nothing was compared, since `{name}` has neither inputs nor outputs in these results"
+                );
+                Err(Error::no_proof(cause, "name another federate, or give a longer run"))
+            }
+            (0, _) => Ok(format!(
+                "identical{extent}: `{name}` takes {inputs} inputs and, as recorded, gives no output\n"
+            )),
+            _ => Ok(format!("identical{extent}: `{name}` gives its {count} recorded outputs again\n")),
+        }
     }
 }

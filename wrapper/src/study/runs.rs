@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use devsbridge_text::WARNINGS_SHOWN;
 
-use crate::error::Error;
+use crate::error::{Error, error_in, warnings_in};
 use crate::host::pool::{Ended, Pool, Tally};
 use crate::results::sweep::{Folder, Row, Run};
 
@@ -55,7 +55,7 @@ impl Runner<'_> {
                 let row = self.row(&ended)?;
                 row.write(&self.folder.of_run(ended.job))?;
                 tally.count(row.failure.is_some());
-                let new = warnings(&ended.said)
+                let new = warnings_in(&ended.said)
                     .filter(|warning| warned.len() < WARNINGS_SHOWN && warned.insert(warning.to_string()));
                 new.for_each(|warning| tally.warn(warning));
             }
@@ -95,9 +95,8 @@ impl Runner<'_> {
         if status.success() {
             return Ok(Row::of_success(&design.mark, &self.folder.of_run(*job)));
         }
-        let start = said.match_indices("error: ").find(|&(at, _)| at == 0 || said[..at].ends_with('\n'));
-        let reason = match start {
-            Some((at, word)) => said[at + word.len()..].trim_end().to_string(),
+        let reason = match error_in(said) {
+            Some(reason) => reason.to_string(),
             None => format!("devsbridge ended with {status}\n{said}").trim_end().into(),
         };
         let first_line = reason.lines().next().unwrap_or_default();
@@ -107,11 +106,4 @@ impl Runner<'_> {
         let is_cut_off = status.code().is_none() || CUT_OFF.iter().any(|words| first_line.contains(words));
         Ok(Row::of_failure(&design.mark, reason, is_cut_off))
     }
-}
-
-/// The warnings in a run's standard error, each with the indented lines below it.
-fn warnings(said: &str) -> impl Iterator<Item = &str> {
-    let before_the_error = said.split("\nerror: ").next().filter(|text| !text.starts_with("error: "));
-    let text = before_the_error.and_then(|text| text.split_once("warning: ")).map(|(_, rest)| rest);
-    text.into_iter().flat_map(|text| text.split("\nwarning: ")).map(str::trim_end)
 }

@@ -1,0 +1,54 @@
+//! When `verify` and `replay` call a comparison a proof, and what they warn of beside it.
+
+use crate::python_scripts::CLOCK;
+use crate::support::*;
+
+const QUEUES: &str = "[top] components : a@Queue b1@Queue b2@Queue in : in out : out
+    link : in in@a out@a in@b1 out@b1 in@b2 out@b2 out
+    [a] preparation : 0:0:1:0 [b1] preparation : 0:0:1:0 [b2] preparation : 0:0:1:0";
+
+/// Two clocks in a row, the function `day` that runs them for 3 seconds, and `rest`.
+fn script(rest: &str) -> Option<Scratch> {
+    let model = "def pair():\n    top, a, b = Coupled('top'), Clock('a'), Clock('b')\n    \
+        top.add_component(a)\n    top.add_component(b)\n    top.add_coupling(a.output['out'], b.input['in'])\n    \
+        return top\n\
+        def day():\n    top = pair()\n    coordinator = Coordinator(top)\n    coordinator.initialize()\n    \
+        coordinator.simulate_time(3)\n    return top.components[1].heard\n";
+    has_package("xdevs").then(|| Scratch::with(&[("m.py", &format!("{CLOCK}{model}{rest}\n"))]))
+}
+
+#[test]
+fn a_run_in_which_nothing_happens_is_no_proof() {
+    let scratch = Scratch::with(&[("m.ma", QUEUES), ("m.ev", "0:0:5:0 in 1")]);
+    assert_eq!(scratch.run("verify m.ma --events m.ev --until 4").fails(2, &["no proof"]).stdout, "");
+    contains(&scratch.run("verify m.ma --events m.ev").succeeds().stdout, &["3 events and 1 output lines"]);
+    scratch.run("split m.ma --out .").succeeds();
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.run("replay federation.toml b1 out").fails(2, &["no proof"]).stdout, "");
+    if let Some(scratch) = script("day()") {
+        assert_eq!(scratch.run("verify m.py --until 0.5").fails(2, &["no proof"]).stdout, "");
+    }
+}
+
+#[test]
+fn a_run_that_the_limit_of_steps_cuts_is_no_proof() {
+    let Some(scratch) = script("") else { return };
+    scratch.run("verify m.py:pair").fails(2, &["no proof", "still busy", "at time 100000", "--until"]);
+    contains(&scratch.run("verify m.py:pair --until 4").succeeds().stdout, &["identical", "4 events"]);
+}
+
+#[test]
+fn one_group_of_all_is_compared_at_its_inner_ports() {
+    let Some(scratch) = script("day()") else { return };
+    contains(&scratch.run("verify m.py --group all=*").succeeds().stdout, &["1 federates", "3 events"]);
+}
+
+#[test]
+fn groups_take_patterns_in_a_cdpp_model_too() {
+    let scratch = Scratch::with(&[("m.ma", QUEUES), ("m.ev", "0:0:5:0 in 1")]);
+    let split = "split m.ma --events m.ev --group all=B* --seed 18446744073709551615 --out .";
+    contains(&scratch.run(split).succeeds().stdout, &["the federates a, all\n"]);
+    contains(&scratch.read("federation.toml"), &["\nseed = 18446744073709551615\n"]);
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.read("out/output.out"), "00:00:08:000 out 1\n");
+}

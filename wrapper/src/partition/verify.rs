@@ -1,0 +1,180 @@
+//! Compares a model with the federation of its parts, and gives the verdict.
+
+use std::cell::{Cell, OnceCell};
+use std::path::{Path, PathBuf};
+
+use devsbridge_engine::cdpp::Comparison;
+use devsbridge_engine::split::Group;
+use devsbridge_rti::Time;
+
+use super::run::{Detail, Ending, Run};
+use super::{Division, Federation, Layout, Model, prints, states};
+use crate::error::{Error, quietly};
+use crate::report::compare;
+use crate::results::trace::{self, TraceEvent};
+use crate::results::{OUTPUT, read_lines, scratch_folder};
+
+const LIKELY_CAUSES: &str = "any warning above names the cause. Otherwise components share a global or static variable, a \
+    file or an object, one depends on the order within a bag, or the run ends on a condition that no one part can see. Keep \
+    such components together with --group";
+const NEVER_THE_SAME: &str = "the whole model gives other events each time that it runs, so no split can equal it. It reads \
+    the clock, has a generator with no seed, or depends on the order of simultaneous events";
+const SHARED_STATE: &str = "components that share a variable or an object each have a copy of it in a split. Keep them \
+    together with --group";
+
+/// Gives the verdict if the whole of a run in which something happened is the same when split. `against` is a record of CD++.
+pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) -> Result<String, Error> {
+    let (model, parts) = division.open(against)?;
+    let record =
+        against.map(|path| Comparison::new(path, until.map(Time::seconds), division.events.is_some()));
+    let (record, scratch) = (record.transpose()?, scratch_folder()?);
+    let until =
+        record.as_ref().map_or(until, |record| Time::new(record.until).filter(|&end| end != Time::NEVER));
+    let runs = Runs { model: &*model, parts: &parts, until, scratch: scratch.path(), count: Cell::new(0) };
+
+    let (whole, ending) = runs.reference()?;
+    let is_real_cdpp = ending.is_none();
+    let Ending { time, is_reference, simulations, mut remarks, late_failure, .. } =
+        ending.unwrap_or_default();
+    if let Some(said) = late_failure {
+        log::warn!("run alone, the model fails after its simulation: {said}");
+    }
+    if let Some(record) = record.filter(|_| is_real_cdpp) {
+        remarks.push(compare_outputs(record, &whole)?);
+    }
+    // A split that misses the model's end must still end, but late enough for its further events to show.
+    let end = until.or(Time::new(2.0 * time + 1.0).filter(|_| is_reference));
+    let split = runs.federated(Layout::Watched, end)?;
+    let events = runs.compare_events(&whole, &split)?;
+    let lines = |run: &Run| Ok::<_, Error>((run.name, read_lines(&run.folder.join(OUTPUT))?));
+    let lines = model.keeps_order().then(|| compare(lines(&whole)?, lines(&split)?)).transpose()?;
+
+    let second = OnceCell::new();
+    let again = || second.get_or_init(|| runs.again()).as_ref();
+    if let Some(difference) =
+        states::difference(&model.components(), &whole.folder, &split.folder, || Some(&again()?.folder))
+    {
+        let difference = format!("{difference}\n  help: {SHARED_STATE}");
+        // Beside events that agree, a state may differ only by an old copy of a message that is never read again.
+        if events == 0 {
+            return Err(Error::Failed(difference));
+        }
+        log::warn!("the events agree, but {difference}");
+    }
+    // Real CD++ prints the name of its model file, and that is not the same in a part.
+    if !is_real_cdpp
+        && let Some(difference) = prints::difference(&whole.prints, &split.prints, || Some(&again()?.prints))
+    {
+        log::warn!("{difference}");
+        remarks.push("that does not hold for what it prints: see the warning".into());
+    }
+
+    if events + lines.unwrap_or(0) == 0 {
+        let cause = "no event was compared, since none left a part of the model";
+        return Err(Error::no_proof(cause, "give --events, or a later --until"));
+    }
+    if simulations > 1 {
+        let cause = format!(
+            "the model is simulated {simulations} times, and only the first run was compared. That one agrees"
+        );
+        return Err(Error::no_proof(
+            cause,
+            "name the class of the model, as in file.py:Name, or have it make one run",
+        ));
+    }
+    let rest = lines.map_or("at the ports of its parts".into(), |lines| format!("and {lines} output lines"));
+    let verdict = format!(
+        "identical: {} and in {} federates, the model gives the same {events} events {rest}",
+        whole.name,
+        parts.len()
+    );
+    Ok([verdict].into_iter().chain(remarks).map(|line| line + "\n").collect())
+}
+
+/// Real CD++ shows only the outputs of its top model, so only those are compared with its record.
+fn compare_outputs(mut record: Comparison, whole: &Run) -> Result<String, Error> {
+    for event in trace::events(&whole.folder)? {
+        let TraceEvent { time, federate, port, value, .. } = event?;
+        if !whole.watched.contains_key(&(federate, port.clone())) {
+            record.output(time, &port, &devsbridge_shim::floats::read(value.get()).unwrap_or_default())?;
+        }
+    }
+    Ok(record.finish()?)
+}
+
+/// Makes the runs of one model, each in a folder of its own.
+struct Runs<'a> {
+    model: &'a dyn Model,
+    parts: &'a [Group],
+    until: Option<Time>,
+    scratch: &'a Path,
+    count: Cell<usize>,
+}
+
+impl Runs<'_> {
+    fn prepare(&self, layout: Layout) -> Result<(Federation, PathBuf), Error> {
+        let folder = self.scratch.join(self.count.replace(self.count.get() + 1).to_string());
+        Ok((self.model.federation(self.parts, layout, &folder)?, folder))
+    }
+
+    fn federated(&self, layout: Layout, until: Option<Time>) -> Result<Run, Error> {
+        let (federation, folder) = self.prepare(layout)?;
+        let name = if layout == Layout::Whole { "whole" } else { "split" };
+        Run::federated(name, &federation, &folder, until.unwrap_or(Time::NEVER), self.model.path())
+    }
+
+    /// The engine alone if its record can serve, and else the whole model as one federate.
+    fn reference(&self) -> Result<(Run, Option<Ending>), Error> {
+        let (split, folder) = self.prepare(Layout::Watched)?;
+        let ending = self.model.run_alone(&folder, self.until)?;
+        let run = match &ending {
+            Some(Ending { is_cut: true, time, .. }) => {
+                let cause = format!("the model is still busy at the limit of steps, at time {time}");
+                return Err(Error::no_proof(
+                    cause,
+                    "give --until, with the time up to which it is to be compared",
+                ));
+            }
+            Some(Ending { is_reference: true, .. }) => Run::recorded(folder, &split),
+            _ => self.federated(Layout::Whole, self.until)?,
+        };
+        Ok((run, ending))
+    }
+
+    /// Another reference, which shows what varies by itself.
+    fn again(&self) -> Option<Run> {
+        quietly(|| self.reference()).ok().map(|(run, _)| run)
+    }
+
+    /// Counts the events that both runs have, or shows the first that differ and the likely cause.
+    fn compare_events(&self, whole: &Run, split: &Run) -> Result<usize, Error> {
+        // A model that makes few random choices may well repeat itself once.
+        const REPEATS: usize = 3;
+        let varies = |_| self.again().is_some_and(|again| quietly(|| self.agree(whole, &again)).is_err());
+        self.agree(whole, split).map_err(|error| match error {
+            Error::Failed(difference) => {
+                let cause = if (0..REPEATS).any(varies) { NEVER_THE_SAME } else { LIKELY_CAUSES };
+                Error::Failed(format!("{difference}\n  help: {cause}"))
+            }
+            other => other,
+        })
+    }
+
+    fn agree(&self, first: &Run, second: &Run) -> Result<usize, Error> {
+        let in_detail =
+            |detail| compare((first.name, first.events(detail)?), (second.name, second.events(detail)?));
+        if self.model.keeps_order() {
+            return in_detail(Detail::Steps);
+        }
+        let outcome = in_detail(Detail::Order);
+        let Err(Error::Failed(in_order)) = outcome else { return outcome };
+        // Types are shown only if nothing else differs.
+        let events = in_detail(Detail::Values).and_then(|_| in_detail(Detail::Types))?;
+        // A bag has no order in Parallel DEVS, and some engines alone give theirs in the order of a heap.
+        log::warn!(
+            "the events agree, but simultaneous ones of one port come in another order, in which {in_order}\n  help: this \
+             matters only to a model that depends on the order within a bag"
+        );
+        Ok(events)
+    }
+}
