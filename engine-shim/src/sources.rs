@@ -34,6 +34,7 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "_wrapping/__init__.py",
     "_wrapping/adapter.py",
     "_wrapping/data_files.py",
+    "_wrapping/faults.py",
     "_wrapping/federate.py",
     "_wrapping/imports.py",
     "_wrapping/link.py",

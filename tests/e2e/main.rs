@@ -35,6 +35,7 @@ mod plain_programs;
 mod published_foms;
 mod python;
 mod python_api;
+mod python_files;
 mod python_objects;
 mod python_scripts;
 mod python_splits;

@@ -184,3 +184,69 @@ fn each_engine_keeps_its_own_semantics() {
         assert!(!run(name).1.contains("Traceback"));
     }
 }
+
+#[test]
+fn the_federation_does_not_wait_for_closing_code_and_outlives_its_crash() {
+    if !has_package("xdevs") {
+        return;
+    }
+    // The closing code crashes only once the other federate has got far past the script's end.
+    let main = "def main(): start(Clock()).simulate_time(3)\nif __name__ == '__main__':\n    main()\n    import time\n    \
+        while not os.path.exists('late'): time.sleep(0.01)\n    os.kill(os.getpid(), 9)";
+    let other = "[federates.other]\nengine = 'xdevs'\nmodel = 'other.py:Late'";
+    let scratch =
+        script("xdevs", &format!("{CLOCK}{main}"), "until = 50\nlinks = ['m.out -> other.in']", other);
+    let late = "from m import Clock\nclass Late(Clock):\n    def deltint(self):\n        super().deltint()\n        \
+        if self.ticks == 10: open('late', 'w').close()";
+    scratch.write("other.py", late);
+    scratch.federate("").fails(1, &["`m`", "SIGKILL"]);
+    let count = |name: &str| scratch.trace().iter().filter(|event| event["federate"] == name).count();
+    assert_eq!((count("m"), count("other")), (3, 50));
+}
+
+#[test]
+fn a_later_call_is_served_however_it_is_written() {
+    if !has_package("simpy") {
+        return;
+    }
+    let start = "import functools, simpy\nenv = simpy.Environment()\nout = simpy.Store(env)\n\
+        def late():\n    yield env.timeout(2)\n    out.put(1)\nenv.process(late())\n";
+    for calls in [
+        "env.run(1); env.run(3)",
+        "go = env.run\nenv.run(1)\ngo(3)",
+        "go = functools.partial(env.run, 3)\nenv.run(1)\ngo()",
+        "list(map(env.run, (1, 3)))",
+        "[env.run(end) for end in (1, 3)]",
+        "def twice(f): return lambda: (f(), f())\n@twice\ndef go(): env.run(env.now + 1.5)\ngo()",
+        "class Rest:\n    def __init__(self): env.run(3)\nenv.run(1)\nRest()",
+    ] {
+        let scratch = script("simpy", &format!("{start}{calls}"), "links = ['m.out -> out']", "");
+        scratch.federate("").succeeds();
+        assert_eq!(scratch.events(), ["2/0 m.out 1"], "{calls}");
+    }
+}
+
+#[test]
+fn simpy_in_real_time_runs_at_the_federations_pace() {
+    if has_package("simpy") {
+        let text = "import simpy.rt\nenv = simpy.rt.RealtimeEnvironment(factor=3600)\nenv.timeout(1)\nenv.step()\n\
+            env.run(until=1000)\nprint(env.now)";
+        let scratch = script("simpy", text, "", "");
+        contains(&scratch.federate("").succeeds().stderr, &["real time", "--realtime"]);
+        assert_eq!(scratch.read("out/m.log"), "1000\n");
+    }
+}
+
+#[test]
+fn the_summary_says_how_far_a_model_without_outputs_ran() {
+    if !has_package("simpy") {
+        return;
+    }
+    let text = "import simpy\ndef tick(env):\n    for _ in range(900): yield env.timeout(1)\n\
+        if __name__ == '__main__':\n    env = simpy.Environment()\n    env.process(tick(env))\n    env.run(until=1000)";
+    let scratch = script("simpy", text, "", "");
+    contains(&scratch.federate("").succeeds().stdout, &["0 events up to time 1000,"]);
+    scratch.edit("federation.toml", "m.py", "m.py:tick");
+    contains(&scratch.federate("").succeeds().stdout, &["0 events up to time 900,"]);
+    contains(&scratch.federate("--until 50.5").succeeds().stdout, &["0 events up to time 50.5,"]);
+}

@@ -115,7 +115,7 @@ fn the_examples_of_xdevs_give_what_they_give_alone() {
 }
 
 /// Two lamps are due at once, and each turns the other off. Which one is chosen decides all.
-const LAMPS: &str = r#"
+pub const LAMPS: &str = r#"
 import sys, devsimpy
 sys.path.append(devsimpy.__path__[0])
 from DEVSKernel.PyPDEVS.pypdevs221.src.DEVS import AtomicDEVS, CoupledDEVS
@@ -168,5 +168,39 @@ fn a_model_of_very_many_components_must_be_grouped() {
         scratch.run("verify m.py:grid").fails(2, &["101 parts", "--group"]);
         scratch.run("split m.py:grid --group ones=cell1* --out parts").succeeds();
         assert_eq!(scratch.read("parts/federation.toml").matches("[federates.").count(), 101 - 12 + 1);
+    }
+}
+
+/// The engine makes the events of `a` and `b` in one round, at the time of the earlier. In a split, `a` keeps its own.
+#[test]
+fn verify_agrees_with_what_pypdevs_does_to_events_under_a_microsecond_apart() {
+    if !has_package("devsimpy") {
+        return;
+    }
+    let (start, _) = LAMPS.split_once("class Pair").unwrap();
+    let rest = "top = CoupledDEVS.__new__(type('Top', (CoupledDEVS,), {}))\nCoupledDEVS.__init__(top, 'top')\n\
+        a, b, sink = (top.addSubModel(Lamp(name)) for name in ('a', 'b', 'sink'))\n\
+        a.state, b.state, sink.state = 1.0000006, 1.0000002, float('inf')\ntop.connectPorts(a.exit, sink.entry)\n\
+        simulator = Simulator(top)\nsimulator.setClassicDEVS()\nsimulator.setTerminationTime(5)\nsimulator.simulate()";
+    let scratch = Scratch::with(&[("m.py", &format!("{start}{rest}"))]);
+    scratch.run("verify m.py").fails(1, &["time 1: a.out", "time 1.000001: a.out"]);
+    contains(&scratch.run("verify m.py --group g=a,b").succeeds().stdout, &["identical"]);
+}
+
+#[test]
+fn a_part_makes_all_the_calls_that_one_statement_makes() {
+    if !has_package("xdevs") {
+        return;
+    }
+    for calls in [
+        "[coordinator.simulate(1) for _ in range(3)]",
+        "def step(_): coordinator.simulate(1)\n    list(map(step, 'abc'))",
+    ] {
+        let scratch = row("0");
+        scratch.edit("m.py", "coordinator.simulate_time(3)", calls);
+        scratch.run("split m.py --out parts").succeeds();
+        scratch.run("run parts/federation.toml --out out").succeeds();
+        assert!(scratch.events().contains(&"3/0 a.out 2".into()), "{calls}");
+        assert_eq!(scratch.read("out/a.log"), "");
     }
 }

@@ -4,6 +4,7 @@ To write an engine, subclass `Simulator` and call `serve`, or keep your own main
 To run a federation, call `run` or `sweep`. Those need the `devsbridge` command, which the wheel brings.
 """
 
+# Python 2 must be able to read this file, so that it comes to the refusal in `_version`. So its types are comments.
 from . import _version  # noqa: F401
 
 # isort: split
@@ -27,13 +28,13 @@ if _TYPE_CHECKING:
     from ._api import sweep as sweep
 else:
 
-    def __getattr__(name: str) -> object:
+    def __getattr__(name):  # type: (str) -> object
         """Every engine imports this package, so the rest is loaded only when it is asked for."""
         if name not in _API:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+            raise AttributeError("module " + repr(__name__) + " has no attribute " + repr(name))
         from . import _api
 
         return getattr(_api, name)
 
-    def __dir__() -> "list[str]":
-        return sorted([*globals(), *_API])
+    def __dir__():  # type: () -> list[str]
+        return sorted(set(globals()).union(_API))

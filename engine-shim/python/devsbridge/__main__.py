@@ -55,12 +55,15 @@ def run(options: argparse.Namespace, role: Role) -> None:
 
     def prepare(file: str, tree: ast.Module) -> None:
         if engine in ("pypdevs", "any"):
-            python2.mend_model(tree)
+            for line, change in python2.mend_model(tree):
+                role.note_mend(f"{file}:{line}: {change}")
         if name is None and engine != "python":
             role.scripts.prepare(file, tree)
 
     def on_import(module: ModuleType) -> None:
         seeding.on_import(module)
+        if loader.data_files is not None:
+            loader.data_files.on_import(module)
         _adapters.patch(engine, module, role)
 
     loader = loading.Loader(Imports(prepare, on_import))
@@ -102,6 +105,8 @@ def outcome(options: argparse.Namespace, role: Role) -> BaseException | None:
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and (refusal := _adapters.missing(error.name)):
             return refusal
+        if advice := python2.explain(error):
+            return ProtocolError(advice)
         show(error)
         return error
     is_own_engine = options.engine == "python" and role.settings.is_script

@@ -67,6 +67,8 @@ class Connection:
         self.quiet_until: float | None = None
         self._phase = _BETWEEN
         self._now = (-1.0, 0)
+        # The latest stamp that the wrapper knows the engine to have reached.
+        self._told = self._now
         self._due = False
         self._bag: list[Event] = []
         self._bound = _NO_LEAVE
@@ -85,7 +87,7 @@ class Connection:
             "outputs": None if outputs is None else list(outputs),
             "features": self._FEATURES,
         }
-        self._unsent = [encode(hello)]
+        self._unsent = [encode({**hello, **self._introduction()})]
         self._classes = Classes()
         self._classes.on_unknown = self._warn_of_unknown
 
@@ -107,7 +109,7 @@ class Connection:
         for port, value in events:
             if not self._due or self._phase not in (_COLLECTING, _BAG_HERE):
                 raise ProtocolError("outputs belong to a cycle that is due, before receive_events")
-            time, step = self._now
+            time, step = self._told = self._now
             output = {"type": "OutputAvailable", "time": time, "step": step, "port": port}
             if time < self._promised:
                 # The wrapper may not have heard of a promise that was made and broken within one turn.
@@ -152,6 +154,10 @@ class Connection:
             self._phase = _BETWEEN
         elif self._phase != _ENDED:
             raise ProtocolError("end_cycle came before receive_events")
+
+    def _introduction(self) -> dict[str, Any]:
+        """What the `Hello` says besides the ports and the features."""
+        return {}
 
     def _describe(self, port: str, value: Any) -> Described | None:
         """What goes on the pipe for an output, if anything does."""
@@ -235,7 +241,7 @@ class Connection:
         request: dict[str, object] = {"type": "Done"}
         if time < math.inf:
             request = {"type": "TimeAdvanceRequest", "time": time, "step": step}
-        if time < self._now[0] >= 0:
+        if time < self._now[0] >= 0 or (time == math.inf and self._now > self._told):
             request["reached"] = self._now
         quiet_until = self._promised if self._promised > -math.inf else None
         for key, promise in (("lookahead", self.lookahead), ("quiet_until", quiet_until)):
@@ -263,6 +269,7 @@ class Connection:
             return
         self._phase = _COLLECTING if order["type"] == "Collect" else _BAG_HERE
         self._now, self._due = (order["time"], order["step"]), order.get("due", True)
+        self._told = self._now
         self._bag = [
             Event(port := name(item["port"]), self._rebuild(port, item["value"], item.get("types")))
             for item in order.get("inputs", ())

@@ -11,7 +11,6 @@ use crate::plan::{Plan, Setting};
 use crate::results::Results;
 use crate::results::origin::{Origin, full_path};
 use crate::results::summary::Summary;
-use crate::study::NO_SUCH_ARGUMENT;
 
 #[derive(Debug, clap::Args)]
 pub struct Choices {
@@ -74,26 +73,9 @@ impl Choices {
 
     pub fn conclude(&self, error: Option<Error>, summary: &Summary) -> Result<(), Error> {
         match error {
-            Some(error) => Err(self.unknown_argument(&error.to_string()).unwrap_or(error)),
+            Some(error) => Err(error),
             None if self.quiet => Ok(()),
             None => terminal::print(summary.text()),
         }
-    }
-
-    /// Only its engine knows a Python model's arguments. If that refuses one which a setting names, the setting is wrong.
-    fn unknown_argument(&self, failure: &str) -> Option<Error> {
-        let (call, rest) = failure.split_once(")` cannot be called: ")?;
-        let name = rest.split_once("unexpected keyword argument '")?.1.split('\'').next()?;
-        let names_it = |setting: &&Setting| match setting.path()[..] {
-            ["federates", _, "arguments", ref rest @ ..] => rest.join(".") == name,
-            _ => false,
-        };
-        let place = self.settings.iter().find(names_it)?.place();
-        let parameters = call.rsplit_once('`')?.1.split_once('(')?.1;
-        let known = crate::plan::split_outside_quotes(parameters, ',')
-            .into_iter()
-            .filter_map(|parameter| parameter.split('=').next().map(str::trim))
-            .filter(|name| name.starts_with(|c: char| c.is_alphabetic() || c == '_'));
-        Some(place.fault(format!("{NO_SUCH_ARGUMENT} `{name}`")).suggest(name, known).into())
     }
 }

@@ -117,6 +117,9 @@ impl<'a> Status<'a> {
 pub struct Finished {
     pub federates: Vec<FinishedFederate>,
     pub totals: Totals,
+    /// The latest time to which an engine is known to have come, and whether one had events left.
+    pub reached: Time,
+    pub has_events_left: bool,
     pub shifts: Shifts,
     pub failure: Option<Failure>,
 }
@@ -207,6 +210,10 @@ impl Finished {
             plan: federate.plan,
         };
         let (totals, shifts) = (context.sequencer.totals(), context.federation.shifts());
-        Self { federates: federates.into_iter().map(finished).collect(), totals, shifts, failure }
+        let reached =
+            federates.iter().map(|federate| federate.session.granted().time).max().unwrap_or_default();
+        let has_events_left = federates.iter().any(|federate| federate.requested() != Stamp::NEVER);
+        let federates = federates.into_iter().map(finished).collect();
+        Self { federates, totals, reached, has_events_left, shifts, failure }
     }
 }

@@ -15,7 +15,7 @@ use crate::plan::{Description, FederatePlan, Ports, Scripted, Ties};
 #[derive(Debug)]
 pub enum FederateError {
     Engine(EngineError),
-    /// The federation file does not fit the engine's ports.
+    /// The federation file does not fit the engine's ports, or its model.
     Ports(Vec<Fault>),
     /// It came to this stamp, which is past the limit of zero-delay steps.
     EndlessLoop(Stamp),
@@ -171,6 +171,9 @@ impl Federate {
             }
             match report {
                 Report::Hello(hello) => self.learn_ports(hello.0, hello.1)?,
+                Report::KeyFault(fault) => {
+                    return Err(FederateError::Ports(vec![self.plan.key_fault(*fault)]));
+                }
                 Report::Output(output) => self.output(output, context)?,
                 Report::Quiet(_) if self.ties == Ties::Classic => {}
                 Report::Quiet(until) => self.quiet = self.quiet.max(Stamp::at(until)),

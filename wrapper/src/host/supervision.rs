@@ -52,7 +52,10 @@ impl Host<'_> {
         }
         self.drain(index);
         let (engine, has_resigned) = (&self.engines[index], self.coordinator.status().has_resigned(index));
-        let has_left = has_resigned && engine.process.status.is_some_and(|status| status.success());
+        // A crash in closing code is told at the end, so that it does not cut the other federates short.
+        let may_crash = self.coordinator.status().has_closing_code(index);
+        let has_left =
+            has_resigned && (may_crash || engine.process.status.is_some_and(|status| status.success()));
         if !self.is_ending && !has_left {
             let circumstance = match engine.unfinished_line() {
                 _ if has_resigned => "after its last event".into(),

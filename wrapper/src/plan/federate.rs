@@ -11,6 +11,7 @@ use devsbridge_text::{Fault, Place};
 use serde::Deserialize;
 
 use super::file::{FederateEntry, Text, time_at, word};
+use super::key_faults::KeyPlaces;
 use super::kinds::{Kind, Unresolved};
 use super::{Direction, Launch, PackedSource, Plan, Ports, Reader, Rule, Scripted, Ties, absolute};
 
@@ -52,6 +53,7 @@ pub struct Exit {
 pub struct FederatePlan {
     pub name: String,
     pub place: Place,
+    pub(super) key_places: KeyPlaces,
     pub(super) kind: Rc<dyn Kind>,
     /// As far as its own keys say. [`Self::launch_in`] has the rest.
     pub launch: Launch,
@@ -167,6 +169,7 @@ impl Reader<'_> {
         let mut federate = FederatePlan {
             name: name.get_ref().clone(),
             place: self.place(name),
+            key_places: entry.key_places.clone(),
             kind: Rc::new(Unresolved),
             launch: Launch::default(),
             ports: Ports::default(),

@@ -12,6 +12,7 @@ use serde_json::Value;
 use toml::de::{DeTable, DeValue};
 use toml::value::Datetime;
 
+use super::key_faults::KeyPlaces;
 use super::kinds::{self, Keys};
 
 /// A value with its place in the file. In the schema it is the bare value.
@@ -152,6 +153,8 @@ pub struct FederateEntry {
     /// The keys of that kind, or what is wrong with them.
     #[serde(skip)]
     pub(super) keys: Option<Result<Box<dyn Keys>, Fault>>,
+    #[serde(skip)]
+    pub(super) key_places: KeyPlaces,
     /// Environment variables for the engine.
     #[serde(default)]
     #[schemars(with = "IndexMap<String, Value>")]
@@ -299,12 +302,16 @@ impl FederationFile {
         {
             for (name, federate) in federates.iter_mut() {
                 if let DeValue::Table(table) = federate.get_mut() {
-                    keys.push(kinds::take_keys(source, (name.get_ref(), name.span()), table)?);
+                    let places = KeyPlaces::of(table, source);
+                    keys.push((
+                        Some(kinds::take_keys(source, (name.get_ref(), name.span()), table)?),
+                        places,
+                    ));
                 }
             }
         }
         let mut file = Self::deserialize(toml::de::Deserializer::from(document))?;
-        file.federates.values_mut().zip(keys).for_each(|(entry, keys)| entry.keys = Some(keys));
+        file.federates.values_mut().zip(keys).for_each(|(entry, keys)| (entry.keys, entry.key_places) = keys);
         Ok(file)
     }
 

@@ -26,6 +26,9 @@ pub struct Summary {
     /// Why the run ended early, if it did.
     pub failure: Option<String>,
     pub last_time: f64,
+    /// How far the models ran, where there is no event to show that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reached: Option<f64>,
     /// The time at which the run was told to end, or failed.
     pub until: Option<f64>,
     pub events: u64,
@@ -223,6 +226,8 @@ impl Summary {
             self.failure = Some(failure.error.to_string());
             self.until = Some(failure.at.time.seconds().max(self.last_time));
         }
+        let end = self.until.filter(|_| run.has_events_left).unwrap_or(run.reached.seconds());
+        self.reached = (self.events == 0).then_some(end);
         for (federate, engine_time) in run.federates.iter().zip(engine_times) {
             let (quantized, moved) = (federate.quantized.iter().cloned(), federate.moved());
             self.shifted = self.shifted.saturating_add(moved.count as u64);
@@ -248,7 +253,8 @@ impl Summary {
 
     pub fn text(&self) -> String {
         let filtered: u64 = self.federates.iter().map(|federate| federate.filtered).sum();
-        let Self { name, events, last_time, wall_seconds, .. } = self;
+        let Self { name, events, wall_seconds, .. } = self;
+        let last_time = self.reached.unwrap_or(self.last_time);
         let mut text = format!(
             "\n{name}: {events} events up to time {last_time}, {filtered} filtered, in {wall_seconds:.2} s\n"
         );

@@ -8,4 +8,3 @@ pub mod sweep;
 
 pub use merge::Merge;
 pub use replay::Replay;
-pub use runs::NO_SUCH_ARGUMENT;

@@ -14,7 +14,7 @@ use crate::host::pool::{Ended, Pool, Tally};
 use crate::results::sweep::{Folder, Row, Run};
 
 /// How the refusal of a name under `arguments` starts.
-pub const NO_SUCH_ARGUMENT: &str = "the model has no argument";
+const NO_SUCH_ARGUMENT: &str = "the model has no argument";
 
 /// A failure that says one of these came from outside the model. A cluster's time limit signals every process.
 const CUT_OFF: [&str; 7] = [

@@ -19,7 +19,7 @@ from .._values import Types
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate, like
 from .._wrapping.member import Member
-from .._wrapping.roles import Role
+from .._wrapping.roles import REAL_TIME, Role
 from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
 #: A model with behaviour, or the executor, and one of its ports.
@@ -361,7 +361,7 @@ class Pyjevsim(Adapter):
     def simulate(self, federate: Federate, duration: Any) -> None:
         executor = self.executor
         if executor.ex_mode.name == "R_TIME" and self.role.settings.is_script:
-            self.role.warn("its script asks for real time, and runs at the federation's pace; `--realtime` sets that")
+            self.role.warn(REAL_TIME)
             self.tick = executor.global_time
         executor.target_time, self.creates = executor.global_time + duration, True
         executor.init_sim()
@@ -393,6 +393,7 @@ def patch(module: ModuleType, role: Role) -> None:
             lambda: Pyjevsim(executor, role),
             lambda: own_simulate(executor, _time, False),
             lambda adapter, federate: adapter.simulate(federate, _time),
+            has_end=_time < math.inf,
         )
         role.returned()
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from .. import Event, ProtocolError
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate
-from .._wrapping.roles import Leave, Role
+from .._wrapping.roles import REAL_TIME, Leave, Role
 from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
 INTERNAL, EXTERNAL = 1, 2
@@ -169,11 +169,15 @@ class Pypdevs(Adapter):
             left.remove(order[-1])
         return order
 
+    def time_of_round(self) -> float:
+        """The time of the round that the engine is making alone. Events under a microsecond later are made in it."""
+        raise NotImplementedError
+
     def watch(self, atomic: Any, tap: Tap) -> None:
         output = atomic.outputFnc
 
         def watched() -> Any:
-            time = self.rounded(getattr(atomic, self.names.next)[0])
+            time = self.time_of_round()
             tap(time, None)
             outbox = output()
             tap(time, self.leaving({port: [value] for port, value in outbox.items()} if self.is_classic else outbox))
@@ -252,6 +256,9 @@ class Full(Pypdevs):
 
     def rounded(self, time: float) -> float:
         return round(time, DECIMALS)
+
+    def time_of_round(self) -> float:
+        return float(getattr(self.kernel, self.names.clock)[0])
 
     def tap(self, tap: Tap) -> None:
         super().tap(tap)
@@ -340,6 +347,19 @@ class Minimal(Pypdevs):
         self.simulator = simulator
         self.kinds: dict[Any, int] = defaultdict(int)
 
+    def time_of_round(self) -> float:
+        return self.now[0]
+
+    def tap(self, tap: Tap) -> None:
+        super().tap(tap)
+        choose = self.scheduler.getImminent
+
+        def imminent(time: tuple[float, int]) -> Any:
+            self.now = time
+            return choose(time)
+
+        self.scheduler.getImminent = imminent
+
     def receive(self, atomic: Any, port: Any, values: Iterable[Any]) -> None:
         atomic.my_input.setdefault(port, []).extend(values)
         self.kinds[atomic] |= EXTERNAL
@@ -405,7 +425,11 @@ def patch(module: ModuleType, role: Role) -> None:
     if name == "basesimulator":
         own_loop = module.BaseSimulator.runsim
         module.BaseSimulator.runsim = lambda kernel: role.call(
-            kernel, lambda: Full(kernel, role), lambda: own_loop(kernel), Full.simulate
+            kernel,
+            lambda: Full(kernel, role),
+            lambda: own_loop(kernel),
+            Full.simulate,
+            has_end=kernel.termination_time_check and kernel.termination_time[0] < math.inf,
         )
         return
     note_top_level(module.Simulator)
@@ -425,8 +449,8 @@ def patch_full(kind: Any, role: Role) -> None:
         if is_paced:
             simulator.realtime = False
             role.warn(
-                "its script asks for real time, and runs at the federation's pace; `--realtime` sets that. Its inputs "
-                "come from links, and the code that would drive it after `simulate` does not run"
+                f"{REAL_TIME}. Its inputs come from links, and the code that would drive it after `simulate` does not "
+                "run"
             )
         own(simulator)
         if is_paced:
@@ -447,7 +471,10 @@ def patch_minimal(kind: Any, role: Role) -> None:
             )
         if role.settings.classic:
             raise ProtocolError("the minimal kernel has no classic DEVS; remove `classic`")
-        time = role.call(simulator, lambda: Minimal(simulator), lambda: own(simulator), Minimal.simulate)
+        has_end = vars(simulator).get("devsbridge_end") not in (None, math.inf)
+        time = role.call(
+            simulator, lambda: Minimal(simulator), lambda: own(simulator), Minimal.simulate, has_end=has_end
+        )
         role.returned()
         return time
 

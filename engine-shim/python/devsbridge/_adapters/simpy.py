@@ -15,7 +15,7 @@ from .. import Event
 from .._wrapping.adapter import Adapter, wrong_model
 from .._wrapping.federate import Federate, like
 from .._wrapping.loading import Factory
-from .._wrapping.roles import Role
+from .._wrapping.roles import REAL_TIME, Role
 from .._wrapping.structure import Part
 
 #: `run_silently` makes at most this many events, so that the turn can end in time.
@@ -157,9 +157,11 @@ def patch(module: ModuleType, role: Role) -> None:
 
         kind.step, former = own_step, kind.step
         try:
-            return role.call(environment, lambda: adapt(environment), lambda: own_run(environment, until), federated)
+            value = role.call(environment, lambda: adapt(environment), lambda: own_run(environment, until), federated)
         finally:
             kind.step = former
+        role.returned()
+        return value
 
     def step(environment: Any) -> None:
         def federated(adapter: Simpy, federate: Federate) -> None:
@@ -170,7 +172,16 @@ def patch(module: ModuleType, role: Role) -> None:
                 return
 
         role.call(environment, lambda: adapt(environment), lambda: own_step(environment), federated)
+        role.returned()
 
+    def step_in_real_time(environment: Any) -> None:
+        if environment is role.simulator or role.is_ours(environment):
+            role.warn(REAL_TIME)
+            kind.step(environment)
+        else:
+            own_paced_step(environment)
+
+    own_paced_step, module.RealtimeEnvironment.step = module.RealtimeEnvironment.step, step_in_real_time
     if role.settings.is_script:
         kind.step = step
     kind.run = run

@@ -15,7 +15,7 @@ from xdevs.models import Atomic, Coupled, Port
 from .. import Event, ProtocolError
 from .._wrapping.adapter import Adapter, Tap
 from .._wrapping.federate import Federate
-from .._wrapping.roles import Role
+from .._wrapping.roles import REAL_TIME, Role
 from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
 
@@ -248,12 +248,18 @@ def patch(module: ModuleType, role: Role) -> None:
 
         @functools.wraps(own)
         def method(coordinator: Any, *arguments: Any, **named: Any) -> None:
+            limits = list(arguments or named.values() or own.__defaults__ or ())
+
             def federated(adapter: Xdevs, federate: Federate) -> None:
-                getattr(adapter, name)(federate, *(arguments or named.values() or own.__defaults__ or ()))
+                getattr(adapter, name)(federate, *limits)
                 adapter.first_event, coordinator.clock.time = None, coordinator.time_next
 
             role.call(
-                coordinator, lambda: Xdevs(coordinator, role), lambda: own(coordinator, *arguments, **named), federated
+                coordinator,
+                lambda: Xdevs(coordinator, role),
+                lambda: own(coordinator, *arguments, **named),
+                federated,
+                has_end=any(limit < math.inf for limit in limits),
             )
             role.returned()
 
@@ -278,7 +284,7 @@ def patch_real_time(kind: Any, role: Role) -> None:
             return
         if coordinator.manager.input_handlers:
             raise ProtocolError("the script's input handlers follow the wall clock; remove them, and link those ports")
-        role.warn("its script asks for real time, and runs at the federation's pace; `--realtime` sets that")
+        role.warn(REAL_TIME)
         coordinator.initialize()
 
         def alone() -> None:
@@ -288,7 +294,7 @@ def patch_real_time(kind: Any, role: Role) -> None:
         def federated(adapter: Xdevs, federate: Federate) -> None:
             adapter.simulate_rt(federate, time_interv)
 
-        role.call(coordinator, lambda: Xdevs(coordinator, role), alone, federated)
+        role.call(coordinator, lambda: Xdevs(coordinator, role), alone, federated, has_end=time_interv < math.inf)
         coordinator.exit()
         role.returned()
 

@@ -1,59 +1,187 @@
 """Finds a model's data files.
 
 An engine starts in the folder of the federation file, while the model's author ran it in its own folder or in one above
-that. A relative path that leads nowhere is therefore tried from those too.
+that. A relative path that leads nowhere is therefore tried from those too. That is done in the functions of `os` and in
+`open`, on which the rest of the library, NumPy and pandas are built, so that all operations agree on where a file is.
 """
 
 from __future__ import annotations
 
 import builtins
+import contextlib
+import functools
+import glob
 import io
 import os
 import pathlib
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from types import ModuleType
 from typing import Any
 
-_exists = os.path.exists
+_lstat, _iglob = os.lstat, glob.iglob
+
+_OF_ONE_PATH = (
+    *("access", "chdir", "chmod", "chown", "getxattr", "listdir", "listxattr", "lstat", "mkdir", "mkfifo", "open"),
+    *("readlink", "removexattr", "scandir", "setxattr", "stat", "statvfs", "truncate", "utime"),
+    *("remove", "rmdir", "unlink"),
+)
+_OF_TWO_PATHS = ("link", "rename", "replace")
+_REMOVING = ("remove", "rmdir", "unlink", "rename", "replace")
 
 
-def _found(path: Any, folders: Sequence[str], is_written: bool) -> Any:
-    if not isinstance(path, (str, os.PathLike)) or isinstance(text := os.fspath(path), bytes) or os.path.isabs(text):
-        return path
-    # A new file stays where the engine runs, unless it is meant for a folder that is only beside the model.
-    needed = os.path.dirname(text) if is_written else text
-    if needed and not _exists(needed):
-        # A bare name such as `config` may well be in a folder above by chance.
-        for folder in folders if os.path.dirname(os.path.normpath(text)) else folders[:1]:
-            if _exists(os.path.join(folder, needed)):
-                return os.path.join(folder, text)
-    return path
+def _exists(path: str) -> bool:
+    try:
+        _lstat(path)
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+class DataFiles:
+    def __init__(self, folders: Sequence[str]) -> None:
+        """`folders` are the model's own, and then those above it."""
+        self.start, self.folders = os.getcwd(), folders
+        #: A bare name such as `config` may well be in a folder above by chance, unless data has been found there.
+        self.near = {folders[0]}
+        #: Where each removed file was. Its name must not pass on to a namesake in another folder.
+        self.removed: dict[str, str] = {}
+
+    def relative(self, path: Any) -> str | None:
+        """The path as text, if it is one that we look for. A model that has changed its folder knows where it is."""
+        if not isinstance(path, (str, bytes, os.PathLike)):
+            return None
+        text = os.fsdecode(path)
+        with contextlib.suppress(OSError):
+            if text and not text.startswith(os.sep) and os.getcwd() == self.start:
+                return text
+        return None
+
+    def candidates(self, text: str) -> list[str]:
+        return [folder for folder in self.folders if folder in self.near or os.sep in os.path.normpath(text)]
+
+    def folder_of(self, text: str) -> str | None:
+        """The folder from which a path leads to its file, or for a new file, to the folder that is to hold it."""
+        above = os.path.normpath(text)
+        while self.removed and above:
+            if above in self.removed:
+                return self.removed[above]
+            above = os.path.dirname(above)
+        for needed in filter(None, (text, os.path.dirname(text.rstrip(os.sep)))):
+            if _exists(needed):
+                return self.start
+            for folder in self.candidates(text):
+                if _exists(os.path.join(folder, needed)):
+                    self.near.add(folder)
+                    return folder
+        return None
+
+    def locate(self, path: Any, otherwise: str | None = None) -> tuple[Any, str | None]:
+        text = self.relative(path)
+        folder = None if text is None else self.folder_of(text) or otherwise
+        if text is None or folder is None or folder == self.start:
+            return path, folder
+        found = os.path.join(folder, text)
+        return os.fsencode(found) if isinstance(path, bytes) else found, folder
+
+    def matches(self, pattern: str, search: Callable[[str | None], Iterator[Any]]) -> Iterator[Any]:
+        """What a pattern matches where the engine runs, or else in the first of the model's folders that has any."""
+        for folder in (None, *self.candidates(pattern)):
+            found = search(folder)
+            for first in found:
+                yield first
+                yield from found
+                return
+
+    def install(self) -> None:
+        redirected = [_Redirected(open, self, ("file",))]
+        redirected += [_Redirected(getattr(os, name), self, ("path",)) for name in _OF_ONE_PATH if hasattr(os, name)]
+        redirected += [_Redirected(getattr(os, name), self, ("src", "dst")) for name in _OF_TWO_PATHS]
+        redirected += [
+            _Redirected(os.path.abspath, self, ("path",)),
+            _Redirected(os.path.realpath, self, ("filename",)),
+        ]
+        replacements = {id(one.__wrapped__): one for one in redirected}
+        # Modules that are loaded already may hold these functions under names of their own, as old pathlibs do.
+        holders = [builtins, io, os, os.path, *map(sys.modules.get, ("bz2", "tarfile", "tokenize"))]
+        for holder in filter(None, [*holders, getattr(pathlib, "_NormalAccessor", None)]):
+            for name, value in list(vars(holder).items()):
+                if id(value) in replacements:
+                    setattr(holder, name, replacements[id(value)])
+        for able in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks, os.supports_effective_ids):
+            able.update([one for one in redirected if one.__wrapped__ in able])
+        for name in ("absolute", "resolve"):
+            self.redirect_method(name)
+        for name in ("glob", "rglob"):
+            self.redirect_search(name)
+        glob.iglob = self.iglob
+
+    def on_import(self, module: ModuleType) -> None:
+        """SQLite opens its files by itself."""
+        if module.__name__ == "sqlite3":
+            vars(module)["connect"] = _Redirected(module.connect, self, ("database",))
+
+    def redirect_method(self, name: str) -> None:
+        own = getattr(pathlib.Path, name)
+
+        @functools.wraps(own)
+        def method(path: Any, *arguments: Any, **named: Any) -> Any:
+            return own(type(path)(self.locate(path)[0]), *arguments, **named)
+
+        setattr(pathlib.Path, name, method)
+
+    def redirect_search(self, name: str) -> None:
+        own = getattr(pathlib.Path, name)
+
+        @functools.wraps(own)
+        def method(path: Any, pattern: Any, **named: Any) -> Any:
+            def search(folder: str | None) -> Iterator[Any]:
+                if folder is None:
+                    yield from own(path, pattern, **named)
+                else:
+                    yield from (found.relative_to(folder) for found in own(folder / path, pattern, **named))
+
+            text = self.relative(path)
+            return search(None) if text is None else self.matches(os.path.join(text, pattern), search)
+
+        setattr(pathlib.Path, name, method)
+
+    def iglob(self, pathname: Any, **named: Any) -> Iterator[Any]:
+        def search(folder: str | None) -> Iterator[Any]:
+            if folder is None:
+                return _iglob(pathname, **named)
+            prefix = os.path.join(folder, "")
+            return (found.removeprefix(prefix) for found in _iglob(glob.escape(prefix) + pathname, **named))
+
+        has_root = named.get("root_dir") is not None or named.get("dir_fd") is not None
+        is_looked_for = isinstance(pathname, str) and not has_root and self.relative(pathname) is not None
+        return self.matches(pathname, search) if is_looked_for else search(None)
 
 
 class _Redirected:
     """Unlike a function, and like the built-in that it replaces, this does not become a method in a class."""
 
-    def __init__(self, function: Callable[..., Any], folders: Sequence[str]) -> None:
-        self.__wrapped__, self.__name__, self.folders = function, function.__name__, folders
+    __wrapped__: Callable[..., Any]
+
+    def __init__(self, function: Callable[..., Any], files: DataFiles, parameters: Sequence[str]) -> None:
+        """`parameters` are the first ones of the function, which take paths."""
+        functools.update_wrapper(self, function)
+        self.files, self.parameters, self.removes = files, parameters, function.__name__ in _REMOVING
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        if not arguments:
-            return self.__wrapped__(**named)
-        path, *rest = arguments
-        mode = rest[0] if rest else named.get("mode", "r")
-        is_written = isinstance(mode, str) and not mode.startswith("r")
-        return self.__wrapped__(_found(path, self.folders, is_written), *rest, **named)
-
-
-def look_also_in(folders: Sequence[str]) -> None:
-    opener = _Redirected(open, folders)
-    for module in (builtins, io):
-        setattr(module, "open", opener)  # noqa: B010
-    for holder, name in ((os.path, "exists"), (os.path, "isfile"), (os.path, "isdir"), (os, "listdir")):
-        setattr(holder, name, _Redirected(getattr(holder, name), folders))
-
-    def redirect(name: str) -> None:
-        method = getattr(pathlib.Path, name)
-        setattr(pathlib.Path, name, lambda path, **named: method(pathlib.Path(_found(path, folders, False)), **named))
-
-    for name in ("exists", "is_file", "is_dir"):
-        redirect(name)
+        if named and any(name.endswith("dir_fd") and value is not None for name, value in named.items()):
+            return self.__wrapped__(*arguments, **named)
+        listed, folder, sources = list(arguments), None, []
+        for place, name in enumerate(self.parameters):
+            if place < len(listed) or name in named:
+                holder: Any = listed if place < len(listed) else named
+                key = place if holder is listed else name
+                given = holder[key]
+                # A file that gets a new name stays in its folder.
+                holder[key], folder = self.files.locate(given, folder)
+                sources.append((given, folder))
+        result = self.__wrapped__(*listed, **named)
+        for given, folder in sources if self.removes else ():
+            if folder is not None:
+                self.files.removed[os.path.normpath(os.fsdecode(given))] = folder
+        return result

@@ -20,6 +20,8 @@ from . import python2
 
 #: Changes the tree of one of the user's files before it is compiled.
 Preparation = Callable[[str, ast.Module], None]
+#: Besides the engines, these modules are adjusted when they are imported.
+_ADJUSTED = ("numpy.random", "sqlite3")
 
 
 def compile_own(file: str, prepare: Preparation) -> CodeType:
@@ -75,7 +77,7 @@ class Imports(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path, target)
         if spec is not None and type(spec.loader) is SourceFileLoader and spec.origin is not None:
-            if is_of_an_engine(name) or python2.is_of_pypdevs(spec.origin) or name == "numpy.random":
+            if is_of_an_engine(name) or python2.is_of_pypdevs(spec.origin) or name in _ADJUSTED:
                 spec.loader = EngineLoader(name, spec.origin, self)
             elif not is_installed(spec.origin):
                 spec.loader = OwnLoader(name, spec.origin, self)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -29,8 +30,11 @@ def describe_message(adapter: Adapter, message: Any, classes: Classes, convert: 
 class Link(Connection):
     _FEATURES = (*Connection._FEATURES, "closing_code")
 
-    def __init__(self, adapter: Adapter, classes: Classes, read: Collection[str] | None, codec: Any) -> None:
+    def __init__(
+        self, adapter: Adapter, classes: Classes, read: Collection[str] | None, codec: Any, introduction: dict[str, Any]
+    ) -> None:
         """`read` has the output ports that the federation reads, or is `None` if that is not known."""
+        self.introduction = introduction
         super().__init__(adapter.inputs, adapter.outputs)
         self.adapter, self.read = adapter, read
         self._classes, classes.on_unknown = classes, self._warn_of_unknown
@@ -53,6 +57,20 @@ class Link(Connection):
         """Send the outputs of an event that needed no grant, and leave its cycle open."""
         self._due, self._phase = True, _BAG_HERE
         self.generate_events(events)
+
+    def _introduction(self) -> dict[str, Any]:
+        return self.introduction
+
+    def follow_clock(self) -> None:
+        """Learn how far the engine has come with its silent events."""
+        clock = self.adapter.clock() if self.adapter.run_silently is not None else None
+        if clock is not None and float(clock) > self.now:
+            self._now = (float(clock), 0)
+
+    def _request(self, time: float) -> None:
+        if time == math.inf and self.now >= 0:
+            self.follow_clock()
+        super()._request(time)
 
     def _describe(self, port: str, value: Any) -> Described | None:
         if self.read is not None and port not in self.read:
@@ -104,6 +122,11 @@ class Link(Connection):
     def watch_generators(self) -> None:
         self.generators = generator_states()
 
+    def send_outputs(self) -> None:
+        """The script has control, and may never give it back. The outputs that it has made must not be lost then."""
+        if self._unsent and self.now >= 0:
+            self._flush()
+
     def report(self) -> None:
         """Tell the wrapper what the model has done with its objects."""
         states = generator_states()
@@ -115,9 +138,7 @@ class Link(Connection):
         """Say the last word, if the run is not over yet, and all that is left to say."""
         with contextlib.suppress(OSError):
             self.report()
-            clock = self.adapter.clock() if self.adapter.run_silently is not None else None
-            if clock is not None and float(clock) > self.now:
-                self._now = (float(clock), 0)
+            self.follow_clock()
             if self.has_ended:
                 self._flush()
             elif error is not None:

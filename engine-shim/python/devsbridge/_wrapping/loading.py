@@ -15,7 +15,8 @@ from typing import Any
 
 from .. import ProtocolError
 from .._values.classes import is_installed
-from . import data_files
+from .data_files import DataFiles
+from .faults import KeyFault
 from .imports import Imports, OwnLoader, compile_own
 
 _MARKS_OF_A_PROJECT = (".git", "pyproject.toml", "setup.py", "setup.cfg", "README.md", "README.rst", "README")
@@ -60,6 +61,7 @@ def _package(path: Path) -> tuple[str, Path] | None:
 class Loader:
     def __init__(self, imports: Imports) -> None:
         self.imports = imports
+        self.data_files: DataFiles | None = None
 
     def add_search_paths(self, source: str) -> None:
         """Let the model's file find its modules and its data."""
@@ -68,7 +70,9 @@ class Loader:
             self.imports.put_first(str(project[0]))
             later = [Path.cwd(), *project[1:], *(folder / "src" for folder in project if (folder / "src").is_dir())]
             sys.path.extend(str(folder) for folder in later if not is_installed(str(folder)))
-            data_files.look_also_in([str(folder) for folder in project])
+            if project != [Path.cwd()]:
+                self.data_files = DataFiles([str(folder) for folder in project])
+                self.data_files.install()
         else:
             self.imports.put_first(str(Path.cwd()))
 
@@ -139,6 +143,14 @@ class Factory:
         self.name, self.target = name, target
         self.listed, self.named = (arguments, {}) if isinstance(arguments, list) else ([], arguments)
 
+    def refuse_unknown_names(self) -> None:
+        parameters = self.parameters()
+        known = [one.name for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
+        if self.signature() is not None and not any(one.kind is one.VAR_KEYWORD for one in parameters):
+            for name in self.named:
+                if name not in known:
+                    raise KeyFault.unknown(f"arguments.{name}", "argument", name, known)
+
     def parameters(self) -> list[inspect.Parameter]:
         signature = self.signature()
         return [] if signature is None else list(signature.parameters.values())
@@ -154,6 +166,7 @@ class Factory:
             if self.listed or self.named:
                 raise ProtocolError(f"`{self.name}` is a model that is made already, so it takes no `arguments`")
             return self.target
+        self.refuse_unknown_names()
         signature = self.signature()
         try:
             if signature is not None:

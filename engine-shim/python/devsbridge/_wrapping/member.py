@@ -11,6 +11,7 @@ from typing import Any
 from .. import ProtocolError
 from .._connection import cause_of
 from .._json import encode
+from .faults import KeyFault
 from .federate import Federate
 from .link import Link
 from .roles import Leave, Role, Settings, T
@@ -31,13 +32,19 @@ class Member(Role):
         self.federate: Federate | None = None
         self.late_calls = 0
         self.has_exited_in_step = False
+        #: The federate has left before the script's closing code, while the federation went on.
+        self.has_resigned = False
 
-    def admit_other(self) -> None:
+    def note_other(self) -> None:
         settings = self.settings
-        if self.is_loading or settings.is_fed or settings.read or self.skips_closing_code:
-            super().admit_other()
-        else:
-            self.warn("its script starts more simulators than one; the others run alone, outside the federation")
+        if self.skips_closing_code:
+            raise Leave
+        if settings.is_fed or settings.read:
+            raise ProtocolError(
+                "the script starts a second simulator, and only one can be federated; name the class of the model, "
+                "as in file.py:Name, or have the script make one run"
+            )
+        self.warn("its script starts more simulators than one; the others run alone, outside the federation")
 
     def begin(self) -> None:
         settings, adapter = self.settings, self.adapter
@@ -46,16 +53,22 @@ class Member(Role):
             self.top_level = adapter.top_level()
             part = Part(settings.components, list(self.top_level))
         adapter.start(part)
-        link = Link(adapter, self.classes, set(settings.read) if settings.knows_links else None, settings.load_codec())
+        read = set(settings.read) if settings.knows_links else None
+        link = Link(adapter, self.classes, read, settings.load_codec(), {"mends": self.mends} if self.mends else {})
         if part is not None:
             link.watch_generators()
         # A model that is named by its class stays until the federation ends, as it has no end of its own.
         self.federate = Federate(adapter, link, settings.is_fed or not settings.knows_links or not settings.is_script)
 
-    def serve(self, alone: Callable[[], T], federated: Callable[[Any, Federate], T]) -> T:
+    def serve(self, alone: Callable[[], T], federated: Callable[[Any, Federate], T], has_end: bool) -> T:
         federate = self.federate
         if federate is None:
             raise Leave
+        if self.has_resigned:
+            raise ProtocolError(
+                "the script calls its simulator again, after what its source shows as its last call, and its federate "
+                "has left; make that call by its own name, in the script itself"
+            )
         if federate.link.has_ended:
             self.end_late_call()
         self.has_exited_in_step = True
@@ -65,7 +78,15 @@ class Member(Role):
             if federate.until is None or self.skips_closing_code:
                 raise Leave
             federate.link.report()
+        federate.link.send_outputs()
         return result
+
+    def end_simulation(self) -> None:
+        """The federation must not wait for the closing code, nor lose anything if that crashes."""
+        if self.federate is not None and not self.federate.link.has_ended:
+            self.has_resigned = True
+            self.end(None)
+        super().end_simulation()
 
     def end_late_call(self) -> None:
         """A call has come after the end of the run. Each such call ends one more of the loops around it."""
@@ -97,5 +118,6 @@ class Member(Role):
         if "DEVSBRIDGE_OUT" not in os.environ:
             super().report(error)
             return
+        fields = error.fields if isinstance(error, KeyFault) else {}
         with contextlib.suppress(OSError), open(os.environ["DEVSBRIDGE_OUT"], "w") as pipe:
-            print(encode({"type": "Error", "message": cause_of(error)}), file=pipe)
+            print(encode({"type": "Error", "message": cause_of(error), **fields}), file=pipe)

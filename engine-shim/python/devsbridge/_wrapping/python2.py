@@ -7,6 +7,8 @@ import functools
 import os
 import re
 
+from .scripts import last_name
+
 _MENDS = [
     # `async` has become a keyword.
     (r"\basync\b(?! +(def|for|with)\b)", "asynchronous"),
@@ -42,18 +44,29 @@ def mend_engine(source: str, package: str) -> str:
     return source
 
 
-def _last_name(node: ast.AST) -> str | None:
-    return getattr(node, "attr", getattr(node, "id", None))
+def mend_model(tree: ast.Module) -> list[tuple[int, str]]:
+    """`range` gave a list. A model that changes the result as one would fail without this.
 
-
-def mend_model(tree: ast.Module) -> None:
-    """`range` gave a list. A model that changes the result as one would fail without this."""
-    nodes = list(ast.walk(tree))
+    The result has the line of each mend, and what it was.
+    """
+    nodes, mends = list(ast.walk(tree)), []
     changed = {
-        _last_name(node.value) for node in nodes if isinstance(node, ast.Attribute) and node.attr in _LIST_METHODS
+        last_name(node.value) for node in nodes if isinstance(node, ast.Attribute) and node.attr in _LIST_METHODS
     }
     for node in nodes:
         if isinstance(node, ast.Assign) and isinstance(node.value, ast.Call):
             is_range = isinstance(node.value.func, ast.Name) and node.value.func.id == "range"
-            if is_range and _last_name(node.targets[0]) in changed - {None}:
+            if is_range and (name := last_name(node.targets[0])) in changed - {None}:
                 node.value = ast.copy_location(ast.List([ast.Starred(node.value, ast.Load())], ast.Load()), node.value)
+                mends.append((node.lineno, f"`{name}` gets a list from `range`, as it did in Python 2"))
+    return sorted(mends)
+
+
+def explain(error: BaseException) -> str | None:
+    """What to do about an error that shows a file to be written for Python 2."""
+    if not isinstance(error, SyntaxError) or not error.msg.startswith("Missing parentheses in call to"):
+        return None
+    return (
+        f"{error.filename}:{error.lineno} is written for Python 2, and devsbridge needs Python 3.9 or later; convert "
+        "the model, for example with `2to3`"
+    )

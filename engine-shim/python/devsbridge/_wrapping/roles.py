@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -15,6 +16,8 @@ from .scripts import Scripts
 
 A = TypeVar("A", bound=Adapter)
 T = TypeVar("T")
+
+REAL_TIME = "its script asks for real time, and runs at the federation's pace; `--realtime` sets that"
 
 
 class Leave(BaseException):
@@ -35,10 +38,10 @@ class Settings:
 
 
 class Role:
-    """The first simulator that the user's code starts is the one that counts."""
+    """One of the simulators that the user's code starts is the one that counts. The others run by themselves."""
 
     #: Only the simulation is wanted of a script, and not what it does with the results.
-    skips_closing_code = True
+    skips_closing_code = False
 
     def __init__(self, settings: Settings, methods: set[str]) -> None:
         self.settings = settings
@@ -46,11 +49,17 @@ class Role:
         self.scripts = Scripts(methods, self.passed)
         self.simulator: Any = None
         self.adapter: Any = None
+        #: The simulators that have been started, as far as they are still there, and how many there have been.
+        self.started: weakref.WeakSet[Any] = weakref.WeakSet()
+        self.simulations = 0
         #: A call is under way. Any other that comes meanwhile is from a model that simulates a model of its own.
         self.is_running = False
         #: The file of a class is being imported.
         self.is_loading = False
+        #: The script makes no more calls of our simulator.
+        self.is_over = False
         self.warnings: dict[str, None] = {}
+        self.mends: list[str] = []
         self.has_failed = False
         self.top_level: dict[str, Any] = {}
 
@@ -63,21 +72,27 @@ class Role:
         adapt: Callable[[], A],
         alone: Callable[[], T],
         federated: Callable[[A, Federate], T],
+        *,
+        has_end: bool = False,
     ) -> T:
-        """Serve one call. `alone` is the engine's own way to do that, and `federated` the adapter's."""
+        """Serve one call. `alone` is the engine's own way to do that, and `federated` the adapter's.
+
+        `has_end` says that the call names a time or a number of steps at which it returns.
+        """
         if self.is_running:
             return alone()
         is_ours, self.is_running = self.is_ours(simulator), True
         try:
             if not is_ours:
-                self.admit_other()
+                self.admit_other(simulator)
                 return alone()
             if self.simulator is None:
+                self.simulations += 1
                 self.simulator, self.adapter = simulator, adapt()
                 self.classes.add_packages_of(self.adapter.model_classes())
                 self.classes.stand_ins = self.adapter.stand_ins()
                 self.begin()
-            return self.serve(alone, federated)
+            return self.serve(alone, federated, has_end)
         except ProtocolError as error:
             # The script might catch it, and go on as if all were well.
             self.end(error)
@@ -90,22 +105,35 @@ class Role:
         self.passed(None)
 
     def passed(self, line: float | None) -> None:
-        is_between_calls = self.simulator is not None and not self.is_running
-        is_watched = self.skips_closing_code and self.settings.is_script
-        if is_between_calls and is_watched and not self.scripts.may_call_again(line):
-            raise Leave
+        if self.simulator is not None and not self.is_running and not self.is_over and self.settings.is_script:
+            may_call_again = self.scripts.may_call_again(line)
+            if not may_call_again and self.skips_closing_code:
+                raise Leave
+            if may_call_again is False:
+                self.end_simulation()
 
-    def admit_other(self) -> None:
+    def end_simulation(self) -> None:
+        """What the script does from here on is its closing code."""
+        self.is_over = True
+
+    def admit_other(self, simulator: Any) -> None:
         if self.is_loading:
             self.warn(
                 "its file runs a simulation of its own when it is imported, outside the federation; to federate that "
                 "one, name the file alone as `model`"
             )
-        else:
-            raise ProtocolError(
-                "the script starts a second simulator, and only one can be federated; name the class of the model, "
-                "as in file.py:Name, or have the script make one run"
-            )
+        elif simulator not in self.started:
+            self.started.add(simulator)
+            self.simulations += 1
+            self.note_other()
+
+    def note_other(self) -> None:
+        """The script has started one more simulator."""
+
+    def note_mend(self, mend: str) -> None:
+        if mend not in self.mends:
+            self.mends.append(mend)
+            print(f"devsbridge: mended {mend}", file=sys.stderr)
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
@@ -113,7 +141,7 @@ class Role:
     def begin(self) -> None:
         raise NotImplementedError
 
-    def serve(self, alone: Callable[[], T], federated: Callable[[Any, Federate], T]) -> T:
+    def serve(self, alone: Callable[[], T], federated: Callable[[Any, Federate], T], has_end: bool) -> T:
         return alone()
 
     def end(self, error: BaseException | None) -> None:

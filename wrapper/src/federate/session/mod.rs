@@ -14,7 +14,7 @@ pub use orders::Task;
 use serde_json::value::RawValue;
 
 use super::sharing::Sharing;
-use crate::plan::{Description, Ports, Ties};
+use crate::plan::{Description, KeyFault, Ports, Ties};
 
 #[derive(Debug)]
 pub struct Input {
@@ -53,6 +53,7 @@ pub struct Output {
 #[derive(Debug)]
 pub enum Report {
     Hello(Box<(Ports, Description)>),
+    KeyFault(Box<KeyFault>),
     Output(Output),
     /// It has promised to give no output before this time, unless an input comes.
     Quiet(Time),

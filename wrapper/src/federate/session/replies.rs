@@ -72,7 +72,10 @@ impl Session {
                 self.turn = turn;
                 self.handle_remark(json).map_err(|cause| garbage(line, cause))?
             }
-            (ReplyKind::Error, _) => return Err(self.handle_error(reply)),
+            (ReplyKind::Error, _) => match serde_json::from_slice(json) {
+                Ok(fault) => self.reports.push_back(Report::KeyFault(Box::new(fault))),
+                Err(_) => return Err(self.handle_error(reply)),
+            },
             _ => {
                 return Err(format!(
                     "it wrote `{}` out of turn; see docs/protocol.md for whose turn it is",
