@@ -40,7 +40,7 @@ struct Shop {
     int next() { return federate ? federate->next(std::min(maker, packer), latest, idle) : std::min(maker, packer); }
 
     template <typename T>
-    void send(const End& end, const T& value) {
+    void send(const Endpoint& end, const T& value) {
         if (federate && federate->is_at_border(end)) federate->send(end, value);
     }
 
@@ -59,7 +59,7 @@ struct Shop {
             if (made == 3 && words.count("exit3")) std::exit(3);
             if (made == 3 && words.count("throw")) throw std::runtime_error("out of paper");
         }
-        const auto take = [&](const End& end, const Message& message) {
+        const auto take = [&](const Endpoint& end, const Message& message) {
             taken += end.port == "extra" ? Form<int>::decode(message.plain, message.exact)
                                          : static_cast<int>(Form<Order>::decode(message.plain, message.exact).note.size());
         };

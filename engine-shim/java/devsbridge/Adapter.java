@@ -11,11 +11,11 @@ import java.util.function.Consumer;
 /** What every engine is made to look like. A component is the model itself, or any model within it. */
 abstract class Adapter {
     /** A port of a component. */
-    static final class End {
+    static final class Endpoint {
         final Object component;
         final String port;
 
-        End(Object component, String port) {
+        Endpoint(Object component, String port) {
             this.component = component;
             this.port = port;
         }
@@ -55,7 +55,7 @@ abstract class Adapter {
     abstract Collection<String> ports(Object component, boolean areInputs);
 
     /** The couplings of the model's top level, each as its source and its destination. */
-    abstract List<End[]> couplings();
+    abstract List<Endpoint[]> couplings();
 
     /** Takes a top-level component out of the model, before the start. */
     abstract void remove(Object component);
@@ -69,7 +69,7 @@ abstract class Adapter {
 
     abstract List<Event> outputs(Object component);
 
-    abstract void inject(End end, Object value);
+    abstract void inject(Endpoint end, Object value);
 
     abstract void transition(double time);
 
@@ -82,7 +82,7 @@ abstract class Adapter {
         return Described.of(value, classes);
     }
 
-    abstract Object rebuild(End end, Object plain, Object types);
+    abstract Object rebuild(Endpoint end, Object plain, Object types);
 
     static String nameOf(Object component) {
         return String.valueOf(Reflection.call(component, "getName"));

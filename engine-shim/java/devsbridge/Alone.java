@@ -41,7 +41,7 @@ final class Alone {
 
     private List<List<List<String>>> links() {
         List<List<List<String>>> links = new ArrayList<>();
-        for (Adapter.End[] ends : topLevel.isEmpty() ? new ArrayList<Adapter.End[]>() : adapter.couplings()) {
+        for (Adapter.Endpoint[] ends : topLevel.isEmpty() ? new ArrayList<Adapter.Endpoint[]>() : adapter.couplings()) {
             links.add(Arrays.asList(Arrays.asList(names.get(ends[0].component), ends[0].port),
                     Arrays.asList(names.get(ends[1].component), ends[1].port)));
         }

@@ -55,8 +55,8 @@ final class DevsSuiteAdapter extends Adapter {
         Set<String> names = new TreeSet<>();
         items(Reflection.get(Reflection.get(component, "mh"), areInputs ? "inports" : "outports"))
                 .forEach(port -> names.add(nameOf(port)));
-        for (End[] coupling : couplings()) {
-            End end = coupling[areInputs == (component == model) ? 0 : 1];
+        for (Endpoint[] coupling : couplings()) {
+            Endpoint end = coupling[areInputs == (component == model) ? 0 : 1];
             if (end.component == component) {
                 names.add(end.port);
             }
@@ -65,27 +65,27 @@ final class DevsSuiteAdapter extends Adapter {
     }
 
     /** Couplings name their ends. As in the engine, a destination that names no component is the model itself. */
-    private End endOf(Object pair, List<Object> components, boolean isSource) {
+    private Endpoint endOf(Object pair, List<Object> components, boolean isSource) {
         Object name = call(pair, "getKey");
         String port = (String) call(pair, "getValue");
         if (isSource && nameOf(model).equals(name)) {
-            return new End(model, port);
+            return new Endpoint(model, port);
         }
         Object otherwise = isSource ? null : model;
-        return new End(
+        return new Endpoint(
                 components.stream().filter(other -> nameOf(other).equals(name)).findAny().orElse(otherwise), port);
     }
 
     @Override
-    List<End[]> couplings() {
+    List<Endpoint[]> couplings() {
         List<Object> components = components(model);
-        List<End[]> couplings = new ArrayList<>();
+        List<Endpoint[]> couplings = new ArrayList<>();
         for (Object pair : items(call(model, "getCouprel"))) {
-            End source = endOf(call(pair, "getKey"), components, true);
-            End destination = endOf(call(pair, "getValue"), components, false);
+            Endpoint source = endOf(call(pair, "getKey"), components, true);
+            Endpoint destination = endOf(call(pair, "getValue"), components, false);
             // The engine passes nothing from the model's own input straight to its output.
             if (source.component != null && (source.component != model || destination.component != model)) {
-                couplings.add(new End[] {source, destination});
+                couplings.add(new Endpoint[] {source, destination});
             }
         }
         couplings.sort(Comparator.comparing(ends
@@ -167,7 +167,7 @@ final class DevsSuiteAdapter extends Adapter {
     }
 
     @Override
-    void inject(End end, Object value) {
+    void inject(Endpoint end, Object value) {
         call(call(simulatorOf(end.component), "getInput"), "add",
                 Reflection.make(root + "modeling.content", end.port, value));
     }
@@ -203,7 +203,7 @@ final class DevsSuiteAdapter extends Adapter {
     }
 
     @Override
-    Object rebuild(End end, Object plain, Object types) {
+    Object rebuild(Endpoint end, Object plain, Object types) {
         if (plain instanceof Number) {
             boolean isWhole = types instanceof Map && WHOLE.equals(((Map<?, ?>) types).get("class"));
             return Reflection.make(isWhole ? WHOLE : REAL,

@@ -21,9 +21,9 @@ final class Federate extends Values implements Simulator {
     /** The components that run here, by name. It is null if the whole model does. */
     private final Map<String, Object> part;
     /** The components whose ports are the federate's, each with what its ports' names start with. */
-    private final List<Adapter.End> faces = new ArrayList<>();
+    private final List<Adapter.Endpoint> faces = new ArrayList<>();
 
-    private final Map<String, Adapter.End> inputs = new HashMap<>();
+    private final Map<String, Adapter.Endpoint> inputs = new HashMap<>();
     private final List<String> inputNames;
     private final List<String> outputNames;
     private final int sizeOfTopLevel;
@@ -38,10 +38,10 @@ final class Federate extends Values implements Simulator {
         Map<String, Object> topLevel = adapter.named(adapter.model);
         part = components == null ? null : choose(topLevel, components);
         if (part == null) {
-            faces.add(new Adapter.End(adapter.model, ""));
+            faces.add(new Adapter.Endpoint(adapter.model, ""));
         } else {
             part.forEach(
-                    (name, component) -> faces.add(new Adapter.End(component, part.size() == 1 ? "" : name + ".")));
+                    (name, component) -> faces.add(new Adapter.Endpoint(component, part.size() == 1 ? "" : name + ".")));
         }
         inputNames = ports(true);
         outputNames = ports(false);
@@ -70,7 +70,7 @@ final class Federate extends Values implements Simulator {
 
     private List<String> ports(boolean areInputs) {
         List<String> names = new ArrayList<>();
-        for (Adapter.End face : faces) {
+        for (Adapter.Endpoint face : faces) {
             Collection<String> own = adapter.ports(face.component, areInputs);
             if (own == null) {
                 return null;
@@ -78,15 +78,15 @@ final class Federate extends Values implements Simulator {
             for (String port : own) {
                 names.add(face.port + port);
                 if (areInputs) {
-                    inputs.put(face.port + port, new Adapter.End(face.component, port));
+                    inputs.put(face.port + port, new Adapter.Endpoint(face.component, port));
                 }
             }
         }
         return names;
     }
 
-    private Adapter.End input(String port) {
-        return inputs.computeIfAbsent(port, name -> new Adapter.End(adapter.model, name));
+    private Adapter.Endpoint input(String port) {
+        return inputs.computeIfAbsent(port, name -> new Adapter.Endpoint(adapter.model, name));
     }
 
     @Override
@@ -108,7 +108,7 @@ final class Federate extends Values implements Simulator {
     public List<Event> output(double time) {
         adapter.collect(time);
         List<Event> events = new ArrayList<>();
-        for (Adapter.End face : faces) {
+        for (Adapter.Endpoint face : faces) {
             adapter.outputs(face.component)
                     .forEach(event -> events.add(new Event(face.port + event.port, event.value)));
         }

@@ -60,12 +60,12 @@ final class XdevsAdapter extends Adapter {
         return portsOf(component, areInputs).keySet();
     }
 
-    private static End endOf(Object port) {
+    private static Endpoint endOf(Object port) {
         Object owner = call(port, "getParent");
         for (boolean areInputs : new boolean[] {true, false}) {
             for (Map.Entry<String, Object> named : portsOf(owner, areInputs).entrySet()) {
                 if (named.getValue() == port) {
-                    return new End(owner, named.getKey());
+                    return new Endpoint(owner, named.getKey());
                 }
             }
         }
@@ -73,11 +73,11 @@ final class XdevsAdapter extends Adapter {
     }
 
     @Override
-    List<End[]> couplings() {
-        List<End[]> couplings = new ArrayList<>();
+    List<Endpoint[]> couplings() {
+        List<Endpoint[]> couplings = new ArrayList<>();
         for (String kind : COUPLINGS) {
             for (Object coupling : items(call(model, kind))) {
-                couplings.add(new End[] {endOf(call(coupling, "getPortFrom")), endOf(call(coupling, "getPortTo"))});
+                couplings.add(new Endpoint[] {endOf(call(coupling, "getPortFrom")), endOf(call(coupling, "getPortTo"))});
             }
         }
         return couplings;
@@ -157,7 +157,7 @@ final class XdevsAdapter extends Adapter {
     }
 
     @Override
-    void inject(End end, Object value) {
+    void inject(Endpoint end, Object value) {
         call(portsOf(end.component, true).get(end.port), "addValues", Collections.singletonList(value));
     }
 
@@ -196,7 +196,7 @@ final class XdevsAdapter extends Adapter {
     }
 
     @Override
-    Object rebuild(End end, Object plain, Object types) {
+    Object rebuild(Endpoint end, Object plain, Object types) {
         Type declared = typesOfPorts.computeIfAbsent(portsOf(end.component, true).get(end.port), XdevsAdapter::typeOf);
         return Rebuilder.rebuild(plain, types, declared, classes);
     }

@@ -51,8 +51,8 @@ public:
         own_.insert(settings_.components.begin(), settings_.components.end());
         if (is_part()) rand_at_start_ = state_of_rand();
         Ports ports;
-        for (const End& end : structure.inputs) if (is_at_border(end)) ports.inputs.push_back(name_of(end));
-        for (const End& end : structure.outputs) if (is_at_border(end)) ports.outputs.push_back(name_of(end));
+        for (const Endpoint& end : structure.inputs) if (is_at_border(end)) ports.inputs.push_back(name_of(end));
+        for (const Endpoint& end : structure.outputs) if (is_at_border(end)) ports.outputs.push_back(name_of(end));
         guard([&] { link_.reset(new Link(structure.declares_ports ? &ports : nullptr, settings_.is_fed)); });
     }
 
@@ -61,13 +61,13 @@ public:
     bool is_recording() const { return record_ != nullptr; }
     bool runs(const std::string& component) const { return !settings_.is_part || own_.count(component); }
     // Whether messages enter or leave at this port.
-    bool is_at_border(const End& end) const {
+    bool is_at_border(const Endpoint& end) const {
         if (record_) return !end.component.empty();
         return own_.empty() && !settings_.is_part ? end.component.empty() : own_.count(end.component) > 0;
     }
-    bool is_read(const End& end) const { return !settings_.knows_links || settings_.read.count(name_of(end)); }
+    bool is_read(const Endpoint& end) const { return !settings_.knows_links || settings_.read.count(name_of(end)); }
     bool reads_any() const { return !settings_.knows_links || !settings_.read.empty(); }
-    std::string name_of(const End& end) const { return own_.size() > 1 ? end.component + '.' + end.port : end.port; }
+    std::string name_of(const Endpoint& end) const { return own_.size() > 1 ? end.component + '.' + end.port : end.port; }
 
     // The time of the next step in the model's own type, or `idle` if there is none.
     template <typename T>
@@ -101,7 +101,7 @@ public:
 
     // A value on a port that nobody reads is only for the trace, and stops nothing.
     template <typename T>
-    void send(const End& end, const T& value) {
+    void send(const Endpoint& end, const T& value) {
         const bool is_wanted = record_ ? !is_surveying() : is_read(end);
         if (!is_wanted && (record_ || !Form<T>::is_readable)) return;
         Message message;
@@ -122,7 +122,7 @@ public:
         for (const auto& input : guard([&] { return link_->receive(); })) {
             const std::string& name = input.first;
             const std::size_t dot = own_.size() > 1 ? name.find('.') : std::string::npos;
-            const End end{own_.size() == 1 ? *own_.begin() : own_.empty() ? "" : name.substr(0, dot), name.substr(dot + 1)};
+            const Endpoint end{own_.size() == 1 ? *own_.begin() : own_.empty() ? "" : name.substr(0, dot), name.substr(dot + 1)};
             try {
                 take(end, input.second);
             } catch (const std::exception& error) {

@@ -71,7 +71,7 @@ public:
         planned_.reset();
         if (!federate_->begin_step()) return latest_;
         send_outputs();
-        if (!federate_->receive([this](const End& end, const Message& message) { take(end, message); })) return latest_;
+        if (!federate_->receive([this](const Endpoint& end, const Message& message) { take(end, message); })) return latest_;
         let_mealy_atomics_answer();
         latest_ = Real::computeNextState();
         federate_->end_step();
@@ -94,26 +94,26 @@ private:
 
     void send_outputs() {
         for (const auto& [atomic, output] : listener_->outputs) {
-            const End end{owner_of(atomic), "pin" + std::to_string(output.pin.id)};
+            const Endpoint end{owner_of(atomic), "pin" + std::to_string(output.pin.id)};
             if (known_.emplace(end.component, output.pin.id).second) learn_links(end, output.pin);
             if (federate_->is_recording() || federate_->is_read(end)) federate_->send(end, output.value);
         }
         listener_->outputs.clear();
     }
 
-    void learn_links(const End& from, adevs::pin_t pin) {
+    void learn_links(const Endpoint& from, adevs::pin_t pin) {
         Receivers receivers;
         whole_.route(pin, receivers);
         std::set<std::string> reached;
         for (const auto& receiver : receivers) reached.insert(owner_of(receiver.second.get()));
         for (const std::string& component : reached) {
-            if (!from.component.empty()) federate_->structure.link(from, End{component, from.port});
+            if (!from.component.empty()) federate_->structure.link(from, Endpoint{component, from.port});
             if (federate_->runs(component) || federate_->is_read(from)) continue;
             federate_->warn("its output on `" + federate_->name_of(from) + "` is for `" + component + "`, and no link takes it there");
         }
     }
 
-    void take(const End& end, const Message& message) {
+    void take(const Endpoint& end, const Message& message) {
         const bool is_pin = end.port.size() > 3 && end.port.compare(0, 3, "pin") == 0;
         if (!is_pin) throw std::invalid_argument("the model's ports are numbered pins, as in `pin0`");
         PinValue input(*any_pin_, Form<Value>::decode(message.plain, message.exact));

@@ -137,7 +137,7 @@ private:
     }
 
     void send_outputs() {
-        for (const auto& event : outputs_) federate_->send(End{senders_[event.model], Ports::name(event.value, "out")}, Ports::value(event.value));
+        for (const auto& event : outputs_) federate_->send(Endpoint{senders_[event.model], Ports::name(event.value, "out")}, Ports::value(event.value));
         outputs_.clear();
     }
 
@@ -149,7 +149,7 @@ private:
         send_outputs();
         inputs_.clear();
         for (auto event = own.begin(); event != own.end(); ++event) inputs_.insert(*event);
-        const auto take = [this](const End& end, const Message& message) {
+        const auto take = [this](const Endpoint& end, const Message& message) {
             if (!receivers_.count(end.component)) throw std::invalid_argument("this federate has no such component");
             inputs_.insert(adevs::Event<X, T>(receivers_[end.component], Ports::input(end.port, message)));
         };
@@ -186,13 +186,13 @@ private:
         describe();
         federate_->begin();
         for (const auto& entry : names_) {
-            if (federate_->is_at_border(End{entry.second, ""})) senders_.insert(entry), receivers_[entry.second] = entry.first;
+            if (federate_->is_at_border(Endpoint{entry.second, ""})) senders_.insert(entry), receivers_[entry.second] = entry.first;
             if (entry.first != top_ && !federate_->runs(entry.second)) Real::unschedule_model(entry.first);
         }
         listener_.owner = this;
         // A listener costs a call for every message at every level, so there is none where nothing can leave.
-        const std::set<End>& outputs = federate_->structure.outputs;
-        const bool may_send = std::any_of(outputs.begin(), outputs.end(), [&](const End& end) { return federate_->is_at_border(end); });
+        const std::set<Endpoint>& outputs = federate_->structure.outputs;
+        const bool may_send = std::any_of(outputs.begin(), outputs.end(), [&](const Endpoint& end) { return federate_->is_at_border(end); });
         if (may_send || !federate_->structure.declares_ports) Real::addEventListener(&listener_);
         if (!federate_->is_part()) return;
         for (auto& coupling : graph_->graph) {
@@ -221,8 +221,8 @@ private:
             Model* const from = Ports::model(coupling.first);
             for (auto node = coupling.second.begin(); node != coupling.second.end(); ++node) {
                 Model* const to = Ports::model(*node);
-                structure.link(End{names_[from], Ports::port(coupling.first, from == top_ ? "in" : "out")},
-                               End{names_[to], Ports::port(*node, to == top_ ? "out" : "in")});
+                structure.link(Endpoint{names_[from], Ports::port(coupling.first, from == top_ ? "in" : "out")},
+                               Endpoint{names_[to], Ports::port(*node, to == top_ ? "out" : "in")});
             }
         }
     }

@@ -28,14 +28,14 @@ typedef cadmium::dynamic::message_bags Bags;
 
 // A dynamic model knows its ports only as `type_index`. Their message types are known where a link is made.
 struct PortType {
-    void (*send)(const Bags&, Federate&, const End&);
+    void (*send)(const Bags&, Federate&, const Endpoint&);
     void (*add)(Bags&, const Message&);
 
     template <typename Port>
     static PortType of() {
         typedef cadmium::message_bag<Port> Typed;
         typedef typename Port::message_type T;
-        const auto send = [](const Bags& bags, Federate& federate, const End& end) {
+        const auto send = [](const Bags& bags, Federate& federate, const Endpoint& end) {
             const auto bag = bags.find(typeid(Port));
             if (bag == bags.end()) return;
             for (const auto& value : boost::any_cast<const Typed&>(bag->second).messages) federate.send<T>(end, value);
@@ -142,7 +142,7 @@ public:
     std::shared_ptr<Federate> federate = Federate::claim();
     std::shared_ptr<Coupled> part;
     // A port with no coupling has no type that we know, and no messages.
-    std::map<End, const PortType*> inputs, outputs;
+    std::map<Endpoint, const PortType*> inputs, outputs;
     // The inputs of this step, by their component.
     std::map<std::string, std::vector<std::pair<const PortType*, Message>>> waiting;
 
@@ -189,12 +189,12 @@ private:
     void describe(const Coupled& model) {
         Structure& structure = federate->structure;
         structure.engine = "Cadmium";
-        std::map<std::pair<std::string, std::type_index>, End> ends;
+        std::map<std::pair<std::string, std::type_index>, Endpoint> ends;
         const auto add_ports = [&](const cadmium::dynamic::modeling::model& component, const std::string& name) {
             for (const bool is_input : {true, false}) {
                 std::vector<std::string> taken;
                 for (const std::type_index& port : is_input ? component.get_input_ports() : component.get_output_ports()) {
-                    const End& end = ends[{name, port}] = End{name, add_unique(taken, bare_name(port.name()))};
+                    const Endpoint& end = ends[{name, port}] = Endpoint{name, add_unique(taken, bare_name(port.name()))};
                     const auto type = PortType::all().find(port);
                     (is_input ? structure.inputs : structure.outputs).insert(end);
                     (is_input ? inputs : outputs)[end] = type == PortType::all().end() ? nullptr : &type->second;
@@ -237,7 +237,7 @@ public:
     }
 
     void advance_simulation(const T& time) override {
-        this->advance(time, [this](const devsbridge::detail::End& end, const devsbridge::detail::Message& message) {
+        this->advance(time, [this](const devsbridge::detail::Endpoint& end, const devsbridge::detail::Message& message) {
             const auto* const type = this->inputs.at(end);
             if (!type) throw std::invalid_argument("no coupling leads to or from it, so its type is unknown");
             // A component's input is converted here too, so that an error names its port.
@@ -255,14 +255,14 @@ namespace cadmium::engine {
 // A model whose structure is a type. It joins whole.
 template <template <typename> class Model, typename T, typename Logger>
 class joined_coordinator : public devsbridge::detail::Steps<T, coordinator<Model, T, Logger>> {
-    typedef devsbridge::detail::End End;
+    typedef devsbridge::detail::Endpoint Endpoint;
 
     template <typename Bags, typename Visit>
     static void each_port(Bags& bags, Visit visit) {
         std::vector<std::string> taken;
         const auto one = [&](auto& bag) {
             typedef typename std::decay_t<decltype(bag)>::port Port;
-            visit(End{"", devsbridge::detail::add_unique(taken, devsbridge::detail::bare_name(typeid(Port).name()))}, bag.messages);
+            visit(Endpoint{"", devsbridge::detail::add_unique(taken, devsbridge::detail::bare_name(typeid(Port).name()))}, bag.messages);
         };
         std::apply([&](auto&... bag) { (one(bag), ...); }, bags);
     }
@@ -272,8 +272,8 @@ public:
         if (!this->federate_) return;
         auto& structure = this->federate_->structure;
         structure.obstacle = "its model is put together by templates, and only a dynamic model can be divided";
-        each_port(this->_inbox, [&](const End& end, auto&) { structure.inputs.insert(end); });
-        each_port(this->_outbox, [&](const End& end, auto&) { structure.outputs.insert(end); });
+        each_port(this->_inbox, [&](const Endpoint& end, auto&) { structure.inputs.insert(end); });
+        each_port(this->_outbox, [&](const Endpoint& end, auto&) { structure.outputs.insert(end); });
         this->federate_->begin();
     }
 
@@ -281,14 +281,14 @@ public:
         if (this->federate_) this->federate_->begin_step();
         coordinator<Model, T, Logger>::collect_outputs(time);
         if (!this->federate_) return;
-        each_port(this->_outbox, [&](const End& end, const auto& values) {
+        each_port(this->_outbox, [&](const Endpoint& end, const auto& values) {
             for (const auto& value : values) this->federate_->template send<typename std::decay_t<decltype(values)>::value_type>(end, value);
         });
     }
 
     void advance_simulation(const T& time) {
-        this->advance(time, [this](const End& wanted, const devsbridge::detail::Message& message) {
-            each_port(this->_inbox, [&](const End& end, auto& values) {
+        this->advance(time, [this](const Endpoint& wanted, const devsbridge::detail::Message& message) {
+            each_port(this->_inbox, [&](const Endpoint& end, auto& values) {
                 typedef devsbridge::detail::Form<typename std::decay_t<decltype(values)>::value_type> Form;
                 if (end.port == wanted.port) values.push_back(Form::decode(message.plain, message.exact));
             });

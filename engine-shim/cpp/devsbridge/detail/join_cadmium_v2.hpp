@@ -26,7 +26,7 @@ namespace detail {
 // Cadmium cannot tell a port's type. So each type that the program has ports of is listed here before `main` starts.
 struct PortType {
     bool (*fits)(const cadmium::PortInterface&);
-    void (*send)(const cadmium::PortInterface&, Federate&, const End&);
+    void (*send)(const cadmium::PortInterface&, Federate&, const Endpoint&);
     void (*add)(cadmium::PortInterface&, const Message&);
 
     static std::vector<PortType>& all() {
@@ -45,7 +45,7 @@ struct PortOf {
         return true;
     }
     static bool fits(const cadmium::PortInterface& port) { return dynamic_cast<const Port*>(&port); }
-    static void send(const cadmium::PortInterface& port, Federate& federate, const End& end) {
+    static void send(const cadmium::PortInterface& port, Federate& federate, const Endpoint& end) {
         for (const auto& value : static_cast<const Port&>(port).getBag()) federate.send<T>(end, value);
     }
     static void add(cadmium::PortInterface& port, const Message& message) {
@@ -133,7 +133,7 @@ public:
 
     void transition(double time) override {
         if (!federate_) return Coordinator::transition(time);
-        const auto take = [this](const End& end, const Message& message) {
+        const auto take = [this](const Endpoint& end, const Message& message) {
             const Border& input = inputs_.at(end);
             type_of(input).add(*input.port, message);
         };
@@ -153,7 +153,7 @@ public:
 
 private:
     struct Border {
-        End end;
+        Endpoint end;
         std::shared_ptr<cadmium::PortInterface> port;
         bool is_input;
         mutable const PortType* type;
@@ -171,12 +171,12 @@ private:
         Structure& structure = federate_->structure;
         structure.engine = "Cadmium";
         std::vector<Border> borders;
-        std::map<const cadmium::PortInterface*, End> ends;
+        std::map<const cadmium::PortInterface*, Endpoint> ends;
         const auto add_ports = [&](const cadmium::Component& component, const std::string& name) {
             names_[&component] = name;
             for (const bool is_input : {true, false}) {
                 for (const auto& port : is_input ? component.getInPorts() : component.getOutPorts()) {
-                    const End& end = ends[port.get()] = End{name, port->getId()};
+                    const Endpoint& end = ends[port.get()] = Endpoint{name, port->getId()};
                     (is_input ? structure.inputs : structure.outputs).insert(end);
                     borders.push_back({end, port, is_input, nullptr});
                 }
@@ -194,7 +194,7 @@ private:
 
     std::shared_ptr<Federate> federate_;
     std::map<const cadmium::Component*, std::string> names_;
-    std::map<End, Border> inputs_;
+    std::map<Endpoint, Border> inputs_;
     std::vector<Border> outputs_;
     double latest_, announced_ = never;
     bool is_stepping_ = false;

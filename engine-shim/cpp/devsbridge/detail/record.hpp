@@ -29,7 +29,7 @@ public:
         time_ = std::max(time_, next_);
     }
 
-    void write(const End& end, const Message& message) {
+    void write(const Endpoint& end, const Message& message) {
         Json event = Json::object().set("time", time_).set("federate", end.component).set("port", end.port);
         trace_ << event.set("value", message.plain).set("types", types_of(message)).dump() << '\n';
     }

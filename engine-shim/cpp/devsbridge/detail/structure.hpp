@@ -10,10 +10,10 @@ namespace devsbridge {
 namespace detail {
 
 // A port of a top-level component, or with no component, of the model itself.
-struct End {
+struct Endpoint {
     std::string component, port;
 
-    bool operator<(const End& other) const {
+    bool operator<(const Endpoint& other) const {
         return component != other.component ? component < other.component : port < other.port;
     }
 };
@@ -22,8 +22,8 @@ struct Structure {
     std::string engine;
     std::vector<std::string> components;
     // In the order in which the engine fills a bag.
-    std::vector<std::pair<End, End>> links;
-    std::set<End> inputs, outputs;
+    std::vector<std::pair<Endpoint, Endpoint>> links;
+    std::set<Endpoint> inputs, outputs;
     // If the engine does not declare ports, `inputs` and `outputs` have only some, and any name is tried.
     bool declares_ports = true;
     // If the model as a whole has no ports, those of its components serve.
@@ -31,7 +31,7 @@ struct Structure {
     // Why it has no `components`, if it is coupled all the same.
     std::string obstacle;
 
-    void link(const End& from, const End& to) {
+    void link(const Endpoint& from, const Endpoint& to) {
         links.emplace_back(from, to);
         (from.component.empty() ? inputs : outputs).insert(from);
         (to.component.empty() ? outputs : inputs).insert(to);
@@ -39,7 +39,7 @@ struct Structure {
 
     // What `split` reads.
     Json survey() const {
-        const auto end = [](const End& of) { return Json::array({of.component.empty() ? Json() : Json(of.component), of.port}); };
+        const auto end = [](const Endpoint& of) { return Json::array({of.component.empty() ? Json() : Json(of.component), of.port}); };
         std::vector<Json> pairs;
         for (const auto& link : links) pairs.push_back(Json::array({end(link.first), end(link.second)}));
         const Json names = Codec<std::vector<std::string>>::encode(in_order_of_sending());
@@ -50,7 +50,7 @@ private:
     // A federation fills a bag in the order of its federates. This order gives the engine's bags, where any does.
     std::vector<std::string> in_order_of_sending() const {
         std::map<std::string, std::set<std::string>> earlier;
-        std::map<End, std::string> latest_sender;
+        std::map<Endpoint, std::string> latest_sender;
         for (const auto& link : links) {
             const std::string& sender = link.first.component;
             std::string& latest = latest_sender[link.second];
