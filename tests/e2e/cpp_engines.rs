@@ -64,12 +64,7 @@ fn messages_of_any_type_arrive_equal_or_are_refused() {
     ];
     assert!(written.lines().zip(numbers).all(|(line, start)| line.starts_with(start)), "{written}");
     scratch.write("written", written);
-    let reader = scratch
-        .program("./forms")
-        .arg("read")
-        .stdin(std::fs::File::open(scratch.path("written")).unwrap())
-        .spawn();
-    let read = Ran::of(reader.unwrap()).succeeds().stdout;
+    let read = read_by(&scratch, "./forms");
     let lines: Vec<_> = read.lines().collect();
     assert!(lines[..12].iter().all(|line| line.ends_with(": equal")), "{read}");
     contains(lines[12], &["forgetful", "reads `0.33333333333333331 4` as `0.33333333333333331 0`"]);
@@ -80,6 +75,70 @@ fn messages_of_any_type_arrive_equal_or_are_refused() {
         lines[16..],
         ["0:0:20:37:0:0:0:0 is 20.037", "1:2:5:0:1:0:0:0 is 3725.000001", "0:0:0:300:0:0:0:0 is 0.3"]
     );
+}
+
+/// What the second program makes of each message of the first.
+fn passed(scratch: &Scratch, sender: &str, receiver: &str) -> Vec<String> {
+    scratch.write("written", alone(scratch, sender, &["write"]));
+    read_by(scratch, receiver).lines().map(String::from).collect()
+}
+
+fn read_by(scratch: &Scratch, program: &str) -> String {
+    let written = std::fs::File::open(scratch.path("written")).unwrap();
+    Ran::of(scratch.program(program).arg("read").stdin(written).spawn().unwrap()).succeeds().stdout
+}
+
+#[test]
+fn the_bytes_of_another_program_are_read_only_as_the_same_type() {
+    if !has_program("c++") {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.run("headers --out include").succeeds();
+    for (name, flags) in [
+        ("ints", ["-DNUMBER=int", "-no-pie"]),
+        ("floats", ["-DNUMBER=float", "-g0"]),
+        ("named_ints", ["-DNUMBER=int", "-g"]),
+        ("named_floats", ["-DNUMBER=float", "-gdwarf-4"]),
+    ] {
+        compile(&scratch, &repository("tests/engines/messages.cpp"), &[&["-Iinclude"], &flags[..]].concat());
+        std::fs::rename(scratch.path("engine"), scratch.path(name)).unwrap();
+    }
+    let right = ["text: 7 1", "printed: 7 1", "pair: 7 1", "wide: 4200000 1", "packet: 7 1"];
+    assert_eq!(passed(&scratch, "./ints", "./ints"), right);
+    assert_eq!(passed(&scratch, "./named_ints", "./named_floats"), right);
+    assert_eq!(passed(&scratch, "./named_ints", "./floats")[2], "pair: 7 1");
+    let unchecked = passed(&scratch, "./ints", "./floats");
+    assert_eq!(
+        unchecked[..4],
+        ["text: 7 1", "printed: refused", "pair: 7 1", "wide: 4200000 1 with a warning"]
+    );
+    assert!(unchecked[4].ends_with("with a warning"), "{unchecked:?}");
+
+    // The first release sent only the class and the bytes.
+    let image = |class| format!(r#"{{"class":"{class}","bytes":"0700000001000000"}}"#);
+    let (text, printed, pair) = (image("Text"), image("Printed"), image("Pair"));
+    scratch.write("written", format!("[\"7 1\",{text}]\n[\"7 1\",{printed}]\n[{pair},null]\n"));
+    assert_eq!(
+        read_by(&scratch, "./named_ints"),
+        "text: 7 1\nprinted: 7 1 with a warning\npair: 7 1 with a warning\n"
+    );
+
+    let symbols = alone(&scratch, "nm", &["--defined-only", "ints"]);
+    assert!(symbols.contains(" main\n") && !symbols.contains(" _Znwm\n"), "it replaces `operator new`");
+}
+
+#[test]
+fn a_part_finds_its_own_file_for_every_operation() {
+    let Some(program) = build("own_files", &["-std=c++17"]) else { return };
+    let scratch = with_program("files", &program);
+    scratch.write("data.txt", " given");
+    let part = Ran::of(scratch.program("./files").env("DEVSBRIDGE_PART", "a").spawn().unwrap()).succeeds();
+    contains(&part.stderr, &["devsbridge: mended log.txt", "log.a.txt"]);
+    assert_eq!((&*scratch.read("data.txt"), &*scratch.read("kept.a.txt")), (" given", " one two"));
+    assert!(!scratch.path("kept.txt").exists());
+    assert_eq!(part.stdout, alone(&scratch, "./files", &[]));
+    contains(&part.stdout, &["log.txt: 11 one two", "data.txt: 11 given more", "0 -1\ndata.txt: 00\n0"]);
 }
 
 #[test]

@@ -68,13 +68,13 @@ struct Incomplete;
 std::ostream& operator<<(std::ostream& out, const std::array<int, 2>& pair) { return out << pair[0] << " and " << pair[1]; }
 
 // It has the interface of NDTime.
-struct Fields {
+struct DeepTime {
     std::vector<int> fields;
-    Fields(std::initializer_list<int> given) : fields(given) {}
+    DeepTime(std::initializer_list<int> given) : fields(given) {}
     static bool& is_deep() { static bool deep = false; return deep; }
     static void startDeepView() { is_deep() = true; }
     static void stopDeepView() { is_deep() = false; }
-    friend std::ostream& operator<<(std::ostream& out, const Fields& time) {
+    friend std::ostream& operator<<(std::ostream& out, const DeepTime& time) {
         for (int at = 0; at < (is_deep() ? 8 : 4); ++at) out << (at ? ":" : "") << time.fields[at];
         return out;
     }
@@ -129,10 +129,10 @@ int main(int, char** argv) {
     pass<Incomplete*>("incomplete", nullptr);
     if (is_writing) return 0;
     for (const double seconds : {20.037, 3725.000001, 0.1 + 0.2}) {
-        const Fields time = Time<Fields>::from(seconds, 0);
-        Fields::startDeepView();
+        const DeepTime time = Time<DeepTime>::from(seconds, 0);
+        DeepTime::startDeepView();
         std::cout << time << " is ";
-        Fields::stopDeepView();
-        std::cout << Json(Time<Fields>::seconds(time)).dump() << '\n';
+        DeepTime::stopDeepView();
+        std::cout << Json(Time<DeepTime>::seconds(time)).dump() << '\n';
     }
 }

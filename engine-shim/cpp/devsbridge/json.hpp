@@ -92,6 +92,8 @@ public:
         }
         return absent;
     }
+    // The names of an object's fields, in their order.
+    const std::vector<std::string>& keys() const { return keys_; }
     // Adds a field to an object.
     Json& set(std::string key, Json value) {
         require(kind_ == Kind::object, "an object");

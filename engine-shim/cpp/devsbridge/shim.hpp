@@ -7,6 +7,7 @@
 #include <fstream>
 #include <iostream>
 #include <limits>
+#include <set>
 #include <utility>
 
 #include "json.hpp"
@@ -27,8 +28,16 @@ struct Ports {
 };
 
 namespace detail {
+
 class Link;
+
+// The warnings that converting this cycle's inputs has given rise to.
+inline std::vector<std::string>& doubts() {
+    static std::vector<std::string>* const pending = new std::vector<std::string>;
+    return *pending;
 }
+
+}  // namespace detail
 
 // The four services of Nutaro's DEVS middleware:
 //
@@ -101,7 +110,13 @@ public:
         return bag;
     }
 
-    void end_cycle() { advance(Phase::received, Phase::between, "end_cycle came before receive_events"); }
+    void end_cycle() {
+        advance(Phase::received, Phase::between, "end_cycle came before receive_events");
+        for (const std::string& doubt : detail::doubts()) {
+            if (told_doubts_.insert(doubt).second) warn(doubt);
+        }
+        detail::doubts().clear();
+    }
 
     // Tells the wrapper that the model has failed, which ends the run.
     void fail(const std::string& cause) {
@@ -134,7 +149,7 @@ private:
     enum class Phase { between, collecting, bag_here, received, ended };
 
     // Without `ports`, any name is a port.
-    Connection(const Ports* ports, const std::vector<std::string>& features) {
+    Connection(const Ports* ports, const std::vector<std::string>& features, const Json& more = Json()) {
         check(is_wrapped(), "name this program as a `command` in a federation file, and use `devsbridge run`");
         in_.open(std::getenv("DEVSBRIDGE_IN"));
         out_.open(std::getenv("DEVSBRIDGE_OUT"));
@@ -142,6 +157,7 @@ private:
         typedef Codec<std::vector<std::string>> Names;
         Json hello = message("Hello");
         if (ports) hello.set("inputs", Names::encode(ports->inputs)).set("outputs", Names::encode(ports->outputs));
+        for (const std::string& key : more.keys()) hello.set(key, more[key]);
         write(hello.set("features", Names::encode(features)));
     }
 
@@ -220,6 +236,7 @@ private:
     Bag bag_;
     // What each input of the latest bag was in its sender's language.
     std::vector<Json> bag_types_;
+    std::set<std::string> told_doubts_;
     Clock::time_point turn_ends_;
     std::size_t turn_bytes_ = 0, events_left_ = 0;
 };

@@ -53,7 +53,11 @@ public:
         Ports ports;
         for (const Endpoint& end : structure.inputs) if (is_at_border(end)) ports.inputs.push_back(name_of(end));
         for (const Endpoint& end : structure.outputs) if (is_at_border(end)) ports.outputs.push_back(name_of(end));
-        guard([&] { link_.reset(new Link(structure.declares_ports ? &ports : nullptr, settings_.is_fed)); });
+        Json more = Json::object();
+        if (const char* const part = std::getenv("DEVSBRIDGE_PART")) {
+            more.set("mends", Json::array({std::string("a file that it changes, such as log.csv, becomes its own, as log.") + part + ".csv"}));
+        }
+        guard([&] { link_.reset(new Link(structure.declares_ports ? &ports : nullptr, more, settings_.is_fed)); });
     }
 
     bool is_part() const { return settings_.is_part; }
@@ -123,11 +127,13 @@ public:
             const std::string& name = input.first;
             const std::size_t dot = own_.size() > 1 ? name.find('.') : std::string::npos;
             const Endpoint end{own_.size() == 1 ? *own_.begin() : own_.empty() ? "" : name.substr(0, dot), name.substr(dot + 1)};
+            const std::size_t earlier = doubts().size();
             try {
                 take(end, input.second);
             } catch (const std::exception& error) {
                 fail("port `" + name + "` cannot take its input: " + error.what());
             }
+            for (std::size_t index = earlier; index < doubts().size(); ++index) doubts()[index].insert(0, "on port `" + name + "`, ");
         }
         return !link_->has_ended();
     }

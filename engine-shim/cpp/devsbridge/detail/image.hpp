@@ -15,6 +15,7 @@
 #include <new>
 
 #include "../json.hpp"
+#include "executable.hpp"
 
 namespace devsbridge {
 namespace detail {
@@ -37,7 +38,13 @@ struct Noting {
     ~Noting() { escape(noted_blocks()), noted_blocks() = nullptr; }
 };
 
-inline bool are_blocks_noted() {
+// noting_new.hpp specializes this, so that `operator new` is replaced only in a program that asks `are_blocks_noted<true>`.
+template <bool is_needed, typename = void>
+struct NotingNew {};
+
+template <bool is_needed>
+bool are_blocks_noted() {
+    (void)sizeof(NotingNew<is_needed>);
     static const bool are_noted = [] {
         Blocks blocks;
         const Noting noting(blocks);
@@ -70,12 +77,16 @@ public:
             const bool is_inside = block != blocks.begin() && (--block, word - block->first <= block->second);
             if (!is_inside && is_address(word)) return false;
             if (!is_inside) continue;
+            has_low_pointers_ |= word <= UINT32_MAX;
             word += place(block->first) - block->first;
             std::memcpy(&bytes_[at], &word, sizeof word);
             pointers_.push_back(at);
         }
         return true;
     }
+
+    bool has_low_pointers() const { return has_low_pointers_; }
+    bool has_pointers_of(const Image& other) const { return pointers_ == other.pointers_; }
 
     void write(Json& json) const {
         std::string text;
@@ -112,7 +123,10 @@ private:
     static const char* digits() { return "0123456789abcdef"; }
     [[noreturn]] static void refuse() { throw std::invalid_argument("its bytes are damaged, or are those of another class"); }
 
+    // With -no-pie the program's static memory lies among the usual numbers. Such a word can go as it is, since it means
+    // the same in every process of the program, whether it is a number or an address.
     static bool is_address(std::uintptr_t word) {
+        if (Executable::own().is_fixed_address(word)) return false;
         static const std::uintptr_t page = static_cast<std::uintptr_t>(sysconf(_SC_PAGESIZE));
         constexpr unsigned long long beyond_all_memory = 1ull << 57;
         return word >= page && word < beyond_all_memory && msync(reinterpret_cast<void*>(word - word % page), 1, MS_ASYNC) == 0;
@@ -120,6 +134,7 @@ private:
 
     std::string bytes_;
     std::vector<std::size_t> pointers_;
+    bool has_low_pointers_ = false;
 };
 
 }  // namespace detail

@@ -1,21 +1,20 @@
-// Messages of a model's own classes: as the text of their stream operators, and as their image.
+// Messages of a model's own classes: as their fields, as the text of their stream operators, and as their image.
 //
 // Every message type of a program comes here, sent or not. So all of this must compile for any type, and what cannot be
 // done is an exception at run time.
+//
+// The exact form is a record of `class` and of these, each where it is known: the image's `bytes` and `pointers`, the
+// `program` that made it, the `size` of the class and a digest of its `layout`, and the `fields` if the plain form is text.
 #pragma once
 
 #include <limits>
-#include <typeinfo>
 
-#include "image.hpp"
+#include "../shim.hpp"
+#include "fields.hpp"
 #include "lookup.hpp"
-#include "names.hpp"
 
 namespace devsbridge {
 namespace detail {
-
-template <bool holds>
-using Truth = std::integral_constant<bool, holds>;
 
 template <typename T, typename = void>
 struct Prints : std::false_type {};
@@ -36,51 +35,44 @@ using MayHaveImage = Truth<std::is_copy_constructible<T>::value && !std::is_poly
 #endif
                            !std::is_pointer<T>::value && alignof(T) <= alignof(std::max_align_t)>;
 
-struct AnyNumber {
-    template <typename T, typename = typename std::enable_if<std::is_arithmetic<T>::value || std::is_enum<T>::value>::type>
-    operator T() const;
-};
-struct AnyField {
-    template <typename T>
-    operator T() const;
-};
-
-template <typename T, typename... Fields>
-auto takes(int) -> decltype(void(T{std::declval<Fields>()...}), std::true_type());
-template <typename T, typename... Fields>
-std::false_type takes(long);
-
-// Whether an aggregate is known to hold only numbers: it takes so many of them in braces, and then nothing more.
-template <typename T, bool takes_more, typename... Numbers>
-struct HoldsNumbers : Truth<(sizeof...(Numbers) > 0) && !decltype(takes<T, Numbers..., AnyField>(0))::value> {};
-template <typename T, typename... Numbers>
-struct HoldsNumbers<T, true, Numbers...>
-    : HoldsNumbers<T, sizeof...(Numbers) < 64 && decltype(takes<T, Numbers..., AnyNumber, AnyNumber>(0))::value,
-                   Numbers..., AnyNumber> {};
-
+// Null for a type with no `operator<<`.
 template <typename T>
-using IsAllNumbers = HoldsNumbers<T, __is_aggregate(T) && decltype(takes<T, AnyNumber>(0))::value>;
+typename std::enable_if<!Prints<T>::value, Json>::type text_of(const T&) {
+    return Json();
+}
+template <typename T>
+typename std::enable_if<Prints<T>::value, Json>::type text_of(const T& value) {
+    DevsbridgeStream<std::ostringstream> text;
+    text.precision(std::numeric_limits<double>::max_digits10);
+    text << value;
+    return text.str();
+}
 
 template <typename T>
 class Object {
 public:
     static constexpr bool is_readable = Prints<T>::value;
 
-    // An object that does not print has its image for a plain form.
+    // An object that does not print has its fields for a plain form, or else its image.
     static Json plain(const T& value) {
-        if (Prints<T>::value) return print(value, Prints<T>());
+        if (Prints<T>::value) return text_of(value);
+        if (Fields<T>::are_known()) return Fields<T>::read(value);
         const Json copy = image(value, MayHaveImage<T>());
         if (copy["bytes"].is_null()) refuse("has no `operator<<`, and cannot be copied as bytes");
         return copy;
     }
 
-    static Json exact(const T& value) { return Prints<T>::value ? image(value, MayHaveImage<T>()) : Json(); }
+    static Json exact(const T& value) {
+        if (!Prints<T>::value && !Fields<T>::are_known()) return Json();
+        Json copy = image(value, MayHaveImage<T>());
+        if (Prints<T>::value && Fields<T>::are_known()) copy.set("fields", Fields<T>::read(value));
+        return copy;
+    }
 
     static T decode(const Json& plain, const Json& exact) {
-        const Json& copy = exact.is_null() ? plain : exact;
-        const bool is_same_class = copy["class"].dump() == Json(name()).dump();
-        if (is_same_class && !copy["bytes"].is_null()) return from_image(copy, MayHaveImage<T>());
-        return parse(plain.kind() == Json::Kind::string ? plain.as_string() : plain.dump(), is_same_class, Parses<T>());
+        const bool is_image = exact.is_null() && !plain["class"].is_null() && !plain["bytes"].is_null();
+        if (!is_image && exact["class"].is_null()) return from_value(plain);
+        return is_image ? from_object(Json(), plain) : from_object(plain, exact);
     }
 
 private:
@@ -90,29 +82,165 @@ private:
     }
 
     [[noreturn]] static void refuse(const std::string& lack) {
-        throw std::invalid_argument("`" + name() + "` " + lack +
-                                    "\n  help: give it `operator<<` and `operator>>` that keep all of it, or a devsbridge::Codec");
+        const std::string remedy = Fields<T>::are_known() && Fields<T>::layout()->has_names() ? "" : "compile with -g, which shows its fields, or ";
+        throw std::invalid_argument("`" + name() + "` " + lack + "\n  help: " + remedy +
+                                    "give it `operator<<` and `operator>>` that keep all of it, or a devsbridge::Codec");
     }
 
-    static Json print(const T&, std::false_type) { return Json(); }
-    static Json print(const T& value, std::true_type) {
-        DevsbridgeStream<std::ostringstream> text;
-        text.precision(std::numeric_limits<double>::max_digits10);
-        text << value;
-        return text.str();
+    static bool is(const Json& text, const std::string& wanted) { return text.kind() == Json::Kind::string && text.as_string() == wanted; }
+    static bool is_scalar(const Json& value) { return value.kind() != Json::Kind::object && value.kind() != Json::Kind::array; }
+
+    // It starts with `n` if the fields have names, and with `p` if they have only positions.
+    static const std::string& layout_digest() {
+        static const std::string text = [] {
+            const Layout* const layout = Fields<T>::layout();
+            const std::string signature = layout ? layout->signature() : "";
+            const bool has_names = layout && (layout->kind != Layout::Kind::record || layout->has_names());
+            return layout ? (has_names ? 'n' : 'p') + digest(signature.data(), signature.size()) : "";
+        }();
+        return text;
     }
 
-    static T parse(const std::string& text, bool is_same_class, std::false_type) {
-        refuse(std::string(is_same_class ? "holds a pointer or has virtual functions, so it came as text. It " : "") +
-               "cannot be made from `" + text.substr(0, 200) + "` without `operator>>` and a default constructor");
+    // From another language, or from a link that converts.
+    static T from_value(const Json& value) {
+        const Layout* const layout = Fields<T>::are_known() ? Fields<T>::layout() : nullptr;
+        const bool fields_fit = layout && (layout->members.size() <= 1 || value.kind() == Json::Kind::array ||
+                                           (value.kind() == Json::Kind::object && layout->has_names()));
+        if (Parses<T>::value && (is_scalar(value) || !fields_fit)) {
+            try {
+                return parse(words_of(value), Parses<T>());
+            } catch (const std::invalid_argument&) {
+                if (!fields_fit) throw;
+            }
+        }
+        if (layout) return from_fields(value, false);
+        return from_sole_member(value.kind() == Json::Kind::object && value.keys().size() == 1 ? value[value.keys()[0]] : value,
+                                std::is_move_constructible<T>());
     }
-    static T parse(const std::string& text, bool must_print_alike, std::true_type) {
+
+    // What a model's own input file would have: a whole number has no point, and the items of a list stand side by side.
+    static std::string words_of(const Json& value) {
+        if (value.kind() == Json::Kind::string) return value.as_string();
+        std::string words;
+        if (value.kind() == Json::Kind::array) {
+            for (const Json& item : value.as_array()) words += (words.empty() ? "" : " ") + words_of(item);
+            return words;
+        }
+        words = value.dump();
+        return words.size() > 2 && words.compare(words.size() - 2, 2, ".0") == 0 ? words.substr(0, words.size() - 2) : words;
+    }
+
+    static T from_sole_member(const Json& value, std::true_type) {
+        if (const auto made = is_scalar(value) ? SoleMember<T>{value}.make() : nullptr) return T(std::move(*made));
+        return from_sole_member(value, std::false_type());
+    }
+    static T from_sole_member(const Json& value, std::false_type) { return parse(words_of(value), std::false_type()); }
+
+    static T from_fields(const Json& value, bool must_set_all) { return from_fields(value, must_set_all, std::is_move_constructible<T>()); }
+    static T from_fields(const Json&, bool, std::false_type) { refuse("cannot be copied"); }
+    static T from_fields(const Json& value, bool must_set_all, std::true_type) {
+        const Layout& layout = *Fields<T>::layout();
+        std::vector<std::string> unset;
+        try {
+            T made(Fields<T>::make(value, unset));
+            std::string names;
+            for (const std::string& field : unset) names += (names.empty() ? "`" : ", `") + field + '`';
+            if (must_set_all && !unset.empty()) throw std::invalid_argument("it lacks " + names);
+            if (!unset.empty()) doubts().push_back("a record leaves out " + names + " of `" + name() + "`, which get their defaults, or zero");
+            return T(std::move(made));
+        } catch (const std::invalid_argument& error) {
+            throw std::invalid_argument(value.dump().substr(0, 200) + " does not fit `" + layout.description() + "`: " + error.what() +
+                                        "\n  help: give the link a `value` that builds " +
+                                        (layout.has_names() ? "a record of those fields" : "a list of those, compile with -g for their names") +
+                                        ", or give the type a devsbridge::Codec");
+        }
+    }
+
+    // From a C++ object. Its bytes are taken on trust only from this same program, or from one with the same layout.
+    static T from_object(const Json& plain, const Json& exact) {
+        const bool is_same_class = is(exact["class"], name()), has_image = is_same_class && !exact["bytes"].is_null();
+        const std::string& program = Executable::own().identity();
+        const bool is_same_program = is_same_class && !program.empty() && is(exact["program"], program);
+        if (has_image && (is_same_program || is(exact["layout"], layout_digest()))) return from_image(exact, MayHaveImage<T>());
+
+        const bool has_text = plain.kind() == Json::Kind::string, can_parse = has_text && Parses<T>::value;
+        const Json& fields = has_text ? exact["fields"] : plain;
+        if (!fields.is_null() && Fields<T>::are_known()) {
+            const bool has_names = Fields<T>::layout()->has_names();
+            try {
+                if (is_same_class || !can_parse || (has_names && fields.kind() == Json::Kind::object)) {
+                    return from_fields(has_names ? fields : Json::array(scalars_in(fields)), true);
+                }
+            } catch (const std::invalid_argument&) {
+                if (!can_parse) throw;
+            }
+        }
+        const bool may_use_image = has_image && !has_other_layout(exact);
+        if (can_parse) return from_text(plain.as_string(), exact, may_use_image, is_same_program, Parses<T>());
+        if (may_use_image) return from_unchecked_image(plain, exact, MayHaveImage<T>());
+        if (has_image) refuse("is laid out otherwise in its sender");
+        if (!is_same_class && !plain.is_null()) return from_value(fields.is_null() ? plain : fields);
+        refuse(is_same_class ? "holds a pointer or has virtual functions, so it came as text. It cannot be made from `" +
+                                   words_of(plain).substr(0, 200) + "` without `operator>>` and a default constructor"
+                             : "cannot be made from the bytes of a `" + words_of(exact["class"]) + "`");
+    }
+
+    // A sender lists its fields in the order in which it declares them.
+    static std::vector<Json> scalars_in(const Json& fields) {
+        if (is_scalar(fields)) return {fields};
+        std::vector<Json> items = fields.kind() == Json::Kind::array ? fields.as_array() : std::vector<Json>(), scalars;
+        for (const std::string& key : fields.keys()) items.push_back(fields[key]);
+        for (const Json& item : items) {
+            for (const Json& scalar : scalars_in(item)) scalars.push_back(scalar);
+        }
+        return scalars;
+    }
+
+    static bool has_other_layout(const Json& exact) {
+        const bool is_comparable = !layout_digest().empty() && !exact["layout"].is_null() && exact["layout"].as_string()[0] == layout_digest()[0];
+        if (is_comparable || (!exact["size"].is_null() && exact["size"].as_integer<std::size_t>() != sizeof(T))) return true;
+        return std::is_trivially_copyable<T>::value && exact["bytes"].as_string().size() != 2 * sizeof(T);
+    }
+
+    static T from_text(const std::string& text, const Json&, bool, bool, std::false_type) { return parse(text, std::false_type()); }
+    // The text may leave fields out. Bytes that have the shape of what it gives, and that print as it, then say more.
+    static T from_text(const std::string& text, const Json& exact, bool may_use_image, bool is_same_program, std::true_type) {
+        T value = parse(text, std::true_type());
+        const Json again = text_of(value);
+        const bool must_print_alike = is_same_program || (is(exact["class"], name()) && exact["bytes"].is_null());
+        if (must_print_alike && !again.is_null() && !is(again, text)) refuse("reads `" + text + "` as `" + again.as_string() + "`");
+        const Json own = may_use_image ? image(value, MayHaveImage<T>()) : Json();
+        if (!may_use_image || is(own["bytes"], exact["bytes"].as_string())) return value;
+        if (own["bytes"].is_null() || own["pointers"].dump() != exact["pointers"].dump()) {
+            doubts().push_back("a `" + name() + "` from another program was made from its text, which may leave fields out" + debug_remedy());
+            return value;
+        }
+        if (!is(text_of(from_image(exact, MayHaveImage<T>())), text)) return value;
+        return from_unchecked_image(text, exact, MayHaveImage<T>());
+    }
+
+    static const char* debug_remedy() { return "\n  help: compile both programs with -g, so that their fields can be compared"; }
+
+    static T from_unchecked_image(const Json&, const Json& exact, std::false_type) { return from_image(exact, std::false_type()); }
+    static T from_unchecked_image(const Json& plain, const Json& exact, std::true_type) {
+        const T value(from_image(exact, std::true_type()));
+        const Json text = text_of(value);
+        if (plain.kind() == Json::Kind::string && !text.is_null() && !is(text, plain.as_string())) {
+            refuse("is another class in its sender: the bytes of `" + plain.as_string().substr(0, 200) + "` print otherwise here");
+        }
+        doubts().push_back("a `" + name() + "` came from another program as bytes, and is right only if both define it alike" + debug_remedy());
+        return T(value);
+    }
+
+    static T parse(const std::string& text, std::false_type) {
+        refuse("cannot be made from `" + text.substr(0, 200) + "` without `operator>>` and a default constructor");
+    }
+    static T parse(const std::string& text, std::true_type) {
         DevsbridgeStream<std::istringstream> stream(text);
         T value = T();
         stream >> value;
         if (stream.fail()) refuse("cannot read `" + text.substr(0, 200) + "`");
-        const Json again = must_print_alike ? print(value, Prints<T>()) : Json();
-        if (!again.is_null() && again.as_string() != text) refuse("reads `" + text + "` as `" + again.as_string() + "`");
+        if (!(static_cast<std::istream&>(stream) >> std::ws).eof()) doubts().push_back("the `operator>>` of `" + name() + "` read only the start of a value");
         return value;
     }
 
@@ -125,34 +253,40 @@ private:
         (void)copy;
     }
 
-    static Json image(const T&, std::false_type) { return Json::object().set("class", name()); }
+    static Json image(const T&, std::false_type) {
+        Json json = Json::object().set("class", name()).set("program", Executable::own().identity()).set("size", sizeof(T));
+        return layout_digest().empty() ? json : json.set("layout", layout_digest());
+    }
     static Json image(const T& value, std::true_type) {
         constexpr bool is_flat = std::is_trivially_destructible<T>::value;
-        static bool is_tried = is_flat || are_blocks_noted();
+        static bool is_tried = is_flat || are_blocks_noted<!is_flat>();
         Json json = image(value, std::false_type());
-        if (!is_tried) return json;
+        Image taken;
+        if (is_tried && take(value, taken, true)) taken.write(json);
+        else is_tried = is_flat;
+        return json;
+    }
+
+    // Where the heap lies among the usual numbers, one of those may point into the copy by chance. It cannot point into
+    // a second copy too. A copy with no image is left, since its destructor might free what it shares with the original.
+    static bool take(const T& value, Image& image, bool is_first) {
+        static const bool may_point = alignof(T) >= alignof(void*) && !(Fields<T>::layout() && Fields<T>::layout()->holds_only_numbers());
         alignas(T) unsigned char storage[sizeof(T)] = {};
         escape(storage);
         Blocks blocks;
         T* const copy = (Noting{blocks}, ::new (static_cast<void*>(storage)) T(value));
         clear_padding(copy, Truth<std::is_trivially_copyable<T>::value>());
         escape(storage);
-        Image image;
-        if (image.take(storage, sizeof storage, std::move(blocks), alignof(T) >= alignof(void*) && !IsAllNumbers<T>::value)) {
-            image.write(json);
-            copy->~T();
-        } else {
-            // The copy's destructor might free what it shares with the original, so it is left, and no more are made.
-            is_tried = is_flat;
-        }
-        return json;
+        if (!image.take(storage, sizeof storage, std::move(blocks), may_point)) return false;
+        Image second;
+        const bool is_sure = !is_first || !image.has_low_pointers() || (take(value, second, false) && second.has_pointers_of(image));
+        copy->~T();
+        return is_sure;
     }
 
     static T from_image(const Json&, std::false_type) { refuse("is another class in its sender"); }
     static T from_image(const Json& json, std::true_type) {
         const auto memory = Image::read(json, sizeof(T));
-        const bool is_longer = std::is_trivially_copyable<T>::value && json["bytes"].as_string().size() != 2 * sizeof(T);
-        if (is_longer) refuse("has another size in its sender");
         return T(*static_cast<const T*>(static_cast<const void*>(memory.data())));
     }
 };

@@ -36,7 +36,7 @@ struct Time {
 
 private:
     static double seconds(T time, std::true_type) { return static_cast<double>(time); }
-    static double seconds(const T& time, std::false_type) { return seconds_in(Object<T>::plain(time).as_string()); }
+    static double seconds(const T& time, std::false_type) { return seconds_in(text_of(time).as_string()); }
     static T from(double seconds, std::true_type) { return T(seconds); }
     static T from(double seconds, std::false_type) {
         refuse_time(seconds, "and a `" + spelt(typeid(T).name()) + "` cannot be made from seconds");
