@@ -107,3 +107,8 @@ pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
 );
 
 pub const RUST: &[(&str, &str)] = files!("." "src/": "lib.rs", "classic.rs", "connection.rs", "fixed_step.rs", "floats.rs", "optimism.rs", "pipes.rs", "protocol/mod.rs", "protocol/fast_path.rs", "run_ahead.rs", "simulator.rs", "stepped.rs");
+
+/// The starter engines that `generate` writes. It fills in each name that stands between two `@`.
+pub const PYTHON_STARTER: &str = include_str!("../starters/engine.py.in");
+pub const CPP_STARTER: &str = include_str!("../starters/main.cpp.in");
+pub const RUST_STARTER: &str = include_str!("../starters/main.rs.in");

@@ -6,7 +6,7 @@ mod matching;
 mod python;
 mod rust;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use devsbridge_fom::{Catalog, ClassId, ClassKind, Form, Slot};
 use devsbridge_text::{Fault, Place, warn_of};
@@ -242,6 +242,19 @@ fn first_value(stem: &str, mapping: &Mapping) -> Value {
             serde_json::json!({"instance": format!("{stem}_{}_1", mapping.identifier), "value": mapping.sample()})
         }
     }
+}
+
+/// A starter's source, with its ports and the other `pieces` in place of their names.
+fn fill(template: &str, mappings: &[Mapping], pieces: &[(&str, &str)]) -> String {
+    let (inputs, outputs) = (ports(mappings, Direction::Input), ports(mappings, Direction::Output));
+    let pieces = HashMap::<_, _>::from_iter(
+        [("inputs", &*inputs), ("outputs", &*outputs)].into_iter().chain(pieces.iter().copied()),
+    );
+    template
+        .split('@')
+        .enumerate()
+        .map(|(index, text)| if index % 2 == 0 { text } else { pieces[text] })
+        .collect()
 }
 
 fn ports(mappings: &[Mapping], direction: Direction) -> String {

@@ -1,11 +1,11 @@
 use std::fmt::Write;
 
 use devsbridge_fom::{ClassKind, Form, Slot};
+use devsbridge_shim::sources;
 use serde_json::Value;
 
 use super::federation_file::Keys;
-use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
-use crate::plan::Direction;
+use super::{Mapping, Starter, comment, fill, first_value, form_of, literal};
 
 fn string(text: &str) -> String {
     literal(text, |c| format!("\\U{:08x}", u32::from(c)))
@@ -81,42 +81,10 @@ pub(super) fn starter(stem: &str, mappings: &[Mapping]) -> Starter {
             )
         };
     }
-    let (inputs, outputs) = (ports(mappings, Direction::Input), ports(mappings, Direction::Output));
-    let text = format!(
-        r#""""A starter engine. It sends one message of each class that it publishes, and prints what it receives.
-
-Put your model in `__init__` and the `on_` methods. What they print goes to the federate's log.
-"""
-
-from __future__ import annotations
-
-from typing import TypedDict
-
-from devsbridge import Event, Simulator
-{types}
-
-class Engine(Simulator):
-    def __init__(self) -> None:
-        self.inputs = [{inputs}]
-        self.outputs = [{outputs}]
-        self.agenda: list[tuple[float, Event]] = []
-{samples}{handlers}
-    def send(self, time: float, port: str, value: object) -> None:
-        """Schedule an output."""
-        self.agenda.append((time, Event(port, value)))
-
-    def next_event(self) -> float | None:
-        return min((time for time, _ in self.agenda), default=None)
-
-    def output(self, time: float) -> list[Event]:
-        return [event for due, event in self.agenda if due <= time]
-
-    def transition(self, time: float, due: bool, bag: list[Event]) -> None:
-        if due:
-            self.agenda = [entry for entry in self.agenda if entry[0] > time]
-        for port, value in bag:
-            getattr(self, f"on_{{port}}")(time, value)
-"#
+    let text = fill(
+        sources::PYTHON_STARTER,
+        mappings,
+        &[("types", &types), ("samples", &samples), ("handlers", &handlers)],
     );
     Starter {
         keys: Keys::default().with("engine", "python").with("model", format!("{stem}.py:Engine")),

@@ -1,10 +1,10 @@
 use std::fmt::Write;
 
 use devsbridge_fom::{ClassKind, Form, Slot};
+use devsbridge_shim::sources;
 
 use super::federation_file::{Keys, list};
-use super::{Mapping, Starter, comment, first_value, form_of, literal, ports};
-use crate::plan::Direction;
+use super::{Mapping, Starter, comment, fill, first_value, form_of, literal};
 
 const JSON_DEPENDENCIES: &str = r#"serde = { version = "1", features = ["derive"] }
 serde_json = { version = "1", features = ["float_roundtrip", "preserve_order", "raw_value"] }"#;
@@ -62,84 +62,9 @@ pub(super) fn starter(stem: &str, mappings: &[Mapping]) -> Starter {
             )
         };
     }
-    let (inputs, outputs) = (ports(mappings, Direction::Input), ports(mappings, Direction::Output));
-    let main = format!(
-        r#"//! A starter engine. It sends one message of each class that it publishes, and prints what it receives.
-//!
-//! Put your model in `main` and `transition`. What they print goes to the federate's log.
-
-use devsbridge_shim::{{Event, ModelError, Ports, Simulator, Value}};
-use serde::{{Deserialize, Serialize}};
-
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Update<T> {{
-    pub instance: String,
-    pub value: T,
-}}
-
-/// A float that may be infinite or NaN, which a plain `f64` loses on its way through JSON.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(try_from = "Value", into = "Value")]
-pub struct Real(pub f64);
-
-impl TryFrom<Value> for Real {{
-    type Error = String;
-
-    fn try_from(value: Value) -> Result<Self, String> {{
-        devsbridge_shim::as_float(&value).map(Self).ok_or_else(|| format!("{{value}} is not a number"))
-    }}
-}}
-
-impl From<Real> for Value {{
-    fn from(real: Real) -> Self {{
-        devsbridge_shim::float(real.0)
-    }}
-}}
-{types}
-#[derive(Default)]
-pub struct Engine {{
-    agenda: Vec<(f64, Event)>,
-}}
-
-impl Engine {{
-    /// Schedules an output.
-    pub fn send(&mut self, time: f64, port: &str, value: impl Serialize) -> Result<(), ModelError> {{
-        let value: Value = serde_json::to_value(value)?;
-        self.agenda.push((time, Event::new(port, value)));
-        Ok(())
-    }}
-}}
-
-impl Simulator for Engine {{
-    fn ports(&self) -> Ports {{
-        Ports::new(&[{inputs}], &[{outputs}])
-    }}
-
-    fn next_event(&self) -> Option<f64> {{
-        self.agenda.iter().map(|entry| entry.0).reduce(f64::min)
-    }}
-
-    fn output(&mut self, time: f64) -> Result<Vec<Event>, ModelError> {{
-        Ok(self.agenda.extract_if(.., |entry| entry.0 <= time).map(|entry| entry.1).collect())
-    }}
-
-    fn transition(&mut self, time: f64, _due: bool, bag: Vec<Event>) -> Result<(), ModelError> {{
-        for Event {{ port, value }} in bag {{
-            match port.as_str() {{
-{handlers}                other => println!("{{time}} {{other}} {{value}}"),
-            }}
-        }}
-        Ok(())
-    }}
-}}
-
-fn main() -> Result<(), ModelError> {{
-    let {mutable}engine = Engine::default();
-{samples}    Ok(devsbridge_shim::serve(engine)?)
-}}
-"#,
-        mutable = if samples.is_empty() { "" } else { "mut " }
-    );
+    let mutable = if samples.is_empty() { "" } else { "mut " };
+    let pieces = [("types", &*types), ("samples", &samples), ("handlers", &handlers), ("mutable", mutable)];
+    let main = fill(sources::RUST_STARTER, mappings, &pieces);
     let manifest = |name: &str, more: &str| {
         format!(
             "[package]\nname = \"{name}\"\nversion = \"{}\"\nedition = \"2024\"\n\n[dependencies]\n{JSON_DEPENDENCIES}\n{more}\n",
@@ -161,7 +86,7 @@ fn main() -> Result<(), ModelError> {{
             ),
         ),
     ];
-    files.extend(devsbridge_shim::sources::RUST.iter().map(|(name, text)| {
+    files.extend(sources::RUST.iter().map(|(name, text)| {
         (format!("{stem}/shim/{name}"), text.replace("#[doc(hidden)]\npub mod sources;\n", ""))
     }));
     let command = ["cargo", "run", "--quiet", "--release", "--manifest-path", &format!("{stem}/Cargo.toml")];
