@@ -52,3 +52,34 @@ fn groups_take_patterns_in_a_cdpp_model_too() {
     scratch.federate("").succeeds();
     assert_eq!(scratch.read("out/output.out"), "00:00:08:000 out 1\n");
 }
+
+#[test]
+fn the_first_of_several_simulations_is_no_proof() {
+    let Some(scratch) = script("days = [day() for _ in range(3)]") else { return };
+    scratch.write("m.ev", "");
+    for flags in ["", "--events m.ev"] {
+        let ran = scratch.run(&format!("verify m.py {flags}"));
+        assert_eq!(ran.fails(2, &["no proof", "simulated 3 times", "only the first"]).stdout, "");
+    }
+}
+
+#[test]
+fn what_a_split_does_not_print_is_warned_of() {
+    let timed = "import time\nprint('shop 1.0')\nprint('started at', time.time())\nheard = day()\n";
+    let Some(scratch) = script(timed) else { return };
+    assert_eq!(scratch.run("verify m.py").succeeds().stderr, "");
+    for stream in ["stdout", "stderr"] {
+        let scratch = script(&format!("{timed}print('heard', sum(heard), file=sys.{stream})")).unwrap();
+        let ran = scratch.run("verify m.py").succeeds();
+        contains(&ran.stderr, &["prints differs when it is split\n  only whole  heard 3\n  help"]);
+        contains(&ran.stdout, &["identical", "see the warning"]);
+    }
+}
+
+#[test]
+fn closing_code_that_fails_alone_too_is_only_a_warning() {
+    let Some(scratch) = script("day()\nimport a_plotting_package") else { return };
+    let ran = scratch.run("verify m.py").succeeds();
+    contains(&ran.stderr, &["fails after its simulation", "a_plotting_package"]);
+    assert_eq!(ran.stdout.lines().count(), 1, "{ran:?}");
+}

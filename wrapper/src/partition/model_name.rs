@@ -61,7 +61,9 @@ impl<'a> ModelName<'a> {
             _ if !division.classpath.is_empty() => Source::Java(text),
             python if python.is_file() => Source::Python(python),
             _ if division.python.is_none() && is_program(&division.model) => Source::Program(&division.model),
-            _ if division.python.is_none() && division.arguments.is_empty() => return Ok(None),
+            _ if division.python.is_none() && division.arguments.is_empty() || !division.model.exists() => {
+                return Ok(None);
+            }
             _ => {
                 return Err(Error::usage(
                     "--python and arguments after `--` are not for a CD++ model",

@@ -10,6 +10,8 @@ use std::path::PathBuf;
 use devsbridge_text::{excerpt, table};
 use indexmap::IndexMap;
 
+/// An adapter starts its own lines so.
+const OF_ADAPTERS: &str = "devsbridge: ";
 const LINES_SHOWN: usize = 3;
 /// A part's log ends at twice this size, and would then seem to lack lines.
 const MOST_BYTES: u64 = 32 << 20;
@@ -24,7 +26,10 @@ fn read(files: &[PathBuf], most_bytes: u64) -> Option<String> {
             return None;
         }
     }
-    Some(String::from_utf8_lossy(&bytes).into())
+    let text = String::from_utf8_lossy(&bytes);
+    // A carriage return starts a line over, as a progress bar does.
+    let shown = text.lines().filter_map(|line| line.rsplit('\r').find(|part| !part.is_empty()));
+    Some(shown.filter(|line| !line.starts_with(OF_ADAPTERS)).flat_map(|line| [line, "\n"]).collect())
 }
 
 /// The warning, if the split loses or changes lines. `again` runs the whole model once more.

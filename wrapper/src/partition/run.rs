@@ -16,7 +16,8 @@ use crate::plan::{Launch, Plan};
 use crate::results::{Draft, FEDERATION_FILE, Results, TRACE, read_lines};
 
 const ENDING: &str = "ending.json";
-const STANDARD_OUTPUT: &str = "stdout";
+/// The files that take the standard output and error of an engine alone.
+const PRINTS: [&str; 2] = ["stdout", "stderr"];
 
 /// What an engine alone says of its run, beside its record.
 #[derive(Default, Deserialize, Serialize)]
@@ -59,8 +60,8 @@ pub struct Exit {
 /// Runs an engine outside any federation. What it prints, and the final states of its components, go into `folder`.
 pub fn alone(mut launch: Launch, folder: &Path) -> Result<Exit, Error> {
     launch.environment.extend([states::variable(folder)?]);
-    let errors = folder.join("stderr");
-    let status = host::run_alone(&launch, &folder.join(STANDARD_OUTPUT), &errors)?;
+    let [output, errors] = PRINTS.map(|name| folder.join(name));
+    let status = host::run_alone(&launch, &output, &errors)?;
     Ok(Exit { status, said: String::from_utf8_lossy(&std::fs::read(errors).unwrap_or_default()).into() })
 }
 
@@ -125,9 +126,14 @@ struct Output {
 
 impl Run {
     /// The record that an engine alone has left in `folder`, at the ports that `split` watches.
-    pub fn recorded(folder: PathBuf, split: &Federation) -> Self {
+    pub fn recorded(folder: PathBuf, ending: &Ending, split: &Federation) -> Self {
+        // A late failure has its own warning, so its traceback does not count among the prints.
+        let prints = PRINTS[..if ending.late_failure.is_some() { 1 } else { 2 }]
+            .iter()
+            .map(|name| folder.join(name))
+            .collect();
         let watched = split.watched.values().map(|name| (name.clone(), name.clone())).collect();
-        Self { name: "alone", prints: vec![folder.join(STANDARD_OUTPUT)], folder, watched }
+        Self { name: "alone", prints, folder, watched }
     }
 
     /// Writes a federation into the folder for which it was made, and runs it.

@@ -66,7 +66,7 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
         && let Some(difference) = prints::difference(&whole.prints, &split.prints, || Some(&again()?.prints))
     {
         log::warn!("{difference}");
-        remarks.push("that does not hold for what it prints: see the warning".into());
+        remarks.push("what it prints is not shown to be the same: see the warning".into());
     }
 
     if events + lines.unwrap_or(0) == 0 {
@@ -135,7 +135,7 @@ impl Runs<'_> {
                     "give --until, with the time up to which it is to be compared",
                 ));
             }
-            Some(Ending { is_reference: true, .. }) => Run::recorded(folder, &split),
+            Some(ending @ Ending { is_reference: true, .. }) => Run::recorded(folder, ending, &split),
             _ => self.federated(Layout::Whole, self.until)?,
         };
         Ok((run, ending))
