@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, RTLD_LOCAL};
 
@@ -27,7 +27,7 @@ fn load_python(python: &Path) -> Result<(), String> {
             "this FMU needs the shared library of Python, and {cause}\n  help: install it, as Debian's libpython3, or name another interpreter with `python = \"...\"`"
         )
     };
-    let answer = Command::new(python).args(["-c", ASK]).stdin(Stdio::null()).output();
+    let answer = devsbridge_process::output(Command::new(python).args(["-c", ASK]));
     let answer =
         answer.map_err(|error| lacks(format!("`{}` cannot be started: {error}", python.display())))?;
     let answer = String::from_utf8_lossy(&answer.stdout);

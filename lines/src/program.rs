@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::AsFd;
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Command, ExitStatus};
 use std::time::{Duration, Instant};
 
+use devsbridge_process::Child;
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::termios::{self, LocalFlags, OutputFlags, SetArg};
@@ -44,12 +44,13 @@ impl Program {
         for end in [&ends.master, &ends.slave] {
             fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
         }
-        let child = Command::new(&settings.program)
+        let mut command = Command::new(&settings.program);
+        command
             .args(&settings.arguments)
             .envs([("TERM", "dumb"), ("NO_COLOR", "1")])
             .stdin(ends.slave.try_clone()?)
-            .stdout(ends.slave)
-            .spawn()?;
+            .stdout(ends.slave);
+        let child = Child::spawn_in_our_group(&mut command)?;
         Ok(Self { child, terminal: BufReader::new(ends.master.into()), partial: Vec::new(), line_number: 0 })
     }
 
@@ -130,16 +131,5 @@ impl Program {
 
 /// How a program ended, as in "it exited with status 3".
 pub fn ending(status: Option<ExitStatus>) -> String {
-    match status.map(|status| (status.code(), status.signal().map(nix::sys::signal::Signal::try_from))) {
-        Some((Some(code), _)) => format!("exited with status {code}"),
-        Some((_, Some(Ok(signal)))) => format!("was killed by the signal {signal}"),
-        _ => "closed its output".into(),
-    }
-}
-
-impl Drop for Program {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
+    status.map_or("closed its output".into(), devsbridge_process::ending)
 }

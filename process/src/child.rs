@@ -118,6 +118,12 @@ impl Child {
         }
     }
 
+    /// Asks it to end. A suspended process would not hear that, so it is resumed too.
+    pub fn terminate(&self) {
+        self.signal(Signal::SIGTERM);
+        self.signal(Signal::SIGCONT);
+    }
+
     fn kill(&mut self) {
         self.signal(Signal::SIGKILL);
         if self.status.is_none() {

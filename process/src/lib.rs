@@ -7,10 +7,13 @@
 mod child;
 mod janitor;
 mod orphans;
+mod pool;
+pub mod processor;
 pub mod signals;
 mod temporary;
 
 pub use child::{Child, ending, output, status, tail};
 pub use nix::sys::signal::Signal;
 pub use orphans::{Subreaper, children_of};
-pub use temporary::TempDir;
+pub use pool::{Ended, Pool};
+pub use temporary::{RemovedAtDeath, TempDir};

@@ -1,7 +1,7 @@
 //! What signals do to a command that has children. These are settings of the whole process, so they are not for a library.
 
 use std::io;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use nix::libc::{self, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ, c_int};
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, raise, sigaction};
@@ -10,6 +10,8 @@ use signal_hook::low_level::{emulate_default_handler, register};
 use crate::janitor;
 
 static DEFERRALS: AtomicUsize = AtomicUsize::new(0);
+static QUIT_IS_TAKEN: AtomicBool = AtomicBool::new(false);
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Call this once, at the start of `main`. A signal that the caller has us ignore, as `nohup` does, stays ignored.
 ///
@@ -18,7 +20,11 @@ static DEFERRALS: AtomicUsize = AtomicUsize::new(0);
 /// - A file that outgrows `ulimit -f` gives an ordinary failed write.
 pub fn install() -> io::Result<()> {
     let terminate = |signal| {
-        if DEFERRALS.load(Ordering::SeqCst) == 0 {
+        if signal == SIGQUIT && QUIT_IS_TAKEN.load(Ordering::SeqCst) {
+            return;
+        }
+        IS_INTERRUPTED.store(true, Ordering::SeqCst);
+        if signal == SIGQUIT || DEFERRALS.load(Ordering::SeqCst) == 0 {
             janitor::clean_up();
             let _ = emulate_default_handler(signal);
         }
@@ -66,8 +72,12 @@ pub fn interruptions() -> impl Iterator<Item = c_int> {
     [SIGINT, SIGTERM].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP))
 }
 
-/// While this lives, no signal that can be caught ends the process. Its owner listens for the [`interruptions`] and for
-/// SIGQUIT, and ends in good order.
+/// Whether one of the [`interruptions`] has come. A wait with no bound should then be given up.
+pub fn is_interrupted() -> bool {
+    IS_INTERRUPTED.load(Ordering::SeqCst)
+}
+
+/// While this lives, the [`interruptions`] do not end the process. Its owner listens for them, and ends in good order.
 pub struct Deferral(());
 
 impl Deferral {
@@ -75,10 +85,17 @@ impl Deferral {
         DEFERRALS.fetch_add(1, Ordering::SeqCst);
         Self(())
     }
+
+    /// For an owner that gives SIGQUIT a meaning of its own.
+    pub fn and_of_quit(self) -> Self {
+        QUIT_IS_TAKEN.store(true, Ordering::SeqCst);
+        self
+    }
 }
 
 impl Drop for Deferral {
     fn drop(&mut self) {
+        QUIT_IS_TAKEN.store(false, Ordering::SeqCst);
         DEFERRALS.fetch_sub(1, Ordering::SeqCst);
     }
 }

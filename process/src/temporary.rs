@@ -1,10 +1,22 @@
-//! A temporary folder that is removed however its owner ends.
+//! Temporary files and folders that are removed however their owner ends.
 
 use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use crate::janitor::Entry;
+
+/// If the process dies while this lives, the janitor removes a path. Dropping it removes nothing.
+#[derive(Debug)]
+pub struct RemovedAtDeath(Entry);
+
+impl RemovedAtDeath {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let guard = Self(Entry::new()?);
+        guard.0.set_path(&std::path::absolute(path)?);
+        Ok(guard)
+    }
+}
 
 /// It may be renamed while this lives, and then stays.
 #[derive(Debug)]

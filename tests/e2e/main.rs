@@ -32,6 +32,7 @@ mod objects;
 mod outside;
 mod plain_helics;
 mod plain_programs;
+mod processes;
 mod published_foms;
 mod python;
 mod python_api;

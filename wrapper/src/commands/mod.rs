@@ -90,8 +90,6 @@ enum Command {
     Completions { shell: clap_complete::Shell },
     #[command(subcommand, hide = true)]
     Engine(engine::Engine),
-    #[command(hide = true)]
-    Janitor { folder: PathBuf },
 }
 
 impl Arguments {
@@ -107,6 +105,10 @@ impl Arguments {
     }
 
     pub fn execute(self) -> Result<(), Error> {
+        // An engine's signals are the wrapper's to send and the model's to handle.
+        if !matches!(self.command, Command::Engine(_)) {
+            devsbridge_process::signals::install().map_err(crate::host::broken)?;
+        }
         match self.command {
             Command::Run(command) => command.execute(None),
             Command::Join(command) => command.execute(),
@@ -133,10 +135,6 @@ impl Arguments {
                 write_files(&out, &owned(if java { JAVA } else { CPP }), force)
             }
             Command::Engine(command) => command.execute(),
-            Command::Janitor { folder } => {
-                crate::host::janitor(&folder);
-                Ok(())
-            }
         }
     }
 }

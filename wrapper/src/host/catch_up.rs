@@ -25,7 +25,7 @@ impl CatchUp {
         Self { began: now, standing: (Stamp::NEVER, now), has_explained: false, is_given_up: false }
     }
 
-    pub fn look(&mut self, status: Status, now: Instant) {
+    pub fn update(&mut self, status: Status, now: Instant) {
         if status.settled() != self.standing.0 {
             self.standing = (status.settled(), now);
         }

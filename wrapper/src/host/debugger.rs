@@ -2,12 +2,12 @@
 
 use std::ffi::OsString;
 
+use devsbridge_process::children_of;
 use devsbridge_rti::Time;
 use devsbridge_shim::protocol::Order;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use super::process::children_of;
 use super::terminal;
 use crate::error::Error;
 use crate::plan::{Launch, Shim};
@@ -63,7 +63,7 @@ impl Debugger {
 
     /// Interrupts the engine, which is waiting for these lines, if they take it to the chosen time.
     #[cold]
-    pub fn look_at(&mut self, lines: &[u8], process: u32) {
+    pub fn interrupt_if_due(&mut self, lines: &[u8], process: Pid) {
         let orders = serde_json::Deserializer::from_slice(lines).into_iter::<Order>();
         let is_reached = |time: &f64| self.stop_at.is_some_and(|stop| *time >= stop.seconds());
         let steps = orders.flatten().filter(|order| order.kind != devsbridge_shim::protocol::OrderKind::Done);
@@ -71,7 +71,7 @@ impl Debugger {
             self.stop_at = None;
             terminal::note(format_args!("stopped before the step at time {time}"));
             let engines = match self.kind {
-                Kind::Pdb => vec![Pid::from_raw(process as i32)],
+                Kind::Pdb => vec![process],
                 Kind::Gdb => children_of(process),
             };
             engines.into_iter().for_each(|engine| _ = kill(engine, Signal::SIGINT));

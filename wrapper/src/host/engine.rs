@@ -6,8 +6,10 @@ use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+use devsbridge_process::{Child, processor};
 use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE, RESULTS_VARIABLE};
 use interprocess::os::unix::fifo_file::create_fifo;
 use mio::unix::SourceFd;
@@ -16,8 +18,6 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
 use super::chatter::Chatter;
 use super::log_file::LogFile;
-use super::process::{Process, share_address_layout};
-use super::workspace::Workspace;
 use crate::plan::Launch;
 
 const MAX_LINE_BYTES: usize = 64 << 20;
@@ -46,7 +46,7 @@ impl Stream {
 }
 
 pub struct Engine {
-    pub process: Process,
+    pub process: Child,
     pub name: String,
     index: usize,
     orders: Option<File>,
@@ -72,13 +72,12 @@ pub struct Engine {
 impl Engine {
     pub fn spawn(
         (index, name): (usize, &str),
-        launch: &Launch,
-        folder: &Path,
+        (launch, mut command): (&Launch, Command),
         (log, own_results): (Option<File>, Option<PathBuf>),
-        workspace: &mut Workspace,
+        pipes: &Path,
         registry: &Registry,
     ) -> io::Result<Self> {
-        let [input, output] = ["in", "out"].map(|end| workspace.path().join(format!("{index}.{end}")));
+        let [input, output] = ["in", "out"].map(|end| pipes.join(format!("{index}.{end}")));
         [&input, &output].into_iter().try_for_each(|path| create_fifo(path, ONLY_FOR_THE_USER))?;
         // No open blocks, and each gives the engine a peer, so it may open its ends in any order.
         let open = |path: &Path, write| {
@@ -94,14 +93,16 @@ impl Engine {
                 .into(),
             None => argument.clone(),
         };
-        let mut command = workspace.command(launch, folder)?;
         command.args(launch.arguments.iter().map(fill_in));
         command.env(INPUT_VARIABLE, &input).env(OUTPUT_VARIABLE, &output);
         command.env(RESULTS_VARIABLE, own_results.unwrap_or_default());
         if launch.runs_our_code_alone {
-            share_address_layout(&mut command);
+            processor::share_address_layout(&mut command);
         }
-        let mut process = Process::spawn(&mut command, launch.has_the_terminal, workspace)?;
+        let mut process = match launch.has_the_terminal {
+            true => Child::spawn_in_our_group(&mut command)?,
+            false => Child::spawn(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?,
+        };
         let standard = |stream: Option<OwnedFd>| {
             // Under a debugger it prints to the terminal, and an empty pipe stands in.
             let stream = File::from(stream.map_or_else(|| io::pipe().map(|(reader, _)| reader.into()), Ok)?);
@@ -110,8 +111,8 @@ impl Engine {
         };
         let streams = [
             replies,
-            standard(process.child.stdout.take().map(Into::into))?,
-            standard(process.child.stderr.take().map(Into::into))?,
+            standard(process.stdout.take().map(Into::into))?,
+            standard(process.stderr.take().map(Into::into))?,
             blocking_replies,
         ];
         for (file, stream) in streams.iter().zip([Stream::Replies, Stream::Output, Stream::Error]) {

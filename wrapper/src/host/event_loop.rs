@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use devsbridge_process::signals::is_interrupted;
+
 use super::catch_up::CatchUp;
 use super::{Host, broken, terminal};
 use crate::error::Error;
 
-/// How often results are flushed, progress is shown and silent engines are looked at.
+/// How often results are flushed, progress is shown and silent engines are checked.
 pub const TICK: Duration = Duration::from_millis(100);
 
 impl Host<'_> {
@@ -27,7 +29,7 @@ impl Host<'_> {
         let sent = self.coordinator.drain_lines(|index, lines| {
             self.last_asked = index;
             if let Some((debugger, engine)) = self.debugger.as_mut().zip(self.engines.get(index)) {
-                debugger.look_at(lines, engine.process.child.id());
+                debugger.interrupt_if_due(lines, engine.process.id());
             }
             self.engines
                 .get_mut(index)
@@ -39,7 +41,19 @@ impl Host<'_> {
 
     pub(super) fn flush(&mut self) -> Result<(), Error> {
         let (written, screen) = (self.results.flush(), self.results.take_screen());
-        if screen.is_empty() { written } else { written.and(self.progress.aside(|| terminal::print(screen))) }
+        if screen.is_empty() {
+            return written;
+        }
+        let printed = self.progress.aside(|| terminal::print_while_read(&screen));
+        if let Ok(false) = printed {
+            self.results.close_screen();
+            let is_ending = self.is_ending || self.coordinator.status().has_failed() || is_interrupted();
+            if !is_ending && !self.results.are_kept() {
+                self.is_unread = true;
+                return Err(Error::Failed("nobody reads the outputs".into()));
+            }
+        }
+        written.and(printed.map(drop))
     }
 
     fn is_over(&self) -> bool {
@@ -60,17 +74,24 @@ impl Host<'_> {
     /// All that depends on the wall clock. A hop does none of it.
     fn attend(&mut self) -> Result<(), Error> {
         if self.coordinator.status().has_failed() {
-            self.catch_up.get_or_insert(CatchUp::new(self.now)).look(self.coordinator.status(), self.now);
+            self.catch_up.get_or_insert(CatchUp::new(self.now)).update(self.coordinator.status(), self.now);
         }
         if let Some((real_time, origin)) = self.real_time.as_mut().zip(self.coordinator.status().origin()) {
-            self.limit =
-                real_time.follow((self.now, origin), &mut self.coordinator, self.plan, &mut self.results);
+            self.limit = real_time.follow(
+                (self.now + self.suspended, origin),
+                &mut self.coordinator,
+                self.plan,
+                &mut self.results,
+            );
         }
-        self.placement.look(self.now, &self.engines);
+        self.placement.update(self.now, &self.engines);
+        if self.now < self.next_tick {
+            return Ok(());
+        }
+        self.next_tick = self.now + TICK;
         // An engine under a debugger may stand still for any time.
-        if self.now >= self.next_tick && self.debugger.is_none() {
-            self.next_tick = self.now + TICK;
-            self.look_at_silent_engines();
+        if self.debugger.is_none() {
+            self.check_silent_engines();
             self.flush()?;
             let status = self.coordinator.status();
             let is_pacing = self.paced_deadline().is_some() || (self.awaits_live_input() && status.is_over());

@@ -7,13 +7,16 @@ use devsbridge_text::excerpt;
 
 /// A flood must not fill the disk that holds the results.
 const MAX_LOG_BYTES: usize = 64 << 20;
+/// A longer line is written before its end has come.
+const MAX_HELD_BYTES: usize = 64 << 10;
 const TAIL_BYTES: usize = 8 << 10;
 const TAIL_LINES: usize = 30;
 
-#[derive(Default)]
 pub struct LogFile {
     file: Option<File>,
     written: usize,
+    /// The unfinished line of each stream. It is held back so that no line of the other stream lands inside it.
+    unfinished: [Vec<u8>; 2],
     error_tail: Vec<u8>,
     /// Why the file takes no more, until the host has ended the run for it.
     pub failure: Option<std::io::Error>,
@@ -21,7 +24,7 @@ pub struct LogFile {
 
 impl LogFile {
     pub fn new(file: Option<File>) -> Self {
-        Self { file, ..Self::default() }
+        Self { file, written: 0, unfinished: Default::default(), error_tail: Vec::new(), failure: None }
     }
 
     pub fn append(&mut self, bytes: &[u8], is_error: bool) {
@@ -29,6 +32,15 @@ impl LogFile {
             self.error_tail.extend_from_slice(bytes);
             self.error_tail.drain(..self.error_tail.len().saturating_sub(TAIL_BYTES));
         }
+        let mut held = std::mem::take(&mut self.unfinished[usize::from(is_error)]);
+        held.extend_from_slice(bytes);
+        let whole = memchr::memrchr(b'\n', bytes).map_or(0, |end| held.len() - bytes.len() + end + 1);
+        let ready = if held.len() - whole > MAX_HELD_BYTES { held.len() } else { whole };
+        self.write(held.drain(..ready).as_slice());
+        self.unfinished[usize::from(is_error)] = held;
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
         let Some(file) = &mut self.file else { return };
         self.written += bytes.len();
         if self.written > MAX_LOG_BYTES {
@@ -57,5 +69,11 @@ impl LogFile {
             [] => String::new(),
             last => format!("\n  its last lines of standard error:{}", last.concat()),
         }
+    }
+}
+
+impl Drop for LogFile {
+    fn drop(&mut self) {
+        self.write(&self.unfinished.concat());
     }
 }

@@ -13,23 +13,25 @@ mod greeting;
 mod heartbeat;
 mod log_file;
 mod placement;
-pub mod pool;
-mod process;
 mod progress;
 mod reading;
 mod real_time;
 mod replay;
 mod shims;
 mod supervision;
+mod sweep_progress;
 pub mod terminal;
 mod workspace;
 
 use std::io;
+use std::process::Command;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alarm::Alarm;
 use catch_up::CatchUp;
+use devsbridge_process::Subreaper;
+use devsbridge_process::signals::{Deferral, interruptions, is_interrupted};
 use devsbridge_rti::{Backend, FederateId, Stamp};
 use devsbridge_text::warn_of;
 use engine::Engine;
@@ -37,14 +39,16 @@ pub use federation::has_loaded_an_rti;
 pub use greeting::ask_for_ports;
 use heartbeat::Heartbeat;
 use mio::{Events, Interest, Poll, Token, Waker};
+use nix::libc::{EAGAIN, EMFILE, ENFILE, ENOMEM};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use placement::Placement;
-use process::Orphans;
 use progress::Progress;
 use real_time::RealTime;
+use signal_hook::consts::{SIGCHLD, SIGQUIT, SIGUSR1};
 use signal_hook_mio::v1_0::Signals;
+pub use sweep_progress::SweepProgress;
 use workspace::Workspace;
-pub use workspace::{janitor, run_alone};
+pub use workspace::run_alone;
 
 use crate::error::Error;
 use crate::federate::{Coordinator, Incoming};
@@ -91,7 +95,7 @@ pub struct Outcome {
     pub error: Option<Error>,
 }
 
-/// Fields drop in order: engines end before their folder goes, and orphans are swept last.
+/// Fields drop in order: engines and their orphans end before their folder goes.
 struct Host<'a> {
     coordinator: Coordinator,
     /// Nothing at or after this stamp is granted just now.
@@ -112,8 +116,10 @@ struct Host<'a> {
     /// When the first of the streams that rest is to be polled again.
     end_of_rest: Option<Instant>,
 
-    /// The wall clock at the latest poll.
+    /// The clock at the latest poll. It stands still while the run is suspended, so that no timeout counts that.
     now: Instant,
+    /// How far the wall clock is ahead of `now`.
+    suspended: Duration,
     next_tick: Instant,
     catch_up: Option<CatchUp>,
     alarm: Alarm,
@@ -126,12 +132,15 @@ struct Host<'a> {
     signals: Signals,
     is_ending: bool,
     is_interrupted: bool,
+    /// Whether the run was ended because nobody reads its outputs and nothing keeps them.
+    is_unread: bool,
     engines: Vec<Engine>,
+    subreaper: Subreaper,
     workspace: Workspace,
-    _orphans: Orphans,
+    _deferral: Deferral,
 }
 
-fn broken(error: io::Error) -> Error {
+pub fn broken(error: io::Error) -> Error {
     Error::Failed(format!(
         "the system refused a pipe, a process or a temporary folder: {error}\n  help: check TMPDIR, free space and `ulimit`"
     ))
@@ -162,17 +171,20 @@ pub fn execute(
     let waker = Waker::new(poll.registry(), WAKE).map_err(broken)?;
     let wake: Wake = Arc::new(move || _ = waker.wake());
     let federation = federation::choose(plan, options, wake.clone())?;
-    let (mut summary, mut results) = (Summary::of(plan), open_results()?);
-    if federation.has_inputs_from_elsewhere() {
-        results.keep_received(plan.catalog.clone())?;
-    }
     let here = plan.federates.iter().enumerate().filter(|&(index, _)| options.runs(FederateId(index)));
     let launches: Vec<_> = here
         .map(|(_, federate)| (federate.name.clone(), federate.launch_in(plan, options.only_greet)))
         .collect();
+    // This may compile a shim, and a signal must be able to end that at once. So it comes before the host takes signals.
+    let workspace = Workspace::new().map_err(broken)?;
+    let commands = launches.iter().map(|(_, launch)| workspace.command(launch, &plan.folder)).collect();
+    let (mut summary, mut results) = (Summary::of(plan), open_results()?);
+    if federation.has_inputs_from_elsewhere() {
+        results.keep_received(plan.catalog.clone())?;
+    }
     let coordinator = Coordinator::new(plan, federation, |id| options.runs(id));
-    let mut host = Host::new(coordinator, results, plan, options, poll).map_err(broken)?;
-    if let Err(error) = host.start(&launches, wake).and_then(|()| host.run()) {
+    let mut host = Host::new(coordinator, results, plan, options, poll, workspace).map_err(broken)?;
+    if let Err(error) = host.start(&launches, commands, wake).and_then(|()| host.run()) {
         host.coordinator.handle(Incoming::Abort(error));
     }
     let ended = host.now;
@@ -188,7 +200,8 @@ pub fn execute(
     let written = host.results.finish(&summary);
     warn_of(run.warnings());
     host.plan.federates.extend(run.federates.into_iter().map(|federate| federate.plan));
-    Ok(Outcome { summary, error: run.failure.map(|failure| failure.error).or(written.err()) })
+    let failure = run.failure.filter(|_| !host.is_unread);
+    Ok(Outcome { summary, error: failure.map(|failure| failure.error).or(written.err()) })
 }
 
 impl<'a> Host<'a> {
@@ -198,9 +211,10 @@ impl<'a> Host<'a> {
         plan: &'a mut Plan,
         options: &'a Options,
         poll: Poll,
+        workspace: Workspace,
     ) -> io::Result<Self> {
-        let (orphans, now) = (Orphans::adopt(), Instant::now());
-        let mut signals = Signals::new(supervision::CAUGHT)?;
+        let now = Instant::now();
+        let mut signals = Signals::new(interruptions().chain([SIGCHLD, SIGQUIT, SIGUSR1]))?;
         poll.registry().register(&mut signals, SIGNALS, Interest::READABLE)?;
         Ok(Self {
             coordinator,
@@ -219,6 +233,7 @@ impl<'a> Host<'a> {
             has_printed_lately: false,
             end_of_rest: None,
             now,
+            suspended: Duration::ZERO,
             next_tick: now + event_loop::TICK,
             catch_up: None,
             heartbeat: None,
@@ -229,23 +244,33 @@ impl<'a> Host<'a> {
             is_ending: false,
             is_interrupted: false,
             engines: Vec::new(),
-            workspace: Workspace::new()?,
-            _orphans: orphans,
+            is_unread: false,
+            subreaper: Subreaper::start(),
+            workspace,
+            _deferral: Deferral::start().and_of_quit(),
         })
     }
 
-    fn start(&mut self, launches: &[(String, Launch)], wake: Wake) -> Result<(), Error> {
-        for (index, (name, launch)) in launches.iter().enumerate() {
+    fn start(
+        &mut self,
+        launches: &[(String, Launch)],
+        commands: Vec<io::Result<Command>>,
+        wake: Wake,
+    ) -> Result<(), Error> {
+        for (index, ((name, launch), command)) in launches.iter().zip(commands).enumerate() {
+            if is_interrupted() {
+                self.take_signals();
+                return Ok(());
+            }
             let files = (self.results.create(&format!("{name}.log"))?, self.results.start_of_own_files(name));
-            match Engine::spawn(
-                (index, name),
-                launch,
-                &self.plan.folder,
-                files,
-                &mut self.workspace,
-                self.poll.registry(),
-            ) {
+            let (pipes, registry) = (self.workspace.path(), self.poll.registry());
+            match command
+                .and_then(|command| Engine::spawn((index, name), (launch, command), files, pipes, registry))
+            {
                 Ok(engine) => self.engines.push(engine),
+                Err(error) if matches!(error.raw_os_error(), Some(EMFILE | ENFILE | EAGAIN | ENOMEM)) => {
+                    return Err(broken(error));
+                }
                 Err(error) => {
                     let cause = format!(
                         "`{}` cannot be started: {error}\n  help: {}",
@@ -257,6 +282,7 @@ impl<'a> Host<'a> {
                 }
             }
         }
+        self.now = Instant::now();
         if self.options.is_live {
             self.results.keep_live_input()?;
         }

@@ -11,7 +11,7 @@ use super::terminal;
 use crate::federate::Status;
 
 const BAR_AFTER: Duration = Duration::from_millis(500);
-const PLAIN_LINE_EVERY: Duration = Duration::from_secs(10);
+pub const PLAIN_LINE_EVERY: Duration = Duration::from_secs(10);
 const FIRST_STALL_REPORT: Duration = Duration::from_secs(3);
 const STALL_REPORT_BACKOFF: u32 = 3;
 const BAR_LENGTH: u64 = 1000;

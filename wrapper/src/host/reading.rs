@@ -4,6 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::engine::Stream;
+use super::event_loop::TICK;
 use super::heartbeat::Heartbeat;
 use super::{Host, SIGNALS, WAKE, broken};
 use crate::error::Error;
@@ -38,17 +39,18 @@ impl Host<'_> {
 
     /// When work that waits for the wall clock falls due.
     pub(super) fn paced_deadline(&self) -> Option<Instant> {
-        self.real_time.as_ref()?.due(self.coordinator.status().frontier())
+        self.real_time.as_ref()?.due(self.coordinator.status().frontier())?.checked_sub(self.suspended)
     }
 
-    /// Polls every pipe and the signals. It blocks on none of them, and returns at `deadline` at the latest.
+    /// Polls every pipe and the signals. It blocks on none of them, and returns at `deadline` at the latest, which
+    /// is at most a tick away.
     pub(super) fn poll_until(&mut self, deadline: Instant) -> Result<(), Error> {
         let deadline = self.end_rests().map_err(broken)?.map_or(deadline, |end| end.min(deadline));
         let deadline = if self.readable.is_empty() { deadline } else { self.now };
         let patience = self.alarm.set(deadline, self.now).map_err(broken)?;
         match self.poll.poll(&mut self.events, patience) {
             Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(broken(error)),
-            _ => self.now = Instant::now(),
+            _ => self.read_clock(),
         }
         for event in &self.events {
             self.readable.retain(|&(token, _)| token != event.token());
@@ -75,6 +77,14 @@ impl Host<'_> {
             if has_more { position += 1 } else { _ = self.readable.swap_remove(position) }
         }
         Ok(())
+    }
+
+    /// The host polls in every tick. After a longer gap it was suspended, or waited for the reader of its output, and
+    /// the engines are not to blame for that time.
+    pub(super) fn read_clock(&mut self) {
+        let gap = (Instant::now() - self.suspended).saturating_duration_since(self.now);
+        let counted = if gap > 3 * TICK { TICK } else { gap };
+        (self.now, self.suspended) = (self.now + counted, self.suspended + (gap - counted));
     }
 
     /// Ends each rest that is over, and gives the end of the next.

@@ -1,17 +1,17 @@
 //! Signals, engines that die or fall silent, and the end of a run.
 
-use std::time::{Duration, Instant};
+use std::os::unix::process::ExitStatusExt;
+use std::time::Duration;
 
-use nix::sys::signal::Signal;
-use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGXFSZ};
+use devsbridge_process::{Signal, ending};
+use signal_hook::consts::{SIGCHLD, SIGINT, SIGQUIT, SIGUSR1};
 
 use super::engine::Engine;
+use super::event_loop::TICK;
 use super::{Host, terminal};
 use crate::error::Error;
 use crate::federate::{Incoming, Status};
 
-/// Catching SIGXFSZ turns a file that outgrows its limit into an ordinary failed write.
-pub const CAUGHT: [i32; 7] = [SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGXFSZ];
 /// How long an engine gets to exit after `Done`, unless the run has a timeout.
 const EXIT_PATIENCE: Duration = Duration::from_secs(5);
 /// A script's closing code may take any time.
@@ -24,8 +24,10 @@ impl Host<'_> {
         for signal in self.signals.pending() {
             let status = self.coordinator.status();
             match signal {
-                SIGCHLD => (0..self.engines.len()).for_each(|index| self.notice_exit(index)),
-                SIGXFSZ => {}
+                SIGCHLD => {
+                    (0..self.engines.len()).for_each(|index| self.notice_exit(index));
+                    self.subreaper.reap();
+                }
                 SIGINT if self.debugger.is_some() => {}
                 SIGUSR1 | SIGQUIT => {
                     self.progress.aside(|| terminal::note(self.progress.who_holds_time(status)))
@@ -36,9 +38,8 @@ impl Host<'_> {
                         Signal::try_from(signal).map_or("a signal", Signal::as_str),
                         status.totals().last_time,
                     );
-                    let error = Error::Failed(format!(
-                        "interrupted by {name} after time {at}; the results so far are kept"
-                    ));
+                    let kept = if self.results.are_kept() { "; the results so far are kept" } else { "" };
+                    let error = Error::Failed(format!("interrupted by {name} after time {at}{kept}"));
                     self.coordinator.handle(Incoming::Abort(error));
                 }
             }
@@ -47,15 +48,12 @@ impl Host<'_> {
 
     fn notice_exit(&mut self, index: usize) {
         let process = &mut self.engines[index].process;
-        if process.status.is_some() || !process.has_exited() {
-            return;
-        }
+        let (None, Ok(Some(status))) = (process.status(), process.try_wait()) else { return };
         self.drain(index);
         let (engine, has_resigned) = (&self.engines[index], self.coordinator.status().has_resigned(index));
         // A crash in closing code is told at the end, so that it does not cut the other federates short.
-        let may_crash = self.coordinator.status().has_closing_code(index);
         let has_left =
-            has_resigned && (may_crash || engine.process.status.is_some_and(|status| status.success()));
+            has_resigned && (status.success() || self.coordinator.status().has_closing_code(index));
         if !self.is_ending && !has_left {
             let circumstance = match engine.unfinished_line() {
                 _ if has_resigned => "after its last event".into(),
@@ -65,13 +63,17 @@ impl Host<'_> {
             };
             let cause = match self.debugger {
                 Some(_) => "its debugger was left before the replay was over".into(),
-                None => format!("its engine {} {circumstance}", engine.process.ending()),
+                None if status.stopped_signal().is_some() => format!(
+                    "its engine {}, as a prompt for a password does\n  help: an engine has no terminal; give it the answer through `env` or a file",
+                    ending(status)
+                ),
+                None => format!("its engine {} {circumstance}", ending(status)),
             };
             self.coordinator.handle(Incoming::EngineFailed(index, cause));
         }
     }
 
-    pub(super) fn look_at_silent_engines(&mut self) {
+    pub(super) fn check_silent_engines(&mut self) {
         for (index, engine) in self.engines.iter().enumerate() {
             let timeout = self
                 .options
@@ -110,30 +112,31 @@ impl Host<'_> {
             }
         }
         for (index, engine) in self.engines.iter().enumerate() {
-            match engine.process.status {
+            match engine.process.status() {
                 _ if self.coordinator.status().has_failed() => {}
                 Some(status) if status.success() => {}
-                Some(_) => {
-                    let cause = format!("its engine {} after the last event", engine.process.ending());
+                Some(status) => {
+                    let cause = format!("its engine {} after the last event", ending(status));
                     self.coordinator.handle(Incoming::EngineFailed(index, cause));
                 }
                 None => log::warn!("the engine of `{}` did not exit after Done and is ended", engine.name),
             }
-            engine.process.signal(Signal::SIGTERM);
+            engine.process.terminate();
         }
         self.await_exits(MOMENT, |_, _| true);
     }
 
     fn await_exits(&mut self, patience: Duration, is_awaited: impl Fn(Status, usize) -> bool) {
-        let deadline = Instant::now() + patience;
+        self.read_clock();
+        let deadline = self.now + patience;
         self.is_interrupted = false;
         while self.now < deadline
             && !self.is_interrupted
             && self.engines.iter().enumerate().any(|(index, engine)| {
-                engine.process.status.is_none() && is_awaited(self.coordinator.status(), index)
+                engine.process.status().is_none() && is_awaited(self.coordinator.status(), index)
             })
         {
-            if self.poll_until(deadline).is_err() {
+            if self.poll_until(deadline.min(self.now + TICK)).is_err() {
                 return;
             }
         }

@@ -1,19 +1,40 @@
 //! Standard output and error. A reader that has gone away does no harm.
 
 use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::os::fd::{AsFd, OwnedFd};
+use std::time::{Duration, Instant};
+
+use devsbridge_process::signals::is_interrupted;
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, poll};
 
 use crate::error::Error;
 
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Error> {
-    let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::cannot_write("standard output".as_ref(), &error))
+    print_while_read(text.as_ref()).map(drop)
+}
+
+/// Says whether there still is a reader. After an interruption, one that takes nothing for a second counts as gone.
+pub fn print_while_read(mut text: &[u8]) -> Result<bool, Error> {
+    const PATIENCE_MILLIS: u16 = 1000;
+    let (stdout, mut last_write) = (std::io::stdout(), Instant::now());
+    while !text.is_empty() {
+        // A signal ends a poll, and a write that has begun. A write that has found no room at all would be restarted.
+        let written = match poll(&mut [PollFd::new(stdout.as_fd(), PollFlags::POLLOUT)], PATIENCE_MILLIS) {
+            Ok(0) | Err(Errno::EINTR) => Err(Errno::EINTR),
+            _ => nix::unistd::write(&stdout, text),
+        };
+        let has_waited = last_write.elapsed() >= Duration::from_millis(PATIENCE_MILLIS.into());
+        match written {
+            Ok(count) => (text, last_write) = (&text[count..], Instant::now()),
+            Err(Errno::EINTR) if has_waited && is_interrupted() => return Ok(false),
+            Err(Errno::EINTR | Errno::EAGAIN) => {}
+            Err(Errno::EPIPE) => return Ok(false),
+            Err(error) => return Err(Error::cannot_write("standard output".as_ref(), &error.into())),
         }
-        _ => Ok(()),
     }
+    Ok(true)
 }
 
 pub fn note(text: impl std::fmt::Display) {

@@ -1,44 +1,28 @@
-//! The private folder of a run, and the janitor that cleans up if the run is killed outright.
+//! The private folder of a run, and the command that starts an engine with the shims at hand.
 
-use std::io::{self, BufRead, Write};
-use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::CommandExt;
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 
-use devsbridge_shim::protocol::INPUT_VARIABLE;
-use nix::sys::signal::{Signal, kill, killpg};
-use nix::unistd::Pid;
+use devsbridge_process::{Subreaper, TempDir};
 
-use super::shims;
+use super::{broken, shims};
 use crate::error::Error;
 use crate::plan::{CLASS_PATH, Launch, Shim};
 
-const PREFIX: &str = "devsbridge-";
 const PYTHON_PATH: &str = "PYTHONPATH";
 
 pub struct Workspace {
-    folder: tempfile::TempDir,
-    janitor: Child,
+    folder: TempDir,
     python_shim: PathBuf,
 }
 
 impl Workspace {
     pub fn new() -> io::Result<Self> {
-        let folder = tempfile::Builder::new()
-            .prefix(PREFIX)
-            .permissions(std::fs::Permissions::from_mode(0o700))
-            .tempdir()?;
+        let folder = TempDir::new()?;
         let python_shim = shims::python(folder.path())?;
-        let mut janitor = Command::new(std::env::current_exe()?);
-        janitor
-            .arg("janitor")
-            .arg(folder.path())
-            .process_group(0)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
-        Ok(Self { janitor: janitor.spawn()?, folder, python_shim })
+        Ok(Self { folder, python_shim })
     }
 
     pub fn path(&self) -> &Path {
@@ -50,6 +34,9 @@ impl Workspace {
     pub fn command(&self, launch: &Launch, folder: &Path) -> io::Result<Command> {
         let mut command = Command::new(&launch.program);
         command.current_dir(launch.folder.as_deref().unwrap_or(folder));
+        if !launch.has_the_terminal {
+            command.stdin(Stdio::null());
+        }
         // Prints reach the log before a crash, and sets of strings keep their order from run to run.
         let defaults =
             [("PYTHONUNBUFFERED", "1"), ("PYTHONHASHSEED", "0"), ("PYTHONIOENCODING", "utf-8:replace")];
@@ -69,56 +56,17 @@ impl Workspace {
         }
         Ok(command)
     }
-
-    /// Has the janitor end this process group if we cannot.
-    pub fn guard(&mut self, group: u32) {
-        if let Some(pipe) = &mut self.janitor.stdin {
-            let _ = pipe.write_all(format!("{group}\n").as_bytes());
-        }
-    }
 }
 
-impl Drop for Workspace {
-    fn drop(&mut self) {
-        let _ = self.janitor.kill();
-        let _ = self.janitor.wait();
-    }
-}
-
-/// Runs an engine outside any federation, in the user's folder. What it prints goes into the two files.
+/// Runs an engine outside any federation, in the user's folder. What it prints goes to two new files.
 pub fn run_alone(launch: &Launch, stdout: &Path, stderr: &Path) -> Result<ExitStatus, Error> {
-    let create = |path| std::fs::File::create(path).map_err(|error| Error::cannot_write(path, &error));
-    let (stdout, stderr, workspace) =
-        (create(stdout)?, create(stderr)?, Workspace::new().map_err(super::broken)?);
+    let create = |path| File::create(path).map_err(|error| Error::cannot_write(path, &error));
+    let (stdout, stderr) = (create(stdout)?, create(stderr)?);
+    let (workspace, _subreaper) = (Workspace::new().map_err(broken)?, Subreaper::start());
     let status = workspace.command(launch, ".".as_ref()).and_then(|mut command| {
-        command.args(&launch.arguments).stdin(Stdio::null()).stdout(stdout).stderr(stderr).status()
+        devsbridge_process::status(command.args(&launch.arguments).stdout(stdout).stderr(stderr))
     });
     status.map_err(|error| {
         Error::usage(format!("cannot start {}: {error}", launch.program.display()), launch.remedy)
-    })
-}
-
-/// The janitor's whole life. Its standard input ends only if the wrapper has died, which otherwise ends it first.
-pub fn janitor(folder: &Path) {
-    let groups: Vec<i32> = io::stdin().lock().lines().map_while(|line| line.ok()?.parse().ok()).collect();
-    for group in groups.into_iter().filter(|&group| group > 1) {
-        let _ = killpg(Pid::from_raw(group), Signal::SIGKILL);
-    }
-    if folder.file_name().is_some_and(|name| name.to_string_lossy().starts_with(PREFIX)) {
-        strays(folder).for_each(|stray| _ = kill(stray, Signal::SIGKILL));
-        let _ = std::fs::remove_dir_all(folder);
-    }
-}
-
-/// The engines' descendants that have left their groups. Their environment still names a pipe of this run.
-fn strays(folder: &Path) -> impl Iterator<Item = Pid> {
-    let mark = format!("{INPUT_VARIABLE}={}/", folder.display());
-    std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(move |process| {
-        let id = process.file_name().to_str()?.parse().ok()?;
-        let environment = std::fs::read(process.path().join("environ")).ok()?;
-        environment
-            .split(|&byte| byte == 0)
-            .any(|entry| entry.starts_with(mark.as_bytes()))
-            .then(|| Pid::from_raw(id))
     })
 }

@@ -154,6 +154,15 @@ impl Results {
         self.screen.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
+    pub fn close_screen(&mut self) {
+        self.screen = None;
+    }
+
+    /// Whether what the run has made so far stays in a folder. The temporary results of `verify` have no origin.
+    pub fn are_kept(&self) -> bool {
+        self.folder.is_some() && !self.origin.file.is_empty() && (self.has_started || self.stage.is_none())
+    }
+
     /// From here on the files that are being written are the folder's results.
     pub fn replace_the_old(&mut self) -> Result<(), Error> {
         let Some((stage, folder)) = self.stage.take().zip(self.folder.as_ref()) else { return Ok(()) };

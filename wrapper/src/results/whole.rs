@@ -1,10 +1,11 @@
 //! Files that appear whole or not at all.
 
 use std::fs::{File, Permissions};
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use devsbridge_process::{RemovedAtDeath, TempDir};
 use tempfile::TempPath;
 
 use super::FEDERATION_FILE;
@@ -14,6 +15,7 @@ use crate::error::Error;
 pub struct Draft {
     filled: Option<TempPath>,
     path: PathBuf,
+    _guard: Option<RemovedAtDeath>,
 }
 
 impl Draft {
@@ -34,10 +36,11 @@ impl Draft {
                 .map(|(file, name)| (file, Some(name)))
                 .map_err(unwritable)?
         };
-        let mut file = BufWriter::new(file);
+        let _guard = filled.as_ref().and_then(|name| RemovedAtDeath::new(name).ok());
+        let mut file = BufWriter::new(MayLoseItsReader(file));
         fill(&mut file)?;
         file.flush().map_err(unwritable)?;
-        Ok(Self { filled, path })
+        Ok(Self { filled, path, _guard })
     }
 
     pub fn holding(path: &Path, bytes: &[u8]) -> Result<Self, Error> {
@@ -47,6 +50,22 @@ impl Draft {
     pub fn publish(self) -> Result<(), Error> {
         let renamed = self.filled.map_or(Ok(()), |filled| filled.persist(&self.path));
         renamed.map_err(|error| Error::cannot_write(&self.path, &error.error))
+    }
+}
+
+/// A reader that has gone away, such as `head` behind `/dev/stdout`, is no error.
+struct MayLoseItsReader(File);
+
+impl Write for MayLoseItsReader {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.0.write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(bytes.len()),
+            written => written,
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 
@@ -74,6 +93,6 @@ pub fn write_files(folder: &Path, files: &[(String, Vec<u8>)], force: bool) -> R
     files.iter().map(draft).collect::<Result<Vec<_>, _>>()?.into_iter().try_for_each(Draft::publish)
 }
 
-pub fn scratch_folder() -> Result<tempfile::TempDir, Error> {
-    tempfile::tempdir().map_err(|error| Error::cannot_write(&std::env::temp_dir(), &error))
+pub fn scratch_folder() -> Result<TempDir, Error> {
+    TempDir::new().map_err(|error| Error::cannot_write(&std::env::temp_dir(), &error))
 }

@@ -7,10 +7,11 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
+use devsbridge_process::{Ended, Pool};
 use devsbridge_text::WARNINGS_SHOWN;
 
 use crate::error::{Error, error_in, warnings_in};
-use crate::host::pool::{Ended, Pool, Tally};
+use crate::host::{SweepProgress, broken};
 use crate::results::sweep::{Folder, Row, Run};
 
 /// How the refusal of a name under `arguments` starts.
@@ -37,7 +38,8 @@ pub struct Runner<'a> {
 impl Runner<'_> {
     /// Each run that ends leaves its row, whatever comes of the others.
     pub fn run(&self, mut runs: impl Iterator<Item = Run>, count: usize) -> Result<(), Error> {
-        let (mut pool, mut tally, text) = (Pool::new(self.jobs, count)?, Tally::new(count), self.text()?);
+        let (mut pool, mut progress, text) =
+            (Pool::new(self.jobs, count).map_err(broken)?, SweepProgress::new(count), self.text()?);
         let (mut warned, mut last) = (HashSet::new(), None);
         loop {
             // The next run starts before the last one's trace is read, so no processor waits for that.
@@ -46,7 +48,7 @@ impl Runner<'_> {
                     && let Some(run) = runs.next()
                 {
                     self.folder.clear(run)?;
-                    pool.start(run, self.command(run, &text)?)?;
+                    pool.start(run, self.command(run, &text)?).map_err(broken)?;
                 }
                 Ok::<_, Error>(())
             };
@@ -54,13 +56,13 @@ impl Runner<'_> {
             if let Some(ended) = last.take() {
                 let row = self.row(&ended)?;
                 row.write(&self.folder.of_run(ended.job))?;
-                tally.count(row.failure.is_some());
+                progress.count(row.failure.is_some());
                 let new = warnings_in(&ended.said)
                     .filter(|warning| warned.len() < WARNINGS_SHOWN && warned.insert(warning.to_string()));
-                new.for_each(|warning| tally.warn(warning));
+                new.for_each(|warning| progress.warn(warning));
             }
             filled?;
-            let Some(ended) = pool.wait()? else { break };
+            let Some(ended) = pool.wait().map_err(broken)? else { break };
             last = (ended.status.success() || pool.interruption.is_none()).then_some(ended);
         }
         pool.interruption.map_or(Ok(()), |signal| {

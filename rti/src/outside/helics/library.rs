@@ -105,7 +105,7 @@ pub fn checked<T>(call: impl FnOnce(*mut Status) -> T) -> Result<T, Error> {
 fn locate(settings: &Settings) -> Option<PathBuf> {
     let script = "import glob, importlib.util as u; print(*sorted(glob.glob(glob.escape(u.find_spec('helics').submodule_search_locations[0]) + '/install/lib*/libhelics.*'))[:1])";
     let from_python = || {
-        let output = Command::new(&settings.python).args(["-c", script]).output().ok()?;
+        let output = devsbridge_process::output(Command::new(&settings.python).args(["-c", script])).ok()?;
         Some(PathBuf::from(String::from_utf8(output.stdout).ok()?.trim())).filter(|path| path.is_file())
     };
     settings

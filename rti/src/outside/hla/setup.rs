@@ -21,7 +21,7 @@ pub struct Rti {
     /// Whether it needs the ways round OpenRTI's faults.
     pub is_openrti: bool,
     pub modules: Modules,
-    pub _folder: Option<tempfile::TempDir>,
+    pub _folder: Option<devsbridge_process::TempDir>,
 }
 
 /// The paths of FOM modules.
@@ -48,8 +48,9 @@ impl Rti {
         };
         // RTIs open FOM files through the C locale, which has only ASCII, so all are copied to such a path.
         let place = Some(std::env::temp_dir()).filter(|path| path.as_os_str().is_ascii());
-        let folder = tempfile::tempdir_in(place.unwrap_or_else(|| "/tmp".into()))
-            .map_err(|error| unwritable(&error))?;
+        let folder =
+            devsbridge_process::TempDir::new_in(&place.unwrap_or_else(|| "/tmp".into()), "devsbridge-")
+                .map_err(|error| unwritable(&error))?;
         if installation.is_portico {
             keep_portico_in_this_process(execution, folder.path())?;
             // Portico's Java side loads its C++ side again, and looks for that only here.
