@@ -326,8 +326,11 @@ struct SingleModelAdm {
 // One draw from the stream of the atomic that is running. `law` is a name such as "normal".
 double devsbridge_draw(const char* law, double first = 0, double second = 0);
 
-// Where a file is that a model wants to read: beside the model or its sources, in any letter case.
-string devsbridge_locate(const string& path, bool only_reads);
+// What a model is about to do with a file. src/sources/data_files.rs has the same list, and explains it.
+enum DevsbridgeAccess { devsbridge_test, devsbridge_read, devsbridge_update, devsbridge_change, devsbridge_replace, devsbridge_rename };
+
+// Where a model's file is: beside the model or its sources, in any letter case.
+string devsbridge_locate(const string& path, DevsbridgeAccess access);
 
 // A stream class is compiled into the standard library, so only a class of our own can pass its path through that.
 template <class Stream, int DefaultMode>
@@ -336,10 +339,17 @@ public:
     DevsbridgeFile() {}
     explicit DevsbridgeFile(const string& path, int mode = DefaultMode) { open(path, mode); }
     void open(const string& path, int mode = DefaultMode) {
-        const bool only_reads = !(mode & ios::out) && DefaultMode != ios::out;
-        Stream::open(devsbridge_locate(path, only_reads).c_str(), static_cast<ios::openmode>(mode));
+        if (DefaultMode == ios::in || DefaultMode == ios::out) mode |= DefaultMode;
+        // An ifstream cannot write, whatever its mode says.
+        if (DefaultMode == ios::in && !(mode & ios::trunc)) mode &= ~ios::out;
+        const DevsbridgeAccess access = mode & ios::trunc    ? devsbridge_replace
+                                        : mode & ios::app    ? devsbridge_change
+                                        : !(mode & ios::out) ? devsbridge_read
+                                        : mode & ios::in     ? devsbridge_update
+                                                             : devsbridge_replace;
+        Stream::open(devsbridge_locate(path, access).c_str(), static_cast<ios::openmode>(mode));
         // Atomics are never destroyed, so nothing else would write out what is left in the buffer.
-        if (!only_reads) this->setf(ios::unitbuf);
+        if (access != devsbridge_read) this->setf(ios::unitbuf);
     }
 };
 namespace std {

@@ -4,9 +4,12 @@
 // It is a library of its own, which loads the model's library, so that even the model's static constructors run
 // under its guard.
 #include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <new>
@@ -35,7 +38,7 @@ struct Call {
     const char* (*parameter)(void* engine, const char* section, const char* key);
     void (*send)(void* engine, int port, double value);
     double (*draw)(void* engine, const char* law, double first, double second);
-    const char* (*locate)(void* engine, const char* path);
+    const char* (*locate)(void* engine, const char* path, DevsbridgeAccess access);
     void (*tell)(void* engine, News news, const char* text);
 };
 
@@ -113,6 +116,28 @@ const char* ending(int cause) {
 void* zeroed(size_t bytes) {
     const size_t spare = 64;
     return bytes + spare < bytes ? NULL : calloc(1, bytes + spare);
+}
+
+string located(const char* path, DevsbridgeAccess access) { return devsbridge_locate(path ? path : "", access); }
+
+DevsbridgeAccess access_of(const char* mode) {
+    if (mode[0] == 'r') return strchr(mode, '+') ? devsbridge_update : devsbridge_read;
+    return mode[0] == 'a' ? devsbridge_change : devsbridge_replace;
+}
+
+DevsbridgeAccess access_of(int flags) {
+    if (flags & O_TRUNC) return devsbridge_replace;
+    return flags & O_CREAT ? devsbridge_change : (flags & O_ACCMODE) == O_RDONLY ? devsbridge_read : devsbridge_update;
+}
+
+// The model's folder may be on another file system than the present one, and no file can be renamed across those.
+int move_file(const char* from, const char* to) {
+    const int status = rename(from, to);
+    if (status == 0 || errno != EXDEV) return status;
+    filebuf source, target;
+    if (!source.open(from, ios::in) || !target.open(to, ios::out)) return -1;
+    const bool is_copied = source.sgetc() == EOF || ostream(&target).operator<<(&source).good();
+    return target.close() && is_copied ? unlink(from) : -1;
 }
 
 }  // namespace
@@ -215,7 +240,28 @@ void __wrap_srandom(unsigned) {}
 void __wrap_srand48(long) {}
 
 FILE* __wrap_fopen(const char* path, const char* mode) {
-    return path && mode ? fopen(devsbridge_locate(path, mode[0] == 'r' && !strchr(mode, '+')).c_str(), mode) : NULL;
+    return mode ? fopen(located(path, access_of(mode)).c_str(), mode) : NULL;
+}
+FILE* __wrap_fopen64(const char* path, const char* mode) { return __wrap_fopen(path, mode); }
+FILE* __wrap_freopen(const char* path, const char* mode, FILE* stream) {
+    return freopen(path ? located(path, access_of(mode)).c_str() : NULL, mode, stream);
+}
+// A caller gives `permissions` only with O_CREAT, and only then are they used.
+int __wrap_open(const char* path, int flags, mode_t permissions) {
+    return open(located(path, access_of(flags)).c_str(), flags, permissions);
+}
+int __wrap_open64(const char* path, int flags, mode_t permissions) { return __wrap_open(path, flags, permissions); }
+int __wrap_creat(const char* path, mode_t permissions) { return __wrap_open(path, O_CREAT | O_WRONLY | O_TRUNC, permissions); }
+int __wrap_access(const char* path, int mode) { return access(located(path, devsbridge_test).c_str(), mode); }
+int __wrap_stat(const char* path, struct stat* facts) { return stat(located(path, devsbridge_test).c_str(), facts); }
+int __wrap_stat64(const char* path, struct stat* facts) { return __wrap_stat(path, facts); }
+int __wrap_lstat(const char* path, struct stat* facts) { return lstat(located(path, devsbridge_test).c_str(), facts); }
+int __wrap_truncate(const char* path, off_t size) { return truncate(located(path, devsbridge_change).c_str(), size); }
+int __wrap_remove(const char* path) { return remove(located(path, devsbridge_change).c_str()); }
+int __wrap_unlink(const char* path) { return unlink(located(path, devsbridge_change).c_str()); }
+int __wrap_rename(const char* from, const char* to) {
+    const string old_path = located(from, devsbridge_change);
+    return move_file(old_path.c_str(), located(to, devsbridge_rename).c_str());
 }
 
 void* __wrap_malloc(size_t bytes) { return zeroed(bytes); }
@@ -235,8 +281,8 @@ double devsbridge_draw(const char* law, double first, double second) {
     return drawn;
 }
 
-string devsbridge_locate(const string& path, bool only_reads) {
-    const char* found = current && only_reads ? current->locate(current->engine, path.c_str()) : NULL;
+string devsbridge_locate(const string& path, DevsbridgeAccess access) {
+    const char* found = current && !path.empty() ? current->locate(current->engine, path.c_str(), access) : NULL;
     return found ? found : path;
 }
 

@@ -76,7 +76,8 @@ impl ClassicEngine {
             let Some(atomic) = node.atomic else { continue };
             let ((inputs, outputs), is_input) = (&ports[atomic], terminal.side == Side::Input);
             let (right, wrong) = if is_input { (inputs, outputs) } else { (outputs, inputs) };
-            let port = find_port(&file.place(terminal.line), &node.name, &terminal.port, right, wrong)?;
+            let port =
+                find_port(&file.mends, &file.place(terminal.line), &node.name, &terminal.port, right, wrong)?;
             *receiver = port.filter(|_| is_input).map(|port| (atomic, Port(port as u32)));
         }
         let mut engine = Self {

@@ -209,7 +209,7 @@ impl Flattener<'_> {
             (Some(child), false) => (&child.inputs, &child.outputs),
         };
         let owner = end.component.map_or("the model", |child| &coupled.components[child].name);
-        let port = find_port(&self.file.place(link.line), owner, &end.port, right, wrong)?;
+        let port = find_port(&self.file.mends, &self.file.place(link.line), owner, &end.port, right, wrong)?;
         Ok(port.map(|port| (end.component, port)))
     }
 

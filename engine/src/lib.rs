@@ -37,6 +37,7 @@ mod flatten;
 mod hierarchy;
 mod kernel;
 mod library;
+mod mend;
 mod observer;
 mod parameters;
 #[doc(hidden)]

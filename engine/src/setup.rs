@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use devsbridge_text::{Fault, Place, WARNINGS_SHOWN};
 
 use crate::cdpp::{Kind, ModelFile};
-pub use crate::sources::{Compiled, Progress};
+pub use crate::mend::Mend;
+pub use crate::sources::{Compiled, Progress, mark_scratch};
 use crate::{ClassicEngine, Engine, Library, Observer, sources};
 
 /// The order of simultaneous events.
@@ -109,7 +110,9 @@ impl<'a> Compiler<'a> {
             outcome => Some(outcome?),
         };
         let usual = if compiled.is_some() { Ties::Classic } else { Ties::Parallel };
-        Ok(Setup { ties: ties.unwrap_or(usual), library_stands_in: compiled.is_none(), compiled })
+        let setup = Setup { ties: ties.unwrap_or(usual), library_stands_in: compiled.is_none(), compiled };
+        setup.note_mends(file);
+        Ok(setup)
     }
 }
 
@@ -121,10 +124,20 @@ impl Setup {
             None => Library::standard(),
         };
         library.observer = observer;
-        Ok(match self.ties {
+        let kernel = match self.ties {
             Ties::Parallel => Kernel::Parallel(Engine::new(file, &library, seed)?.into()),
             Ties::Classic => Kernel::Classic(ClassicEngine::new(file, &library, seed)?.into()),
-        })
+        };
+        file.note_turned_ports(&file.top);
+        Ok(kernel)
+    }
+
+    /// Adds the mends of the model's sources to those of its file.
+    pub fn note_mends(&self, file: &ModelFile) {
+        self.compiled.iter().flat_map(Compiled::mends).for_each(|mend| file.mends.note(mend));
+        if self.library_stands_in {
+            file.mends.note(Mend::at(&file.place(0), "the library's atomics stand in for the model's own"));
+        }
     }
 
     /// Moves this process into `folder` if the model has C++ atomics, so that the files which they write go there.

@@ -71,6 +71,7 @@ impl Standalone {
         if setup.compiled.is_some() {
             script.events.iter_mut().for_each(|event| event.value = in_single_precision(&event.value));
         }
+        file.mends.show();
         let kernel = setup.load(file, seed, observer)?;
         warn_of(setup.unread(file));
         Ok(Self { kernel, script, taken: 0..0, now: None, max_steps })

@@ -117,7 +117,10 @@ fn a_models_own_atomic_wins_and_the_library_stands_in_where_it_cannot_be_compile
     let ran = without_compiler("simulate -m m.ma -e m.ev").succeeds();
     assert_eq!(ran.stdout, "00:00:04:000 out 4\n");
     contains(&ran.stderr, &["warning", "the library's atomics in place of its own"]);
-    contains(&without_compiler("verify m.ma").succeeds().stdout, &["not the model's own sources"]);
+    contains(
+        &without_compiler("verify m.ma --events m.ev").succeeds().stdout,
+        &["not the model's own sources"],
+    );
     without_compiler("split m.ma --out parts").succeeds();
     assert!(!scratch.read("parts/federation.toml").contains("classic"));
     without_compiler(WASH).fails(2, &["register.cpp", "no C++ compiler", "install g++"]);
@@ -228,7 +231,8 @@ fn verify_names_shared_variables_and_keeps_the_models_files_out_of_its_folder() 
     );
     assert_eq!(names(&scratch), before);
     let ran = scratch.run("simulate -m m.ma -e m.ev").succeeds();
-    assert_eq!((&*ran.stdout, &*ran.stderr), ("00:00:01:000 out 2\n", "counted 1\ncounted 2\n"));
+    assert_eq!(ran.stdout, "00:00:01:000 out 2\n");
+    assert!(ran.stderr.ends_with("\ncounted 1\ncounted 2\n"), "{}", ran.stderr);
     assert_eq!(scratch.read("counts.txt"), "1\n2\n");
 }
 

@@ -3,6 +3,7 @@
 mod afterwards;
 mod basic_protocol;
 mod cdpp_files;
+mod classic_mends;
 mod classic_order;
 mod classic_sources;
 mod compile_cache;

@@ -17,7 +17,7 @@ pub use comparison::Comparison;
 pub use events::{ScriptedEvent, read_events};
 pub use log::Log;
 pub(crate) use model::REWRITE_GRAPH;
-pub(crate) use model::{Component, Coupled, End, IDS_KEY, Kind, Link, find_port};
+pub(crate) use model::{Component, Coupled, Declared, End, IDS_KEY, Kind, Link, find_port};
 pub use model::{ModelFile, Names};
 pub use output::{NumberStyle, output_line};
 pub use record::{Record, Recorded};

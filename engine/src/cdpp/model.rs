@@ -1,11 +1,13 @@
 //! The structure of a model: components, ports and links. It needs no knowledge of the atomic types.
 
+use std::cell::OnceCell;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place, Source};
 
 use super::sections::{Sections, Word};
+use crate::mend::{Mend, MendLog};
 
 pub(crate) const REWRITE_GRAPH: &str =
     "write its states as a phase model (docs/phase-models.md), or as a C++ atomic";
@@ -29,6 +31,8 @@ pub struct ModelFile {
     pub(crate) top: Coupled,
     /// The places of the parameters that were given from outside.
     pub(super) overrides: Vec<Place>,
+    /// Those of its C++ sources too, once it has been set up.
+    pub mends: MendLog,
 }
 
 #[derive(Debug, Default)]
@@ -47,6 +51,17 @@ pub(crate) struct Component {
     pub name: String,
     pub line: usize,
     pub kind: Kind,
+    /// An atomic's ports, once it has been built.
+    pub declared: OnceCell<Declared>,
+}
+
+/// The ports of an atomic, on the sides on which its type declares them.
+#[derive(Debug)]
+pub(crate) struct Declared {
+    pub inputs: Names,
+    pub outputs: Names,
+    /// Whether a link may use each of them on either side, as with C++ atomics.
+    pub is_two_way: bool,
 }
 
 #[derive(Debug)]
@@ -134,12 +149,19 @@ impl ModelFile {
     }
 
     pub fn parse(source: &Source) -> Result<Self, Fault> {
-        let sections = Sections::parse(source)?;
-        let mut reader =
-            Reader { source, sections: &sections, ancestors: vec![], created: HashSet::new(), elements: 0 };
+        let mends = MendLog::default();
+        let sections = Sections::parse(source, &mends)?;
+        let mut reader = Reader {
+            source,
+            sections: &sections,
+            mends: &mends,
+            ancestors: vec![],
+            created: HashSet::new(),
+            elements: 0,
+        };
         let top = reader.coupled("top", 1)?;
         let folder = source.path().parent().unwrap_or(Path::new("")).into();
-        Ok(Self { file: source.line(0), folder, sections, top, overrides: Vec::new() })
+        Ok(Self { file: source.line(0), folder, sections, top, overrides: Vec::new(), mends })
     }
 
     pub fn inputs(&self) -> &Names {
@@ -200,6 +222,34 @@ impl ModelFile {
         }
     }
 
+    /// CD++ lets a link use a port of a C++ atomic against its declared direction. Call this once the atomics are built.
+    pub(crate) fn note_turned_ports(&self, model: &Coupled) {
+        for link in &model.links {
+            for (end, sends) in [(&link.from, true), (&link.to, false)] {
+                let Some(atomic) = end.component.map(|index| &model.components[index]) else { continue };
+                let Some(Declared { inputs, outputs, is_two_way: true }) = atomic.declared.get() else {
+                    continue;
+                };
+                let (right, declared, used) =
+                    if sends { (outputs, "input", "output") } else { (inputs, "output", "input") };
+                if !right.contains(&end.port) {
+                    let change = format!(
+                        "the port `{}` of `{}` is declared as an {declared}, and this link turns it into an {used}",
+                        end.port, atomic.name
+                    );
+                    let remedy =
+                        "a link names the sender first; if this one does, declare the port on its other side";
+                    self.mends.note(Mend::at(&self.place(link.line), change).doubtful(remedy));
+                }
+            }
+        }
+        for component in &model.components {
+            if let Kind::Coupled(inner) = &component.kind {
+                self.note_turned_ports(inner);
+            }
+        }
+    }
+
     /// Only the top model may link an input straight to an output.
     pub(crate) fn refuse_direct_links(&self, coupled: &Coupled, path: &str) -> Result<(), Fault> {
         coupled.links.iter().find(|link| link.is_direct()).map_or(Ok(()), |link| {
@@ -218,6 +268,7 @@ impl ModelFile {
 /// The number of a port among the `right` ones. `None` for a port that faces the wrong way: CD++ loads such a link,
 /// and nothing passes along it.
 pub(crate) fn find_port(
+    mends: &MendLog,
     place: &Place,
     owner: &str,
     port: &str,
@@ -230,7 +281,7 @@ pub(crate) fn find_port(
     }
     if number.is_none() {
         let cause = format!("the port `{port}` of `{owner}` faces the other way, so this link is left out");
-        place.fault(cause).remedy("a link names the sender first, then the receiver").warn();
+        mends.note(Mend::at(place, cause).doubtful("a link names the sender first, then the receiver"));
     }
     Ok(number)
 }
@@ -238,6 +289,7 @@ pub(crate) fn find_port(
 struct Reader<'a> {
     source: &'a Source,
     sections: &'a Sections,
+    mends: &'a MendLog,
     ancestors: Vec<&'a str>,
     /// CD++ looks names up among all the models made so far, wherever they are.
     created: HashSet<&'a str>,
@@ -315,7 +367,7 @@ impl<'a> Reader<'a> {
             None => (word.text.as_str(), Kind::Coupled(Box::new(self.coupled(&word.text, word.line)?))),
         };
         self.created.insert(name);
-        Ok(Component { name: name.into(), line: word.line, kind })
+        Ok(Component { name: name.into(), line: word.line, kind, declared: OnceCell::new() })
     }
 
     /// CD++ does not check direction, and published models list inputs under `out`. The links tell the truth.
@@ -336,13 +388,11 @@ impl<'a> Reader<'a> {
                     .extract_if(.., |port| wrong.contains(port.as_str()) && !right.contains(port.as_str()))
                 {
                     if !other.contains(&port) {
-                        let line = self.sections.entry(name, key).map_or(0, |entry| entry.line);
-                        self.source
-                            .line(line)
-                            .fault(format!(
-                                "`{port}` is listed under `{key}`, but is taken as its links use it"
-                            ))
-                            .warn();
+                        let word = self.sections.words(name, key).iter().find(|word| word.text == port);
+                        let change =
+                            format!("`{port}` is listed under `{key}`, but is taken as its links use it");
+                        let mend = Mend::at(&self.source.line(word.map_or(0, |word| word.line)), change);
+                        self.mends.note(mend.doubtful("list it on the other side, or turn its links round"));
                         other.insert(port);
                     }
                 }
@@ -398,7 +448,9 @@ impl<'a> Reader<'a> {
             None if owner == parent => (coupled, sends),
             None if self.created.contains(owner.split('(').next().unwrap_or(owner)) => {
                 let cause = format!("`{owner}` is not a component of `{parent}`, so this link is left out");
-                place.fault(cause).remedy("lead it through the ports of the models in between").warn();
+                self.mends.note(
+                    Mend::at(&place, cause).doubtful("lead it through the ports of the models in between"),
+                );
                 return Ok(None);
             }
             None => {
@@ -408,6 +460,6 @@ impl<'a> Reader<'a> {
         };
         let (right, wrong) =
             if is_input { (&model.inputs, &model.outputs) } else { (&model.outputs, &model.inputs) };
-        Ok(find_port(&place, owner, port, right, wrong)?.map(|_| end))
+        Ok(find_port(self.mends, &place, owner, port, right, wrong)?.map(|_| end))
     }
 }

@@ -5,6 +5,8 @@ use std::path::Path;
 
 use devsbridge_text::{Fault, Place, Source, excerpt, find_file};
 
+use crate::mend::{Mend, MendLog};
+
 const MAX_EXPANSION_BYTES: usize = 64 << 20;
 
 /// A line of the expanded text, with the number of the line that it came from.
@@ -20,7 +22,7 @@ struct Macros {
     missing: Option<Fault>,
 }
 
-pub(super) fn expand(source: &Source) -> Result<Vec<Line>, Fault> {
+pub(super) fn expand(source: &Source, mends: &MendLog) -> Result<Vec<Line>, Fault> {
     let (mut macros, mut lines, mut expansion) = (Macros::default(), Vec::new(), 0);
     for (index, line) in source.text().lines().enumerate() {
         let place = source.line(index + 1);
@@ -30,7 +32,7 @@ pub(super) fn expand(source: &Source) -> Result<Vec<Line>, Fault> {
                 let cause = format!("`{}` has no effect after `#include`", excerpt(after.trim()));
                 place.fault(cause).remedy("give it a line of its own").warn();
             }
-            macros.include(file, source.path(), &place)?;
+            macros.include(file, source.path(), &place, mends)?;
             continue;
         }
         let mut text = String::new();
@@ -77,7 +79,7 @@ fn directive<'a>(text: &'a str, keyword: &str, place: &Place) -> Result<Option<(
 }
 
 impl Macros {
-    fn include(&mut self, name: &str, model: &Path, place: &Place) -> Result<(), Fault> {
+    fn include(&mut self, name: &str, model: &Path, place: &Place, mends: &MendLog) -> Result<(), Fault> {
         let folder = model.parent().unwrap_or(Path::new(""));
         let Some(path) = find_file(folder, name).or_else(|| find_file(Path::new(""), name)) else {
             let fault =
@@ -85,6 +87,10 @@ impl Macros {
             self.missing.get_or_insert(fault);
             return Ok(());
         };
+        if !path.ends_with(name.trim_start_matches("./")) {
+            let found = path.strip_prefix(folder).unwrap_or(&path);
+            mends.note(Mend::at(place, format!("`{name}` is taken to be the file {}", found.display())));
+        }
         let source = Source::read(&path)?;
         let mut lines = source.text().lines().map(uncommented).enumerate();
         while let Some((index, line)) = lines.next() {

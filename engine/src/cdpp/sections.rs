@@ -4,9 +4,10 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, HashMap};
 
-use devsbridge_text::{Fault, Source};
+use devsbridge_text::{Fault, Source, excerpt};
 
 use super::preprocess::{Line, expand};
+use crate::mend::{Mend, MendLog};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Word {
@@ -53,8 +54,8 @@ struct Token<'a> {
 }
 
 impl Sections {
-    pub fn parse(source: &Source) -> Result<Self, Fault> {
-        let lines = expand(source)?;
+    pub fn parse(source: &Source, mends: &MendLog) -> Result<Self, Fault> {
+        let lines = expand(source, mends)?;
         let mut tokens =
             lines.iter().enumerate().flat_map(|(index, line)| tokenize(&line.text, index)).peekable();
         let commented =
@@ -118,8 +119,16 @@ impl Sections {
             if !in_braces && (word.starts_with('#') || word.starts_with("//")) {
                 remark = remark.or(Some(token));
             }
-            if let (None, Some(entry)) = (remark, entry) {
-                section.entries[entry].words.push(Word { text: word, line });
+            match (remark, entry.map(|entry| &mut section.entries[entry])) {
+                (None, Some(entry)) => entry.words.push(Word { text: word, line }),
+                (Some(marker), Some(entry)) if marker.at == token.at => {
+                    let (marker, key) = (excerpt(marker.text), excerpt(&entry.key));
+                    let change = format!(
+                        "`{marker}` is taken to start a comment, where CD++ reads more words of `{key}`"
+                    );
+                    mends.note(Mend::at(&source.line(line), change));
+                }
+                _ => {}
             }
             sections.strays.extend(stray.filter(|_| remark.is_none()));
         }
@@ -214,7 +223,7 @@ mod tests {
     use super::*;
 
     fn words(text: &str, section: &str, key: &str) -> Vec<String> {
-        let sections = Sections::parse(&Source::new("m.ma".as_ref(), text)).unwrap();
+        let sections = Sections::parse(&Source::new("m.ma".as_ref(), text), &MendLog::default()).unwrap();
         sections.words(section, key).iter().map(|word| word.text.clone()).collect()
     }
 

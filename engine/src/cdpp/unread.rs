@@ -29,25 +29,28 @@ impl ModelFile {
                 .fault(format!("`{}` has no effect, since it follows no key", excerpt(&word.text)));
             fault.remedy("write `key : value` below a [section], or start a comment with %")
         });
-        let of_sections = self.sections.all.iter().flat_map(move |section| {
-            let is_used = names.contains(&*section.name)
-                || section.entries.iter().any(|entry| entry.words_read.get().is_some());
-            let lacks_a_section = components
-                .iter()
-                .map(|component| &component.name)
-                .filter(|name| self.sections.index(name).is_none());
-            let unused = (!is_used).then(|| {
-                let fault = self.place(section.line).fault(format!(
-                    "the section [{}] has no effect, since no component has that name",
-                    excerpt(&section.name)
-                ));
-                Fault { remedy: near_name(&section.name, lacks_a_section), ..fault }
+        // A C++ atomic can read any section, so a part of a split has those of the other parts too.
+        let is_part = self.sections.entry("top", IDS_KEY).is_some();
+        let own = self.sections.all.iter().map(move |section| (section, names.contains(&*section.name)));
+        let of_sections =
+            own.filter(move |&(_, is_own)| is_own || !is_part).flat_map(move |(section, is_own)| {
+                let is_used = is_own || section.entries.iter().any(|entry| entry.words_read.get().is_some());
+                let lacks_a_section = components
+                    .iter()
+                    .map(|component| &component.name)
+                    .filter(|name| self.sections.index(name).is_none());
+                let unused = (!is_used).then(|| {
+                    let fault = self.place(section.line).fault(format!(
+                        "the section [{}] has no effect, since no component has that name",
+                        excerpt(&section.name)
+                    ));
+                    Fault { remedy: near_name(&section.name, lacks_a_section), ..fault }
+                });
+                let entries = section.entries.iter().filter(move |entry| is_used && entry.key != IDS_KEY);
+                unused
+                    .into_iter()
+                    .chain(entries.filter_map(move |entry| self.unread_in(section, entry, may_be_read)))
             });
-            let entries = section.entries.iter().filter(move |entry| is_used && entry.key != IDS_KEY);
-            unused
-                .into_iter()
-                .chain(entries.filter_map(move |entry| self.unread_in(section, entry, may_be_read)))
-        });
         strays
             .chain(of_sections)
             .chain(coupled.into_iter().flat_map(|(name, model)| self.unlinked_ports(name, model)))

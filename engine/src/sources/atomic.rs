@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 
 use super::Compiled;
 use super::runtime::{Caller, NEVER, Request, Runtime, Verb};
-use crate::cdpp::{ModelFile, Names};
+use crate::cdpp::{Declared, ModelFile, Names};
 use crate::flatten::Built;
 use crate::setup::Ties;
 use crate::{Atomic, Input, Library, ModelError, Next, Outputs, Parameters, Port, Time, Value};
@@ -22,7 +22,7 @@ impl Compiled {
             let remedy = "delete the folder that this names, and run again; it must allow programs to run";
             place.fault(format!("its compiled code does not load: {error}")).remedy(remedy)
         })?;
-        let mut loader = Caller::new(runtime.clone(), place.to_string(), 0);
+        let mut loader = Caller::new(runtime.clone(), place.to_string(), place.clone(), 0);
         loader
             .call_with_text(Request::new(Verb::Load), self.library.as_os_str().as_bytes())
             .map_err(|failure| place.fault(format!("the sources failed as they were loaded: {failure}")))?;
@@ -37,14 +37,28 @@ impl Compiled {
 
 fn create(runtime: &Rc<Runtime>, number: c_int, parameters: &Parameters, ties: Ties) -> Result<Built, Fault> {
     let (component, name) = (parameters.component, format!("atomic `{}`", parameters.path));
-    let mut caller = Caller::new(runtime.clone(), name.clone(), parameters.seed()?);
+    let place = parameters.file.place(component.line);
+    let mut caller = Caller::new(runtime.clone(), name.clone(), place.clone(), parameters.seed()?);
     let request = Request { number, ..Request::new(Verb::Create) };
     let created = caller
         .call_with_text(request, component.name.as_str())
-        .map_err(|failure| parameters.file.place(component.line).fault(format!("{name}: {failure}")))?;
+        .map_err(|failure| place.fault(format!("{name}: {failure}")))?;
     for (section, key) in runtime.asked_for.take() {
         parameters.file.sections.read(&section, &key, 1);
     }
+    let side = |inputs| {
+        caller
+            .ports
+            .iter()
+            .filter(|(_, is_input)| *is_input == inputs)
+            .map(|(name, _)| name.clone())
+            .collect()
+    };
+    component.declared.get_or_init(|| Declared {
+        inputs: side(true),
+        outputs: side(false),
+        is_two_way: true,
+    });
     // CD++ lets a link use a port against its declared direction, so each port is offered on both sides.
     let mut names = Names::new();
     let numbers: Vec<_> = caller.ports.iter().map(|(name, _)| names.insert_full(name.clone()).0).collect();

@@ -2,27 +2,20 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 
 use devsbridge_cache::{Draft, Failure};
-use devsbridge_text::{Fault, Place, excerpt};
-use regex_lite::Regex;
+use devsbridge_text::{Fault, Place};
 
 use super::Compiled;
-use super::gather::{Gathered, LeftOut, copy_name, gather, stock_headers};
+use super::gather::{Gathered, LeftOut, copies_named_in, copy_name, gather, stock_headers};
 use super::mends::{self, Mends};
+use super::messages::{defines_one_of, duplicates, first_error};
 use super::toolchain::{Dialect, Headers, Toolchain};
+use crate::mend::Mend;
 
 const LIBRARY: &str = "model-atomics.so";
-const SHOWN_LINES: usize = 16;
-
-/// A line of a compiler's or linker's messages that names a place.
-static PLACED: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(
-        r"^(?:\S*ld: )?(.+?):(\d+):(?:\d+: (?:fatal )?error:|(?:\([^)]*\):)?) (undefined reference.*|.*)$",
-    )
-    .expect("the pattern is valid")
-});
+/// The file beside the library that lists its mends.
+const MENDS: &str = "mends.json";
 
 /// How far a build has come, in files.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +42,17 @@ pub fn compile(register: &Path, show: &mut dyn FnMut(Progress)) -> Result<(Compi
             progress.start();
             let (toolchain, gathered, headers) = (&toolchain, &gathered, toolchain.headers()?);
             let (runtime, progress) = (&runtime, &mut progress);
-            Build { toolchain, headers, runtime, gathered, draft, progress, mends: Mends::default() }.run()
+            Build {
+                toolchain,
+                headers,
+                runtime,
+                gathered,
+                draft,
+                progress,
+                mends: Mends::default(),
+                choices: Vec::new(),
+            }
+            .run()
         })?;
         Ok((runtime, entry))
     });
@@ -65,6 +68,16 @@ pub fn compile(register: &Path, show: &mut dyn FnMut(Progress)) -> Result<(Compi
     let compiled =
         Compiled { register: register.into(), runtime, library: entry.folder.join(LIBRARY), files };
     Ok((compiled, gathered.left_out))
+}
+
+impl Compiled {
+    /// What was changed in the copies of the sources.
+    pub(crate) fn mends(&self) -> Vec<Mend> {
+        let listed = std::fs::read(self.library.with_file_name(MENDS)).unwrap_or_default();
+        let mut mends: Vec<Mend> = serde_json::from_slice(&listed).unwrap_or_default();
+        mends.iter_mut().for_each(|mend| mend.file = self.register.with_file_name("").join(&mend.file));
+        mends
+    }
 }
 
 /// Shows the progress of a build, and nothing where there is none.
@@ -101,19 +114,36 @@ struct Build<'a, 'b> {
     draft: &'a mut Draft,
     progress: &'a mut Meter<'b>,
     mends: Mends,
+    /// What the latest attempt has chosen for a file: its dialect, that it is linked, or one of its definitions.
+    choices: Vec<Mend>,
 }
 
 impl Build<'_, '_> {
     fn run(&mut self) -> Result<(), Failure> {
         stock_headers().try_for_each(|(name, text)| std::fs::write(self.draft.work().join(name), text))?;
-        loop {
+        let spare = loop {
             self.write_copies()?;
+            self.choices.clear();
             match self.compile_and_link() {
-                Ok(()) => return self.toolchain.note_headers(self.draft, &self.headers),
+                Ok(spare) => break spare,
                 Err(Failure::Compiler(messages)) if self.mends.learn(&self.gathered.files, &messages) => {}
                 Err(failure) => return Err(failure),
             }
-        }
+        };
+        let used = self.gathered.reached_from([&self.gathered.needed[..], &spare].concat());
+        let mut mends = self.mends.list(&used);
+        mends.extend(
+            used.iter().flat_map(|file| file.mends.iter().cloned().chain(mends::altered_calls(file))),
+        );
+        mends.extend(
+            self.choices.drain(..).filter(|mend| used.iter().any(|file| mend.file == Path::new(&file.name))),
+        );
+        mends.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
+        std::fs::write(
+            self.draft.products().join(MENDS),
+            serde_json::to_vec(&mends).map_err(io::Error::from)?,
+        )?;
+        self.toolchain.note_headers(self.draft, &self.headers)
     }
 
     fn write_copies(&self) -> io::Result<()> {
@@ -134,7 +164,8 @@ impl Build<'_, '_> {
         Ok(())
     }
 
-    fn compile_and_link(&mut self) -> Result<(), Failure> {
+    /// Gives the spare files that have been linked.
+    fn compile_and_link(&mut self) -> Result<Vec<usize>, Failure> {
         let mut objects = Vec::new();
         while objects.len() < self.gathered.needed.len() {
             let units = &self.gathered.needed[objects.len()..];
@@ -157,16 +188,42 @@ impl Build<'_, '_> {
         }
         // What is missing may be in a file that does not compile, and then that is the first thing to mend.
         let gathered = self.gathered;
-        let is_to_blame = |(unit, _): &(&usize, _)| defines_one_of(&gathered.files[**unit].text, &unlinked);
-        let broken =
-            gathered.spare.iter().zip(spare).filter(is_to_blame).find_map(|(_, outcome)| outcome.err());
-        self.link(&objects).map_err(|failure| broken.map_or(failure, Failure::Compiler))
+        let candidates = gathered.spare.iter().zip(spare);
+        let candidates: Vec<_> =
+            candidates.filter(|(unit, _)| defines_one_of(&gathered.files[**unit].text, &unlinked)).collect();
+        let broken = candidates.iter().find_map(|(_, outcome)| outcome.clone().err());
+        let linked = self.link(&objects).map_err(|failure| broken.map_or(failure, Failure::Compiler))?;
+        let rival = candidates.iter().find(|(unit, outcome)| outcome.is_ok() && !linked.contains(unit));
+        let remedy = rival.map(|(unit, _)| {
+            format!("{} may define it too; remove the one that is not meant", gathered.files[**unit].name)
+        });
+        for &unit in &linked {
+            let mend = Mend::at(
+                &gathered.files[unit].place(0),
+                "it is linked, since it defines what the other files lack",
+            );
+            self.choices.push(remedy.iter().fold(mend, Mend::doubtful));
+        }
+        Ok(linked)
     }
 
-    fn link(&mut self, objects: &[PathBuf]) -> Result<(), Failure> {
+    /// Gives the spare files that the linker has taken.
+    fn link(&mut self, objects: &[PathBuf]) -> Result<Vec<usize>, Failure> {
         let (library, files) =
             (self.draft.products().join(LIBRARY), [objects, &[self.runtime.into()]].concat());
-        self.toolchain.link_model(self.draft, &library, &files).map(drop)
+        let own_names: Vec<_> = self.gathered.files.iter().flat_map(mends::plain_symbols).collect();
+        let mut link = |allows_duplicates| {
+            self.toolchain.link_model(self.draft, &library, &files, &own_names, allows_duplicates)
+        };
+        let mut outcome = link(false);
+        if let Err(Failure::Compiler(messages)) = &outcome
+            && let duplicates @ [_, ..] = &duplicates(self.gathered, &messages.replace(mends::ENDING, ""))[..]
+        {
+            self.choices.extend_from_slice(duplicates);
+            outcome = link(true);
+        }
+        let taken: Vec<_> = copies_named_in(&outcome?).collect();
+        Ok(self.gathered.spare.iter().copied().filter(|unit| taken.contains(unit)).collect())
     }
 
     /// Gives the object file or the messages of each unit. If it `stops`, none is started after one has failed.
@@ -186,71 +243,19 @@ impl Build<'_, '_> {
             has_succeeded || !stops
         })?;
         let settle = |(&unit, outcome): (&usize, Result<String, String>)| {
-            let is_c = self.gathered.files[unit].name.ends_with(".c");
-            let mut dialects = [Dialect::Of1998].into_iter().chain(is_c.then_some(Dialect::C));
+            let file = &self.gathered.files[unit];
+            let plain_c = file.name.ends_with(".c").then_some((Dialect::C, "C"));
+            let mut dialects = [(Dialect::Of1998, "C++98")].into_iter().chain(plain_c);
             if let Err(messages) = outcome {
-                dialects.find(|&dialect| self.draft.run(command(unit, dialect)).is_ok()).ok_or(messages)?;
+                let compiles = |(dialect, _): &(Dialect, _)| self.draft.run(command(unit, *dialect)).is_ok();
+                let (_, language) = dialects.find(compiles).ok_or(messages)?;
+                self.choices.push(Mend::at(
+                    &file.place(0),
+                    format!("it is not C++14, and is compiled as {language}"),
+                ));
             }
             Ok(copy(unit).with_extension("o"))
         };
         Ok(units.iter().zip(outcomes).map(settle).collect())
     }
-}
-
-/// Whether a text names the class or function of one of the linker's undefined references.
-fn defines_one_of(text: &str, unlinked: &str) -> bool {
-    let missing = unlinked
-        .lines()
-        .filter_map(|line| line.split_once("undefined reference to `")?.1.split(['(', '\'', '[']).next());
-    missing.into_iter().any(|name| text.contains(name.trim_start_matches("vtable for ")))
-}
-
-/// What the linker misses, without the place, which is often in a temporary file or in a header of ours.
-fn undefined_reference(line: &str) -> Option<&str> {
-    line.find("undefined reference").map(|start| &line[start..])
-}
-
-/// A fault at the first place in the user's own files that the messages name, with the start of the messages.
-fn first_error(gathered: &Gathered, register: &Place, messages: &str) -> Fault {
-    let own_file = |named: &str| {
-        gathered
-            .files
-            .iter()
-            .filter(|file| named == file.name || named.ends_with(&format!("/{}", file.name)))
-            .max_by_key(|file| file.name.len())
-    };
-    let errors =
-        messages.lines().filter(|line| line.contains("error") || line.contains("undefined reference"));
-    let placed = errors.filter_map(|line| PLACED.captures(line));
-    let first = placed
-        .filter_map(|found| Some((own_file(&found[1])?, found[2].parse().ok()?, found[3].to_string())))
-        .next();
-    let is_telling = |line: &&str| !line.contains("devsbridge_") || line.contains("error");
-    let shown: String = messages
-        .lines()
-        .map(|line| undefined_reference(line).unwrap_or(line))
-        .filter(is_telling)
-        .take(SHOWN_LINES)
-        .map(|line| format!("\n  | {}", excerpt(line)))
-        .collect();
-    let remedy = match messages {
-        _ if messages.contains("undefined reference") => {
-            "define each function that its class declares, or put the file that does beside register.cpp"
-        }
-        _ if messages.contains("No such file") || messages.contains("file not found") => {
-            "put that file beside the one that includes it"
-        }
-        _ if first.is_none() => "check the compiler in CXX and the flags in CXXFLAGS",
-        _ => "mend that line; docs/cdpp.md lists the API that devsbridge offers",
-    };
-    let (place, cause) = match first {
-        Some((file, line, cause)) => {
-            (Place { file: gathered.folder.join(&file.name).into(), line }, excerpt(&cause))
-        }
-        None => (
-            register.clone(),
-            excerpt(messages.lines().find_map(undefined_reference).unwrap_or("these sources do not compile")),
-        ),
-    };
-    place.fault(cause).remedy(format!("{remedy}\n  the compiler said:{shown}"))
 }

@@ -3,7 +3,7 @@
 //! The compiler gets copies, never the user's files. So a name in the wrong letter case needs no edit, and a file that
 //! is saved during the build cannot end up in the cache under the key of its earlier text.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
@@ -11,6 +11,7 @@ use devsbridge_text::{Fault, Place, Source, find_file, names_in};
 use regex_lite::Regex;
 
 use super::mends;
+use crate::mend::Mend;
 
 /// The kernel's headers, for all of which `classic.h` stands. Models carry copies of some, and the text beside each
 /// name tells such a copy from a header of the model's own.
@@ -82,6 +83,14 @@ pub(super) struct File {
     pub name: String,
     /// With its `#include` lines rewritten. The copy of file number N is named by [`copy_name`].
     pub text: String,
+    /// Those that the reading has made.
+    pub mends: Vec<Mend>,
+}
+
+impl File {
+    pub fn place(&self, line: usize) -> Place {
+        Place { file: Path::new(&self.name).into(), line }
+    }
 }
 
 /// The types whose registration is left out, in lower case, each with the reason.
@@ -104,6 +113,11 @@ pub(super) fn copy_name(file: usize) -> String {
     format!("devsbridge_{file}.cpp")
 }
 
+/// The numbers of the files whose copies, or the object files of those, a text names.
+pub(super) fn copies_named_in(text: &str) -> impl Iterator<Item = usize> {
+    text.split("devsbridge_").skip(1).filter_map(|rest| rest.split_once('.')?.0.parse().ok())
+}
+
 pub(super) fn is_unit(name: &str) -> bool {
     [".cpp", ".cc", ".cxx", ".c"].iter().any(|ending| name.to_lowercase().ends_with(ending))
 }
@@ -116,6 +130,8 @@ struct Gatherer {
     read: usize,
     /// The files that some `#include` names, which are not compiled by themselves.
     included: Vec<usize>,
+    /// The model's copies of the kernel's headers that have been passed over.
+    kernel_copies: HashSet<PathBuf>,
 }
 
 pub(super) fn gather(register: &Path) -> Result<Gathered, Fault> {
@@ -128,10 +144,21 @@ pub(super) fn gather(register: &Path) -> Result<Gathered, Fault> {
         is_for_parallel_kernel: false,
         left_out: vec![],
     };
-    let mut gatherer =
-        Gatherer { gathered, paths: vec![], numbers: HashMap::new(), read: 0, included: vec![] };
+    let mut gatherer = Gatherer {
+        gathered,
+        paths: vec![],
+        numbers: HashMap::new(),
+        read: 0,
+        included: vec![],
+        kernel_copies: HashSet::new(),
+    };
     gatherer.number(register);
     gatherer.read_on()?;
+    let first = &mut gatherer.gathered.files[0];
+    if !first.name.eq_ignore_ascii_case("register.cpp") {
+        let mend = Mend::at(&first.place(0), "the folder has no register.cpp, and this file is taken for it");
+        first.mends.push(mend.doubtful("give that name to the file that registers the model's atomics"));
+    }
     gatherer.gathered.leave_out_absent_types(register);
     let (needed, is_for_parallel_kernel) = (gatherer.paths.len(), gatherer.gathered.is_for_parallel_kernel);
     // Headers are read too, because an `#include` whose name comes from a macro could mean any of them.
@@ -150,17 +177,29 @@ pub(super) fn gather(register: &Path) -> Result<Gathered, Fault> {
 }
 
 impl Gathered {
+    /// These files, and all that they include.
+    pub fn reached_from(&self, mut files: Vec<usize>) -> Vec<&File> {
+        let mut reached = BTreeSet::new();
+        while let Some(file) = files.pop() {
+            if reached.insert(file) {
+                files.extend(copies_named_in(&self.files[file].text).filter(|&file| file < self.files.len()));
+            }
+        }
+        reached.into_iter().map(|file| &self.files[file]).collect()
+    }
+
     /// Authors copied one register.cpp from model to model, so it often registers types whose files are not in the
     /// folder. The others run without them.
     fn leave_out_absent_types(&mut self, register: &Path) {
         let mut lines: Vec<String> = self.files[0].text.lines().map(String::from).collect();
-        let mut absent = Vec::new();
+        let (mut absent, mut changes) = (Vec::new(), Vec::new());
         for (number, line) in lines.iter_mut().enumerate() {
             // The includes that were resolved have new names, or are no longer in quotes.
             let name = INCLUDE.captures(line).and_then(|include| Some(include.get(1)?.as_str().to_string()));
             if let Some(name) =
                 name.filter(|name| !name.starts_with("devsbridge_") && !is_system_header(name))
             {
+                changes.push((number + 1, format!("there is no file `{name}`, so it is not included")));
                 absent.push((name, number + 1));
                 line.clear();
             }
@@ -171,7 +210,7 @@ impl Gathered {
                 file.text.contains(&stock) || mends::global_names(&file.text).contains(&(class, false))
             })
         };
-        for line in lines.iter_mut().filter(|_| !absent.is_empty()) {
+        for (line, line_number) in lines.iter_mut().zip(1..).filter(|_| !absent.is_empty()) {
             let Some(found) = REGISTRATION.captures(line).filter(|found| !is_declared(&found[1])) else {
                 continue;
             };
@@ -187,10 +226,18 @@ impl Gathered {
                 found[2].to_lowercase(),
                 fault.remedy("put that header and its source file into this folder"),
             ));
+            changes.push((
+                line_number,
+                format!("the type `{}` has no sources here, and is left out", &found[2]),
+            ));
             *line = line.replace(&found[0], "");
         }
         if !self.left_out.is_empty() {
-            self.files[0].text = lines.join("\n");
+            let first = &mut self.files[0];
+            first.text = lines.join("\n");
+            for (line, change) in changes {
+                first.mends.push(Mend::at(&first.place(line), change));
+            }
         }
     }
 }
@@ -204,7 +251,7 @@ impl Gatherer {
         *self.numbers.entry(path.canonicalize().unwrap_or_else(|_| path.into())).or_insert_with(|| {
             let name =
                 path.strip_prefix(&self.gathered.folder).unwrap_or(path).to_string_lossy().into_owned();
-            self.gathered.files.push(File { name, text: String::new() });
+            self.gathered.files.push(File { name, text: String::new(), mends: Vec::new() });
             self.paths.push(path.into());
             self.paths.len() - 1
         })
@@ -216,12 +263,12 @@ impl Gatherer {
             self.read += 1;
             let (source, folder) = (Source::read(&path)?, path.parent().unwrap_or(Path::new("")));
             let mut text = String::new();
-            for line in source.text().lines() {
+            for (line, number) in source.text().lines().zip(1..) {
                 let include = line.contains("include").then(|| INCLUDE.captures(line)).flatten();
                 let name = include.as_ref().and_then(|include| include.get(1).or(include.get(2)));
-                match name
-                    .and_then(|name| Some((self.resolve(name.as_str().trim(), folder)?, name.end() + 1)))
-                {
+                match name.and_then(|name| {
+                    Some((self.resolve(name.as_str().trim(), folder, number)?, name.end() + 1))
+                }) {
                     Some((directive, end)) => text.extend([&directive, &line[end..], "\n"]),
                     None => text.extend([line, "\n"]),
                 }
@@ -231,41 +278,65 @@ impl Gatherer {
         Ok(())
     }
 
-    /// What takes the place of an `#include`. `None` leaves it to the compiler.
-    fn resolve(&mut self, name: &str, including_folder: &Path) -> Option<String> {
+    /// What takes the place of an `#include` on a line of the file that is being read. `None` leaves it to the compiler.
+    fn resolve(&mut self, name: &str, including_folder: &Path, line: usize) -> Option<String> {
+        let place = self.gathered.files[self.read - 1].place(line);
         let lower = name.to_lowercase();
         let bare = lower.rsplit(['/', '\\']).next().unwrap_or(&lower);
         let kernel_header = KERNEL_HEADERS.iter().find(|(known, _)| *known == bare);
-        let is_own = |path: &PathBuf| {
-            let holds =
-                |(_, mark): &(_, &str)| Source::read(path).is_ok_and(|source| source.text().contains(mark));
-            !kernel_header.is_some_and(holds) && (name.contains('.') || path.extension().is_some())
+        let is_kernels = |path: &PathBuf| {
+            kernel_header
+                .is_some_and(|(_, mark)| Source::read(path).is_ok_and(|source| source.text().contains(mark)))
         };
         let own = [including_folder, &self.gathered.folder].iter().find_map(|folder| find_file(folder, name));
-        if let Some(path) = own.filter(is_own) {
-            let file = self.number(&path);
-            self.included.push(file);
-            self.add_unit_of(&path);
-            return Some(format!("#include \"{}\"", copy_name(file)));
+        match own.filter(|path| name.contains('.') || path.extension().is_some()) {
+            Some(path) if !is_kernels(&path) => {
+                let file = self.number(&path);
+                if !path.ends_with(name.trim_start_matches("./")) {
+                    let found = &self.gathered.files[file].name;
+                    self.note(Mend::at(&place, format!("`{name}` is taken to be the file {found}")));
+                }
+                self.included.push(file);
+                self.add_unit_of(&path);
+                return Some(format!("#include \"{}\"", copy_name(file)));
+            }
+            Some(copy) if self.kernel_copies.insert(copy.clone()) => {
+                let change =
+                    format!("`{name}` is a copy of a header of CD++, and devsbridge's own takes its place");
+                self.note(
+                    Mend::at(&place, change)
+                        .doubtful("if that copy has no edits of the model's author, delete it"),
+                );
+            }
+            _ => {}
         }
         // A name with a folder, such as sys/time.h, is the system's unless it leads out of the sources.
         if bare != lower && !lower.starts_with("..") {
             return None;
         }
         self.gathered.is_for_parallel_kernel |= PARALLEL_HEADERS.contains(&bare);
-        let old_standard = bare.strip_suffix(".h").filter(|stem| OLD_STANDARD_HEADERS.contains(stem));
         if let Some((_, class)) = STOCK_HEADERS.iter().find(|(known, _)| *known == bare) {
-            Some(format!("#include \"devsbridge_{class}.h\""))
-        } else if let Some(standard) = old_standard {
-            Some(format!("#include <{standard}>"))
-        } else if kernel_header.is_some() || bare == "conio.h" {
-            Some(String::new())
-        } else {
-            // Windows took any letter case, and a name that ends in its dot.
-            let meant = if bare.ends_with('.') { format!("{bare}h") } else { bare.into() };
-            (OPTIONAL_HEADERS.contains(&bare) || meant != name && is_system_header(&meant))
-                .then(|| format!("#include <{meant}>"))
+            return Some(format!("#include \"devsbridge_{class}.h\""));
         }
+        if bare == "conio.h" {
+            self.note(Mend::at(&place, format!("`{name}` is a header of DOS, and is left out")));
+        }
+        if kernel_header.is_some() || bare == "conio.h" {
+            return Some(String::new());
+        }
+        if OPTIONAL_HEADERS.contains(&bare) {
+            return Some(format!("#include <{bare}>"));
+        }
+        // Windows took any letter case, and a name that ends in its dot.
+        let spelt = if bare.ends_with('.') { format!("{bare}h") } else { bare.into() };
+        let old_standard = bare.strip_suffix(".h").filter(|stem| OLD_STANDARD_HEADERS.contains(stem));
+        let meant = old_standard.or((spelt != name && is_system_header(&spelt)).then_some(&spelt))?;
+        self.note(Mend::at(&place, format!("`{name}` is taken to be <{meant}>")));
+        Some(format!("#include <{meant}>"))
+    }
+
+    fn note(&mut self, mend: Mend) {
+        self.gathered.files[self.read - 1].mends.push(mend);
     }
 
     /// The code that belongs to a header is in the file of the same name.

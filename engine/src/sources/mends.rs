@@ -9,9 +9,11 @@
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
+use devsbridge_text::near_name;
 use regex_lite::{Match, Regex};
 
 use super::gather::File;
+use crate::mend::Mend;
 
 /// What a changed name ends with. Messages are shown without it.
 pub(super) const ENDING: &str = "_of_the_model";
@@ -46,7 +48,6 @@ impl Mends {
     /// Adds what the compiler's messages call for, and says whether there was anything new.
     pub fn learn(&mut self, files: &[File], messages: &str) -> bool {
         let before = self.clone();
-        self.renamed.extend(suspects(files.iter().map(|file| &*file.text), messages));
         self.unbrackets_arrays |= files.iter().any(|file| NEW_ARRAY.is_match(&file.text));
         let all: Vec<_> =
             files.iter().flat_map(|file| tokens(&file.text)).map(|token| token.as_str()).collect();
@@ -59,6 +60,10 @@ impl Mends {
             } else if count(&["int", name, "="]) > 0 {
                 self.loops.insert((found[1].into(), found[2].parse().unwrap_or(0), name.into()));
             }
+        }
+        // Which names clash is a guess, so it comes last.
+        if *self == before {
+            self.renamed.extend(suspects(files.iter().map(|file| &*file.text), messages));
         }
         *self != before
     }
@@ -73,14 +78,100 @@ impl Mends {
     pub fn apply(&self, file: &File) -> String {
         let mut lines: Vec<String> = file.text.lines().map(String::from).collect();
         for (_, number, name) in self.loops.iter().filter(|(name, ..)| *name == file.name) {
-            let Ok(start) = Regex::new(&format!(r"\bfor\s*\(\s*{name}\s*=")) else { continue };
             if let Some(line) = lines.get_mut(number.wrapping_sub(1)) {
-                *line = start.replace(line, format!("for (int {name} =")).into_owned();
+                *line = loop_start(name).replace(line, format!("for (int {name} =")).into_owned();
             }
         }
         let text = renamed(&lines.join("\n"), &self.renamed);
         if self.unbrackets_arrays { NEW_ARRAY.replace_all(&text, "new $1[").into_owned() } else { text }
     }
+
+    /// What [`Self::apply`] and [`Self::declarations`] change in these files. A name is listed where it first stands.
+    pub fn list(&self, files: &[&File]) -> Vec<Mend> {
+        let (mut mends, mut listed) = (Vec::new(), BTreeSet::new());
+        for file in files {
+            let names = global_names(&file.text).into_iter().filter(|(name, _)| self.renamed.contains(*name));
+            for (name, is_function) in names.filter(|(name, _)| listed.insert(*name)) {
+                let mend = mend_at(
+                    file,
+                    name,
+                    format!("`{name}` is renamed, since today's library may have that name"),
+                );
+                let remedy = format!(
+                    "every call of `{name}` now goes to this function; write `std::{name}` for the library's"
+                );
+                mends.push(if is_function { mend.doubtful(remedy) } else { mend });
+            }
+            for state in
+                calls(file, "holdIn").filter(|label| self.states.contains(*label) && listed.insert(*label))
+            {
+                let remedy = near_name(state, ["active", "passive"]).unwrap_or(
+                    "if the author added it to CD++, all is well; if it is a slip, correct it".into(),
+                );
+                let change = format!(
+                    "`{state}` is declared nowhere, and is taken for a new state beside `active` and `passive`"
+                );
+                mends.push(mend_at(file, state, change).doubtful(remedy));
+            }
+            for (_, line, name) in self.loops.iter().filter(|(name, ..)| *name == file.name) {
+                if file
+                    .text
+                    .lines()
+                    .nth(line.wrapping_sub(1))
+                    .is_some_and(|text| loop_start(name).is_match(text))
+                {
+                    mends.push(Mend::at(
+                        &file.place(*line),
+                        format!("the variable `{name}` is declared again for this loop"),
+                    ));
+                }
+            }
+            for array in NEW_ARRAY.find_iter(&file.text).filter(|_| self.unbrackets_arrays) {
+                mends.push(mend_at(file, array.as_str(), "the type after `new` loses its brackets"));
+            }
+        }
+        mends
+    }
+}
+
+/// The calls in a file that the runtime does not carry out as they are written.
+pub(super) fn altered_calls(file: &File) -> impl Iterator<Item = Mend> {
+    let seeds = ["srand", "srandom", "srand48"].into_iter().flat_map(move |function| {
+        let change = format!("`{function}` has no effect, since the run's seed chooses the draws");
+        calls(file, function).map(move |seed| mend_at(file, seed, change.clone()))
+    });
+    let delayed = calls(file, "sendOutput").filter(|time| time.contains('+')).map(|time| {
+        let mend = mend_at(file, time, "this output is sent at once, whatever later time it is given");
+        mend.doubtful("pass msg.time() to sendOutput, and wait with holdIn")
+    });
+    seeds.chain(delayed)
+}
+
+/// The first argument of each call of a function, as a part of the file's text.
+fn calls<'a>(file: &'a File, function: &str) -> std::vec::IntoIter<&'a str> {
+    let tokens = if file.text.contains(function) { tokens(&file.text) } else { Vec::new() };
+    let first_argument = |start: usize| {
+        let mut depth = 0;
+        let inside = tokens[start..].iter().take_while(|token| {
+            depth += i32::from(token.as_str() == "(") - i32::from(token.as_str() == ")");
+            depth > 0 || depth == 0 && token.as_str() != ","
+        });
+        let end = inside.last()?.end();
+        Some(&file.text[tokens[start].start()..end])
+    };
+    let is_call =
+        |&start: &usize| tokens[start - 2].as_str() == function && tokens[start - 1].as_str() == "(";
+    Vec::from_iter((2..tokens.len()).filter(is_call).filter_map(first_argument)).into_iter()
+}
+
+/// A mend on the line of `part`, which is a slice of the file's text.
+fn mend_at(file: &File, part: &str, change: impl Into<String>) -> Mend {
+    let offset = part.as_ptr().addr() - file.text.as_ptr().addr();
+    Mend::at(&file.place(1 + file.text[..offset].matches('\n').count()), change)
+}
+
+fn loop_start(variable: &str) -> Regex {
+    Regex::new(&format!(r"\bfor\s*\(\s*{variable}\s*=")).expect("the variable is a word")
 }
 
 fn tokens(text: &str) -> Vec<Match<'_>> {
@@ -119,6 +210,15 @@ pub(super) fn global_names(text: &str) -> Vec<(&str, bool)> {
         }
     }
     names
+}
+
+/// The names of a file that the linker could take for those of the C library: its variables, and the functions of C.
+pub(super) fn plain_symbols(file: &File) -> impl Iterator<Item = &str> {
+    let is_c = file.name.ends_with(".c");
+    global_names(&file.text)
+        .into_iter()
+        .filter(move |(_, is_function)| is_c || !is_function)
+        .map(|(name, _)| name)
 }
 
 /// The global names of the sources that may be the cause of a compiler's `messages`.

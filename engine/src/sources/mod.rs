@@ -5,14 +5,17 @@
 
 mod atomic;
 mod compile;
+mod data_files;
 mod gather;
 mod mends;
+mod messages;
 mod runtime;
 mod toolchain;
 
 use std::path::{Path, PathBuf};
 
 pub use compile::{Progress, compile};
+pub use data_files::mark_scratch;
 use devsbridge_text::{Source, names_in};
 pub(crate) use gather::LeftOut;
 

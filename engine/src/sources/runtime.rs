@@ -2,16 +2,19 @@
 
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::os::unix::ffi::OsStringExt;
-use std::path::{Path, PathBuf};
+use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_void};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::Path;
 use std::rc::Rc;
 
+use devsbridge_text::{Place, excerpt};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
 use super::Compiled;
+use super::data_files::{Access, DataFiles};
 use crate::cdpp::ModelFile;
+use crate::mend::{Mend, MendLog};
 
 /// As a number of nanoseconds, this stands for no event.
 pub(super) const NEVER: i64 = i64::MAX;
@@ -59,7 +62,7 @@ struct Call {
     parameter: unsafe extern "C" fn(*mut Caller, *const c_char, *const c_char) -> *const c_char,
     send: unsafe extern "C" fn(*mut Caller, c_int, f64),
     draw: unsafe extern "C" fn(*mut Caller, *const c_char, f64, f64) -> f64,
-    locate: unsafe extern "C" fn(*mut Caller, *const c_char) -> *const c_char,
+    locate: unsafe extern "C" fn(*mut Caller, *const c_char, Access) -> *const c_char,
     tell: unsafe extern "C" fn(*mut Caller, c_int, *const c_char),
 }
 
@@ -70,8 +73,8 @@ pub(super) struct Runtime {
     parameters: HashMap<(String, String), CString>,
     /// The sections and keys that atomics have asked for, until the model file is told of them.
     pub asked_for: RefCell<HashSet<(String, String)>>,
-    /// Where files that an atomic reads are looked for.
-    folders: Vec<PathBuf>,
+    data_files: RefCell<DataFiles>,
+    mends: MendLog,
 }
 
 impl Runtime {
@@ -94,10 +97,14 @@ impl Runtime {
                 parameters.insert((name.into(), key.into()), CString::new(text).unwrap_or_default());
             }
         }
-        let folders = [Path::new(""), file.folder(), compiled.register.parent().unwrap_or(Path::new(""))];
-        let folders =
-            folders.iter().filter_map(|folder| std::path::absolute(folder.join(".")).ok()).collect();
-        Ok(Rc::new(Self { entry, parameters, asked_for: RefCell::default(), folders }))
+        let data_files = DataFiles::new(file.folder(), &compiled.register.with_file_name("")).into();
+        Ok(Rc::new(Self {
+            entry,
+            parameters,
+            asked_for: RefCell::default(),
+            data_files,
+            mends: file.mends.clone(),
+        }))
     }
 }
 
@@ -106,6 +113,7 @@ pub(super) struct Caller {
     runtime: Rc<Runtime>,
     /// Who is named in a warning.
     name: String,
+    place: Place,
     random: Pcg64,
     pub types: Vec<String>,
     /// Each port's name, and whether it was declared as an input.
@@ -117,10 +125,11 @@ pub(super) struct Caller {
 }
 
 impl Caller {
-    pub fn new(runtime: Rc<Runtime>, name: String, seed: u64) -> Self {
+    pub fn new(runtime: Rc<Runtime>, name: String, place: Place, seed: u64) -> Self {
         Self {
             runtime,
             name,
+            place,
             random: Pcg64::seed_from_u64(seed),
             types: Vec::new(),
             ports: Vec::new(),
@@ -179,22 +188,28 @@ unsafe extern "C" fn draw(caller: *mut Caller, law: *const c_char, first: f64, s
 }
 
 /// Gives null where the path is right as it stands, or names no file at all.
-unsafe extern "C" fn locate(caller: *mut Caller, path: *const c_char) -> *const c_char {
+unsafe extern "C" fn locate(caller: *mut Caller, name: *const c_char, access: Access) -> *const c_char {
     // SAFETY: see `Call`.
-    let (caller, path) = unsafe { (&mut *caller, CStr::from_ptr(path).to_string_lossy()) };
-    if Path::new(&*path).exists() {
-        return std::ptr::null();
+    let (caller, name) =
+        unsafe { (&mut *caller, Path::new(OsStr::from_bytes(CStr::from_ptr(name).to_bytes()))) };
+    let (located, shown) =
+        (caller.runtime.data_files.borrow_mut().locate(name, access), excerpt(&name.to_string_lossy()));
+    match located {
+        Ok(Some(path)) => {
+            // The whole path would differ between a trial and a run, and between the parts of a split.
+            let file = path.file_name().unwrap_or_default().display();
+            let folder = if path.parent() == std::env::current_dir().ok().as_deref() { "in the present folder" } else { "among the model's files" };
+            caller.runtime.mends.note(Mend::at(&caller.place, format!("`{shown}` is taken to be {file} {folder}")));
+            caller.located = CString::new(path.into_os_string().into_vec()).unwrap_or_default();
+            return caller.located.as_ptr();
+        }
+        Ok(None) if matches!(access, Access::Read | Access::Update) && !name.exists() => caller.warn(format!(
+            "it reads the file `{shown}`, which is not there\n  help: put it beside the model or its sources"
+        )),
+        Ok(None) => {}
+        Err(error) => caller.failure = Some(format!("its file `{shown}` cannot be copied for this trial: {error}")),
     }
-    let found = caller.runtime.folders.iter().find_map(|folder| devsbridge_text::find_file(folder, &path));
-    let Some(found) = found.and_then(|found| CString::new(found.into_os_string().into_vec()).ok()) else {
-        let path = devsbridge_text::excerpt(&path);
-        caller.warn(format!(
-            "it reads the file `{path}`, which is not there\n  help: put it beside the model or its sources"
-        ));
-        return std::ptr::null();
-    };
-    caller.located = found;
-    caller.located.as_ptr()
+    std::ptr::null()
 }
 
 unsafe extern "C" fn tell(caller: *mut Caller, news: c_int, text: *const c_char) {

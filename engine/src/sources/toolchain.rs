@@ -12,6 +12,13 @@ macro_rules! files {
 }
 const FILES: [(&str, &str); 7] =
     files!("classic.h", "distri.h", "mathincl.h", "randlib.h", "realfunc.h", "stock.h", "runtime.cpp");
+/// The code that chooses our flags and mends. It is part of each key, so a devsbridge that builds otherwise builds anew.
+const RULES: [&str; 4] = [
+    include_str!("toolchain.rs"),
+    include_str!("compile.rs"),
+    include_str!("mends.rs"),
+    include_str!("messages.rs"),
+];
 const RUNTIME: &str = "libdevsbridge-classic.so";
 
 /// Old models leave out `return` and overflow their integers, which only code that is not optimised survives.
@@ -25,10 +32,10 @@ const ONLY_CLANG_KNOWS: &str = "-fno-strict-return";
 /// The file beside our headers that has the flags which this compiler takes.
 const KNOWN_FLAGS: &str = "flags";
 /// The functions whose calls from a model go to `runtime.cpp`.
-const WRAPPED: [&str; 14] = [
-    "exit", "_exit", "_Exit", "rand", "random", "drand48", "lrand48", "srand", "srandom", "srand48", "fopen",
-    "malloc", "_Znwm", "_Znam",
-];
+const WRAPPED: &str = "exit _exit _Exit rand random drand48 lrand48 srand srandom srand48 malloc _Znwm _Znam";
+/// So do these, unless the model has something of its own by that name.
+const WRAPPED_FOR_FILES: &str =
+    "fopen fopen64 freopen open open64 creat access stat stat64 lstat remove unlink rename truncate";
 /// The last standard that has `register` and exception lists.
 const STANDARD: &str = "-std=gnu++14";
 /// An `#include` that has been left to the compiler may mean a file among the sources.
@@ -65,8 +72,7 @@ impl Toolchain {
     }
 
     pub fn key(&self, kind: &str, texts: impl Hash) -> Key {
-        let ours = (FILES, FLAGS, FLAGS_IF_KNOWN, &WRAPPED[..]);
-        Key::new(kind, (texts, ours, &self.compiler, &self.user_flags)).compiled_in(&self.sources)
+        Key::new(kind, (texts, FILES, RULES, &self.compiler, &self.user_flags)).compiled_in(&self.sources)
     }
 
     /// The runtime library. `announce` is called if it has to be built.
@@ -138,11 +144,16 @@ impl Toolchain {
         draft: &mut Draft,
         library: &Path,
         files: &[PathBuf],
+        own_names: &[&str],
+        allows_duplicates: bool,
     ) -> Result<String, Failure> {
-        // The model's own functions win over those of the same name in this process. Old headers define variables.
-        let flags = ["-Wl,-Bsymbolic", "-Wl,-z,defs", "-Wl,-z,muldefs"].map(String::from);
-        let wraps = WRAPPED.map(|function| format!("-Wl,--wrap={function}"));
-        self.link(draft, library, files, flags.into_iter().chain(wraps))
+        // The model's own functions win over those of the same name in this process.
+        let flags = ["-Wl,-Bsymbolic", "-Wl,-z,defs"]
+            .into_iter()
+            .chain(allows_duplicates.then_some("-Wl,-z,muldefs"));
+        let for_files = WRAPPED_FOR_FILES.split(' ').filter(|function| !own_names.contains(function));
+        let wraps = WRAPPED.split(' ').chain(for_files).map(|function| format!("-Wl,--wrap={function}"));
+        self.link(draft, library, files, flags.map(String::from).chain(wraps))
     }
 
     fn link(

@@ -60,7 +60,10 @@ impl Engine {
                 std::process::exit(0)
             }
             Self::Bundled { model, seed, parameters, lookahead, optimistic, setup, hand_over, .. } => {
-                Ok(match setup.setup().load(&read_model(&model, &parameters)?, seed, None)? {
+                let (setup, file) = (setup.setup(), read_model(&model, &parameters)?);
+                setup.note_mends(&file);
+                file.mends.show();
+                Ok(match setup.load(&file, seed, None)? {
                     Kernel::Classic(engine) if hand_over => devsbridge_shim::classic::serve_classic(*engine),
                     Kernel::Classic(engine) => devsbridge_shim::serve(*engine),
                     Kernel::Parallel(engine) => serve_bundled(

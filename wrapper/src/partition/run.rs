@@ -78,8 +78,9 @@ impl Exit {
         })
     }
 
-    /// Makes the warnings and the error of a copy of this program our own.
+    /// Makes the mends, the warnings and the error of a copy of this program our own.
     pub fn relay(&self) -> Result<(), Error> {
+        self.said.lines().filter(|line| line.starts_with("mended ")).for_each(|mend| log::info!("{mend}"));
         warnings_in(&self.said).for_each(|warning| log::warn!("{warning}"));
         match (self.status.code(), error_in(&self.said)) {
             (Some(0), _) => Ok(()),

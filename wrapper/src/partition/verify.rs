@@ -28,6 +28,8 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
     let record =
         against.map(|path| Comparison::new(path, until.map(Time::seconds), division.events.is_some()));
     let (record, scratch) = (record.transpose()?, scratch_folder()?);
+    devsbridge_engine::setup::mark_scratch(scratch.path())
+        .map_err(|error| Error::cannot_write(scratch.path(), &error))?;
     let until =
         record.as_ref().map_or(until, |record| Time::new(record.until).filter(|&end| end != Time::NEVER));
     let runs = Runs { model: &*model, parts: &parts, until, scratch: scratch.path(), count: Cell::new(0) };

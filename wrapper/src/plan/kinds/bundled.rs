@@ -7,7 +7,7 @@ use std::process::Command;
 use std::rc::Rc;
 
 use devsbridge_engine::cdpp::ModelFile;
-use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Progress, Setup};
+use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Mend, Progress, Setup};
 use devsbridge_text::{Fault, Place, warn_of};
 use indicatif::ProgressBar;
 use schemars::JsonSchema;
@@ -100,6 +100,8 @@ pub fn compiler() -> Compiler<'static> {
 pub struct SetupFlags {
     #[arg(long)]
     classic: bool,
+    #[arg(long)]
+    library_stands_in: bool,
     #[arg(long, num_args = 3, value_names = ["REGISTER", "RUNTIME", "LIBRARY"])]
     compiled: Vec<PathBuf>,
 }
@@ -107,6 +109,7 @@ pub struct SetupFlags {
 impl SetupFlags {
     fn of(setup: &Setup) -> Vec<OsString> {
         let mut flags = Vec::from_iter((setup.ties == setup::Ties::Classic).then(|| "--classic".into()));
+        flags.extend(setup.library_stands_in.then(|| "--library-stands-in".into()));
         if let Some(Compiled { register, runtime, library, .. }) = &setup.compiled {
             flags.extend(["--compiled".into(), absolute(register).into(), runtime.into(), library.into()]);
         }
@@ -123,14 +126,14 @@ impl SetupFlags {
                 library,
                 files: Vec::new(),
             }),
-            library_stands_in: false,
+            library_stands_in: self.library_stands_in,
         }
     }
 }
 
-/// What an engine that only tries to load its model reports: the fault that stops it, or else its warnings.
+/// What an engine that only tries to load its model reports: the fault that stops it, or else its warnings and mends.
 #[derive(Serialize, Deserialize)]
-pub struct LoadReport(Result<Vec<LoadFault>, LoadFault>);
+pub struct LoadReport(Result<(Vec<LoadFault>, Vec<Mend>), LoadFault>);
 
 /// The file, the line, the cause and the remedy.
 type LoadFault = (PathBuf, usize, String, Option<String>);
@@ -138,8 +141,11 @@ type LoadFault = (PathBuf, usize, String, Option<String>);
 impl LoadReport {
     pub fn of(model: Result<ModelFile, Fault>, setup: &Setup, seed: u64) -> Self {
         let plain = |Fault { place, cause, remedy }| (place.file.to_path_buf(), place.line, cause, remedy);
-        let loaded = model.and_then(|file| setup.load(&file, seed, None).map(|_| setup.unread(&file)));
-        Self(loaded.map(|warnings| warnings.into_iter().map(plain).collect()).map_err(plain))
+        let report = |file: ModelFile| {
+            setup.load(&file, seed, None)?;
+            Ok((setup.unread(&file).into_iter().map(plain).collect(), file.mends.all()))
+        };
+        Self(model.and_then(report).map_err(plain))
     }
 }
 
@@ -160,7 +166,7 @@ impl Keys for BundledKeys {
         (federate.takes_events_first, federate.reads_single_precision) = (is_classic, has_sources);
         federate.has_lasting_promises = true;
         let loaded = if has_sources {
-            try_loading(&federate.launch, &model)
+            try_loading(&federate.launch, &model, &file)
         } else {
             setup.load(&file, seed, None).map(|kernel| {
                 if let Kernel::Parallel(engine) = kernel {
@@ -170,6 +176,10 @@ impl Keys for BundledKeys {
             })
         };
         warn_of(parameters.check(loaded)?);
+        federate.mends = file.mends.all().iter().map(Mend::to_string).collect();
+        for source in setup.compiled.iter().flat_map(|compiled| &compiled.files) {
+            reader.note_file(&source.strip_prefix(reader.folder()).unwrap_or(source).to_string_lossy());
+        }
         let is_optimistic = is_set(&self.optimistic);
         if is_optimistic && (is_classic || has_sources) {
             let cause =
@@ -208,9 +218,11 @@ impl Kind for Bundled {
 }
 
 /// Finds the faults that only show when a model's C++ atomics are constructed. Their code must not run in the
-/// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the warnings.
-fn try_loading(launch: &Launch, model: &Path) -> Result<Vec<Fault>, Fault> {
+/// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the warnings,
+/// and adds the mends to those of the `file`.
+fn try_loading(launch: &Launch, model: &Path, file: &ModelFile) -> Result<Vec<Fault>, Fault> {
     let output = devsbridge_process::TempDir::new().and_then(|scratch| {
+        setup::mark_scratch(scratch.path())?;
         let mut command = Command::new(&launch.program);
         devsbridge_process::output(
             command.args(&launch.arguments).arg("--only-load").current_dir(scratch.path()),
@@ -221,9 +233,19 @@ fn try_loading(launch: &Launch, model: &Path) -> Result<Vec<Fault>, Fault> {
     else {
         return Ok(Vec::new());
     };
-    let fault = |(file, line, cause, remedy): LoadFault| {
-        let file = if file == absolute(model) { model } else { &file };
-        Fault { place: Place { file: file.into(), line }, cause, remedy }
+    let as_named = |path: &Path| match path.strip_prefix(absolute(model).with_file_name("")) {
+        Ok(name) => model.with_file_name(name),
+        Err(_) => path.into(),
     };
-    report.map(|warnings| warnings.into_iter().map(fault).collect()).map_err(fault)
+    let fault = |(path, line, cause, remedy): LoadFault| Fault {
+        place: Place { file: as_named(&path).into(), line },
+        cause,
+        remedy,
+    };
+    let (warnings, mends) = report.map_err(fault)?;
+    for mut mend in mends {
+        mend.file = as_named(&mend.file);
+        file.mends.note(mend);
+    }
+    Ok(warnings.into_iter().map(fault).collect())
 }
