@@ -7,9 +7,12 @@ use crate::support::*;
 fn browse(scratch: &Scratch, page: &str, script: &str) -> String {
     scratch.write("browsed.html", format!("{}<script>{script}</script>", scratch.read(page)));
     let mut browser = scratch.program("chromium");
-    let flags = "--headless --no-sandbox --disable-background-networking --user-data-dir=profile --dump-dom";
+    let flags = "--headless --disable-gpu --disable-background-networking --disable-component-update --no-first-run \
+                 --user-data-dir=profile --dump-dom";
+    // Chromium's sandbox does not start for root.
+    let is_root = std::os::unix::fs::MetadataExt::uid(&scratch.path("").metadata().unwrap()) == 0;
     browser
-        .args(flags.split(' '))
+        .args(flags.split(' ').chain(is_root.then_some("--no-sandbox")))
         .arg("--host-resolver-rules=MAP * ~NOTFOUND")
         .arg("--enable-logging=stderr");
     let ran = Ran::of(browser.arg(scratch.path("browsed.html")).spawn().unwrap()).succeeds();

@@ -3,7 +3,7 @@
 use crate::support::*;
 
 #[test]
-fn the_wheel_runs_a_study_by_itself() {
+fn the_wheel_runs_the_vending_example_and_a_study_by_itself() {
     let Some(wheel) = given("DEVSBRIDGE_WHEEL") else { return };
     let scratch = Scratch::new();
     let run = |program: &str, arguments: &[&str]| {
@@ -17,7 +17,12 @@ fn the_wheel_runs_a_study_by_itself() {
     run("python3", &["-m", "venv", "--without-pip", "env"]);
     let python = scratch.path("env/bin/python").to_str().unwrap().to_string();
     run("python3", &["-m", "pip", "--python", &python, "install", "--no-index", wheel.to_str().unwrap()]);
-    run(scratch.path("env/bin/devsbridge").to_str().unwrap(), &["new", "first"]);
+    let command = scratch.path("env/bin/devsbridge").to_str().unwrap().to_string();
+    run(&command, &["new", "shop", "--example", "vending"]);
+    run(&command, &["run", "shop/federation.toml", "--out", "sold"]);
+    assert_eq!(scratch.read("sold/output.out"), crate::afterwards::vending().read("out/output.out"));
+    contains(&scratch.read("sold/output.out"), &[" item_out "]);
+    run(&command, &["new", "first"]);
     let script = r#"
 import devsbridge, importlib.metadata, pathlib
 from devsbridge import Connection, Simulator, serve
