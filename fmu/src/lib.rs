@@ -6,10 +6,10 @@
 mod archive;
 mod binary;
 mod description;
-mod engine;
 mod instance;
 mod log;
 mod outbox;
+mod simulator;
 mod stepper;
 mod variable;
 
@@ -46,7 +46,10 @@ pub struct Settings {
 /// Runs the FMU until the federation ends. An archive is unpacked into `scratch`, which the caller removes.
 pub fn serve(settings: &Settings, scratch: &Path) -> Result<(), devsbridge_shim::Error> {
     outbox::prepare_for_a_crash();
-    devsbridge_shim::stepped::serve_stepped(engine::Engine::start(settings, scratch), outbox::connect)?;
-    outbox::forgive_a_crash();
+    devsbridge_shim::stepped::serve_stepped(
+        simulator::FmuSimulator::start(settings, scratch),
+        outbox::connect,
+    )?;
+    outbox::ignore_crashes_at_exit();
     Ok(())
 }

@@ -66,7 +66,7 @@ pub fn prepare_for_a_crash() {
 
 /// Call this once the instance is freed. The exit handlers of some FMUs crash, those of pythonfmu3 among them, and
 /// that does the run no harm.
-pub fn forgive_a_crash() {
+pub fn ignore_crashes_at_exit() {
     extern "C" fn leave(_: c_int) {
         let _ = nix::unistd::write(io::stderr(), b"[devsbridge: the FMU crashed after it was freed]\n");
         // SAFETY: a signal handler may call this, and all our lines have been sent.

@@ -2,9 +2,9 @@
 //!
 //! Internal to devsbridge: nothing here is a stable interface.
 
-mod engine;
 mod program;
 mod row;
+mod simulator;
 
 use std::path::PathBuf;
 
@@ -45,7 +45,7 @@ impl Settings {
 /// Runs the program until the federation ends.
 pub fn serve(settings: Settings) -> Result<(), devsbridge_shim::Error> {
     devsbridge_shim::stepped::serve_stepped(
-        engine::Engine::start(settings),
+        simulator::LinesSimulator::start(settings),
         devsbridge_shim::Connection::open,
     )
 }

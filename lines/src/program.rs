@@ -19,7 +19,7 @@ const END_OF_TEXT: u8 = 4;
 const PART_BYTES: usize = 2048;
 const MAX_LINE_BYTES: usize = 16 << 20;
 
-pub enum Heard {
+pub enum Received {
     Line(String),
     Silence,
     End,
@@ -30,7 +30,7 @@ pub struct Program {
     terminal: BufReader<File>,
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
-    /// The number of the line that was heard last, from 1.
+    /// The number of the line that was received last, from 1.
     pub line_number: usize,
 }
 
@@ -55,7 +55,7 @@ impl Program {
     }
 
     /// A program that has gone takes nothing. That shows when its answer is awaited.
-    pub fn say(&mut self, row: &str) {
+    pub fn send(&mut self, row: &str) {
         let line = format!("{row}\n");
         let parts: Vec<_> = line.as_bytes().chunks(PART_BYTES).collect();
         let _ = self.terminal.get_mut().write_all(&parts.join(&END_OF_TEXT));
@@ -65,13 +65,13 @@ impl Program {
         let _ = self.terminal.get_mut().write_all(&[END_OF_TEXT]);
     }
 
-    pub fn hear(&mut self, patience: Duration) -> io::Result<Heard> {
+    pub fn receive(&mut self, patience: Duration) -> io::Result<Received> {
         loop {
             if self.terminal.buffer().is_empty() && !self.has_printed_within(patience)? {
                 // A child of the program may hold the terminal open after the program has gone.
                 let has_gone =
                     self.child.try_wait()?.is_some() && !self.has_printed_within(Duration::ZERO)?;
-                return Ok(if has_gone { self.last_line() } else { Heard::Silence });
+                return Ok(if has_gone { self.last_line() } else { Received::Silence });
             }
             // A terminal whose other end is closed gives an error, where a pipe gives nothing.
             let bytes = self.terminal.fill_buf().unwrap_or_default();
@@ -102,15 +102,15 @@ impl Program {
         }
     }
 
-    fn last_line(&mut self) -> Heard {
-        if self.partial.is_empty() { Heard::End } else { self.take_line() }
+    fn last_line(&mut self) -> Received {
+        if self.partial.is_empty() { Received::End } else { self.take_line() }
     }
 
-    fn take_line(&mut self) -> Heard {
+    fn take_line(&mut self) -> Received {
         self.line_number += 1;
         let line = String::from_utf8_lossy(&self.partial).trim_end().into();
         self.partial.clear();
-        Heard::Line(line)
+        Received::Line(line)
     }
 
     pub fn unfinished_line(&self) -> String {

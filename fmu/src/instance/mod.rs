@@ -84,7 +84,7 @@ pub struct Instance {
 }
 
 /// Some FMUs keep the pointers that they are given at the start, so these texts are never freed.
-fn lasting(text: impl Into<Vec<u8>>) -> *const c_char {
+fn leaked_c_string(text: impl Into<Vec<u8>>) -> *const c_char {
     CString::new(text).unwrap_or_default().into_raw()
 }
 
@@ -107,7 +107,7 @@ impl Instance {
     ) -> Outcome<Self> {
         log::start(description.is_of_pythonfmu);
         let mut binary = Binary::load(&folder.join(description.binary()), &settings.python)?;
-        let (name, token) = (lasting(&*settings.name), lasting(&*description.token));
+        let (name, token) = (leaked_c_string(&*settings.name), leaked_c_string(&*description.token));
         let (resources, logs) = (
             plainly_named(folder).join("resources"),
             settings.has_debug_logging || description.is_of_pythonfmu,
@@ -132,7 +132,7 @@ impl Instance {
                     step_finished: null(),
                     environment: null_mut(),
                 }));
-                let uri = lasting(format!("file://{}", percent_encode(resources, ESCAPED_IN_A_URI)));
+                let uri = leaked_c_string(format!("file://{}", percent_encode(resources, ESCAPED_IN_A_URI)));
                 let function = binary.function("fmi2Instantiate")?;
                 // SAFETY: the standard fixes the signature, and all that the pointers lead to lives for ever.
                 unsafe {
@@ -145,7 +145,7 @@ impl Instance {
                 type Instantiate = unsafe extern "C" fn(
                     Text, Text, Text, bool, bool, bool, bool, *const u32, usize, *mut c_void, log::Sink, *const c_void,
                 ) -> *mut c_void;
-                let (path, is_visible) = (lasting([resources, b"/"].concat()), false);
+                let (path, is_visible) = (leaked_c_string([resources, b"/"].concat()), false);
                 let may_return_early = uses_event_mode && description.can_vary_its_step;
                 let function = binary.function("fmi3InstantiateCoSimulation")?;
                 // SAFETY: as above.
@@ -174,7 +174,7 @@ impl Instance {
 
     /// With logging off many FMUs do not say why they fail, and with all of it on they log every call.
     fn log_only(&mut self, categories: &[&str]) -> Outcome {
-        let names: Vec<_> = categories.iter().map(|&name| lasting(name)).collect();
+        let names: Vec<_> = categories.iter().map(|&name| leaked_c_string(name)).collect();
         let (count, names) = (names.len(), names.as_ptr());
         match self.version {
             Version::Two => {

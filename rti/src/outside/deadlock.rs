@@ -16,7 +16,7 @@ pub struct Deadlock {
 
 impl Deadlock {
     /// Notes that all are still waiting. A new wait has a new `Deadlock`.
-    pub fn look(&mut self, now: Instant) -> Result<(), Error> {
+    pub fn check(&mut self, now: Instant) -> Result<(), Error> {
         let gap = now.saturating_duration_since(self.last_look.replace(now).unwrap_or(now));
         self.waited += gap.min(LONGEST_GAP);
         if self.waited < PATIENCE {
@@ -36,7 +36,7 @@ mod tests {
     #[test]
     fn a_suspension_does_not_count() {
         let (start, mut deadlock) = (Instant::now(), Deadlock::default());
-        let mut fails = |second| deadlock.look(start + Duration::from_secs(second)).is_err();
+        let mut fails = |second| deadlock.check(start + Duration::from_secs(second)).is_err();
         assert!(!fails(0) && !fails(1000));
         assert_eq!((1001..1100).find(|&second| fails(second)), Some(1019));
     }

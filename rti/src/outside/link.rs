@@ -23,20 +23,20 @@ pub struct Tag {
     pub sequence: u64,
     pub exact: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub quiet: Option<Quiet>,
+    pub quiet: Option<Promise>,
 }
 
 /// A group's promise: after the stamp of this message it sends nothing before `until`, unless it gets an input at or
 /// after `heard`. Each stamp is a time and a step, and `None` is never.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Quiet {
+pub struct Promise {
     /// The number of federates in the group.
     pub members: usize,
     pub heard: Option<(f64, u32)>,
     pub until: Option<(f64, u32)>,
 }
 
-impl Quiet {
+impl Promise {
     pub fn pair(stamp: Stamp) -> Option<(f64, u32)> {
         (stamp != Stamp::NEVER).then(|| (stamp.time.seconds(), stamp.step.0))
     }
@@ -76,7 +76,7 @@ pub struct Arrival {
 pub struct Goal {
     pub time: Units,
     /// Whether the group has work at this very time, and would like to stamp its answers with it.
-    pub lingers: bool,
+    pub is_imminent: bool,
 }
 
 /// One gateway's connection to an RTI.
@@ -160,7 +160,7 @@ pub fn serve(
             Ok(Order::Finish(departures, horizon)) => {
                 departures.iter().try_for_each(|departure| link.send(departure))?;
                 // What arrives now lies past the end of the run.
-                while link.advance(Goal { time: horizon, lingers: false }, &mut arrivals)? < horizon {
+                while link.advance(Goal { time: horizon, is_imminent: false }, &mut arrivals)? < horizon {
                     arrivals.clear();
                 }
                 return link.finish();

@@ -27,7 +27,7 @@ pub use stand_in::{Crossing, InterfaceKind, StandIn};
 use crate::{Delivery, Error, FederateId, Federation, Grant, GrantLimit, Request, Shifts, Stamp, Time};
 
 /// The longest wait for the RTI at shutdown.
-const LEAVING: Duration = Duration::from_secs(5);
+const RESIGN_PATIENCE: Duration = Duration::from_secs(5);
 /// While a group is at work, its RTI is attended to this often. Foreign federates may be waiting for an answer.
 const BETWEEN_ATTENDING: Duration = Duration::from_millis(200);
 const BETWEEN_ATTENDING_FOREIGNERS: Duration = Duration::from_millis(2);
@@ -220,7 +220,7 @@ impl Federation for Outside {
         if let Some(deadlock) = &mut self.deadlock
             && self.gateways.iter().all(Gateway::is_advancing)
         {
-            deadlock.look(Instant::now())?;
+            deadlock.check(Instant::now())?;
         }
         Ok(None)
     }
@@ -265,14 +265,14 @@ impl Federation for Outside {
         if let Some((interrupt, cause)) = self.interrupt.take().zip(failure.map(String::from)) {
             std::thread::spawn(move || interrupt(&cause));
         }
-        let deadline = Instant::now() + LEAVING;
+        let deadline = Instant::now() + RESIGN_PATIENCE;
         while self.present > 0 {
             match self.reports.recv_deadline(deadline) {
                 Ok((_, report)) => self.present -= usize::from(matches!(report, Report::Left(_))),
                 Err(_) => {
                     return log::warn!(
                         "the RTI did not confirm within {} s that we have left",
-                        LEAVING.as_secs()
+                        RESIGN_PATIENCE.as_secs()
                     );
                 }
             }

@@ -107,7 +107,7 @@ impl Arguments {
     pub fn execute(self) -> Result<(), Error> {
         // An engine's signals are the wrapper's to send and the model's to handle.
         if !matches!(self.command, Command::Engine(_)) {
-            devsbridge_process::signals::install().map_err(crate::host::broken)?;
+            devsbridge_process::signals::install().map_err(crate::host::system_error)?;
         }
         match self.command {
             Command::Run(command) => command.execute(None),

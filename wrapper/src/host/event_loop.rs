@@ -5,7 +5,7 @@ use std::time::Duration;
 use devsbridge_process::signals::is_interrupted;
 
 use super::catch_up::CatchUp;
-use super::{Host, broken, terminal};
+use super::{Host, system_error, terminal};
 use crate::error::Error;
 
 /// How often results are flushed, progress is shown and silent engines are checked.
@@ -16,7 +16,7 @@ impl Host<'_> {
         while !self.is_over() {
             let has_read_the_clock = self.read()?;
             if has_read_the_clock {
-                self.attend()?;
+                self.follow_the_clock()?;
             }
             self.coordinator.grant(self.limit, &mut self.results);
             self.write()?;
@@ -35,7 +35,7 @@ impl Host<'_> {
                 .get_mut(index)
                 .map_or(Ok(()), |engine| engine.send(lines, self.now, self.poll.registry()))
         });
-        sent.map_err(broken)?;
+        sent.map_err(system_error)?;
         if self.results.is_batch_full() || self.real_time.is_some() { self.flush() } else { Ok(()) }
     }
 
@@ -72,7 +72,7 @@ impl Host<'_> {
     }
 
     /// All that depends on the wall clock. A hop does none of it.
-    fn attend(&mut self) -> Result<(), Error> {
+    fn follow_the_clock(&mut self) -> Result<(), Error> {
         if self.coordinator.status().has_failed() {
             self.catch_up.get_or_insert(CatchUp::new(self.now)).update(self.coordinator.status(), self.now);
         }

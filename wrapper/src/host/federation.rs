@@ -7,7 +7,7 @@ use devsbridge_text::warn_of;
 
 use super::heartbeat::Heartbeat;
 use super::replay::Replay;
-use super::{Options, Wake, broken};
+use super::{Options, Wake, system_error};
 use crate::error::Error;
 use crate::plan::{Plan, Ties};
 
@@ -36,7 +36,8 @@ pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn 
                 warn_of(plan.bare_interactions());
             }
             HAS_LOADED_AN_RTI.store(true, Ordering::Relaxed);
-            let outside = Heartbeat::keep_from(|| Outside::new(backend, execution, wake)).map_err(broken)?;
+            let outside =
+                Heartbeat::keep_from(|| Outside::new(backend, execution, wake)).map_err(system_error)?;
             Box::new(outside.map_err(|error| Error::Input(error.0))?)
         }
     })

@@ -4,15 +4,15 @@
 
 mod alarm;
 mod catch_up;
-mod chatter;
 pub mod debugger;
-mod engine;
+mod engine_process;
 mod event_loop;
 mod federation;
 mod greeting;
 mod heartbeat;
 mod log_file;
 mod placement;
+mod print_batching;
 mod progress;
 mod reading;
 mod real_time;
@@ -34,7 +34,7 @@ use devsbridge_process::Subreaper;
 use devsbridge_process::signals::{Deferral, interruptions, is_interrupted};
 use devsbridge_rti::{Backend, FederateId, Stamp};
 use devsbridge_text::warn_of;
-use engine::Engine;
+use engine_process::EngineProcess;
 pub use federation::has_loaded_an_rti;
 pub use greeting::ask_for_ports;
 use heartbeat::Heartbeat;
@@ -113,8 +113,8 @@ struct Host<'a> {
     last_asked: usize,
     last_print: Option<Instant>,
     has_printed_lately: bool,
-    /// When the first of the streams that rest is to be polled again.
-    end_of_rest: Option<Instant>,
+    /// When the first of the streams that pause is to be polled again.
+    end_of_pause: Option<Instant>,
 
     /// The clock at the latest poll. It stands still while the run is suspended, so that no timeout counts that.
     now: Instant,
@@ -134,13 +134,13 @@ struct Host<'a> {
     is_interrupted: bool,
     /// Whether the run was ended because nobody reads its outputs and nothing keeps them.
     is_unread: bool,
-    engines: Vec<Engine>,
+    engines: Vec<EngineProcess>,
     subreaper: Subreaper,
     workspace: Workspace,
     _deferral: Deferral,
 }
 
-pub fn broken(error: io::Error) -> Error {
+pub fn system_error(error: io::Error) -> Error {
     Error::Failed(format!(
         "the system refused a pipe, a process or a temporary folder: {error}\n  help: check TMPDIR, free space and `ulimit`"
     ))
@@ -167,8 +167,8 @@ pub fn execute(
 ) -> Result<Outcome, Error> {
     let started = Instant::now();
     allow_descriptors(plan.federates.len());
-    let poll = Poll::new().map_err(broken)?;
-    let waker = Waker::new(poll.registry(), WAKE).map_err(broken)?;
+    let poll = Poll::new().map_err(system_error)?;
+    let waker = Waker::new(poll.registry(), WAKE).map_err(system_error)?;
     let wake: Wake = Arc::new(move || _ = waker.wake());
     let federation = federation::choose(plan, options, wake.clone())?;
     let here = plan.federates.iter().enumerate().filter(|&(index, _)| options.runs(FederateId(index)));
@@ -176,14 +176,14 @@ pub fn execute(
         .map(|(_, federate)| (federate.name.clone(), federate.launch_in(plan, options.only_greet)))
         .collect();
     // This may compile a shim, and a signal must be able to end that at once. So it comes before the host takes signals.
-    let workspace = Workspace::new().map_err(broken)?;
+    let workspace = Workspace::new().map_err(system_error)?;
     let commands = launches.iter().map(|(_, launch)| workspace.command(launch, &plan.folder)).collect();
     let (mut summary, mut results) = (Summary::of(plan), open_results()?);
     if federation.has_inputs_from_elsewhere() {
         results.keep_received(plan.catalog.clone())?;
     }
     let coordinator = Coordinator::new(plan, federation, |id| options.runs(id));
-    let mut host = Host::new(coordinator, results, plan, options, poll, workspace).map_err(broken)?;
+    let mut host = Host::new(coordinator, results, plan, options, poll, workspace).map_err(system_error)?;
     if let Err(error) = host.start(&launches, commands, wake).and_then(|()| host.run()) {
         host.coordinator.handle(Incoming::Abort(error));
     }
@@ -231,7 +231,7 @@ impl<'a> Host<'a> {
             last_asked: 0,
             last_print: None,
             has_printed_lately: false,
-            end_of_rest: None,
+            end_of_pause: None,
             now,
             suspended: Duration::ZERO,
             next_tick: now + event_loop::TICK,
@@ -264,12 +264,12 @@ impl<'a> Host<'a> {
             }
             let files = (self.results.create(&format!("{name}.log"))?, self.results.start_of_own_files(name));
             let (pipes, registry) = (self.workspace.path(), self.poll.registry());
-            match command
-                .and_then(|command| Engine::spawn((index, name), (launch, command), files, pipes, registry))
-            {
+            match command.and_then(|command| {
+                EngineProcess::spawn((index, name), (launch, command), files, pipes, registry)
+            }) {
                 Ok(engine) => self.engines.push(engine),
                 Err(error) if matches!(error.raw_os_error(), Some(EMFILE | ENFILE | EAGAIN | ENOMEM)) => {
-                    return Err(broken(error));
+                    return Err(system_error(error));
                 }
                 Err(error) => {
                     let cause = format!(
@@ -288,7 +288,7 @@ impl<'a> Host<'a> {
         }
         self.real_time =
             self.options.realtime.map(|scale| RealTime::new(scale, self.options.is_live.then_some(wake)));
-        self.heartbeat = self.real_time.is_none().then(Heartbeat::start).transpose().map_err(broken)?;
+        self.heartbeat = self.real_time.is_none().then(Heartbeat::start).transpose().map_err(system_error)?;
         Ok(())
     }
 }

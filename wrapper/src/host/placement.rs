@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::engine::Engine;
+use super::engine_process::EngineProcess;
 
 const PERIOD: Duration = Duration::from_millis(25);
 
@@ -22,7 +22,7 @@ impl Placement {
 
     /// An engine is busy if it has owed answers for most of the time since the last update.
     #[inline]
-    pub fn update(&mut self, now: Instant, engines: &[Engine]) {
+    pub fn update(&mut self, now: Instant, engines: &[EngineProcess]) {
         let period = now.saturating_duration_since(self.last_update);
         if period < PERIOD {
             return;

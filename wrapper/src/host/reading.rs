@@ -3,10 +3,10 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use super::engine::Stream;
+use super::engine_process::Stream;
 use super::event_loop::TICK;
 use super::heartbeat::Heartbeat;
-use super::{Host, SIGNALS, WAKE, broken};
+use super::{Host, SIGNALS, WAKE, system_error};
 use crate::error::Error;
 use crate::federate::Incoming;
 
@@ -45,11 +45,11 @@ impl Host<'_> {
     /// Polls every pipe and the signals. It blocks on none of them, and returns at `deadline` at the latest, which
     /// is at most a tick away.
     pub(super) fn poll_until(&mut self, deadline: Instant) -> Result<(), Error> {
-        let deadline = self.end_rests().map_err(broken)?.map_or(deadline, |end| end.min(deadline));
+        let deadline = self.end_pauses().map_err(system_error)?.map_or(deadline, |end| end.min(deadline));
         let deadline = if self.readable.is_empty() { deadline } else { self.now };
-        let patience = self.alarm.set(deadline, self.now).map_err(broken)?;
+        let patience = self.alarm.set(deadline, self.now).map_err(system_error)?;
         match self.poll.poll(&mut self.events, patience) {
-            Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(broken(error)),
+            Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(system_error(error)),
             _ => self.read_clock(),
         }
         for event in &self.events {
@@ -63,12 +63,14 @@ impl Host<'_> {
                 _ if token == SIGNALS => self.take_signals(),
                 _ if token == WAKE => {}
                 (index, Stream::Orders) => {
-                    self.engines[index].send(&[], self.now, self.poll.registry()).map_err(broken)?
+                    self.engines[index].send(&[], self.now, self.poll.registry()).map_err(system_error)?
                 }
                 // An event comes only with new bytes, so a stream stays listed until it is known to be empty.
                 (index, stream) => {
                     let count = match stream {
-                        Stream::Output | Stream::Error => self.read_prints(index, stream).map_err(broken)?,
+                        Stream::Output | Stream::Error => {
+                            self.read_prints(index, stream).map_err(system_error)?
+                        }
                         _ => self.read_stream(index, stream),
                     };
                     has_more = count == self.buffer.len() || (is_closed && count > 0);
@@ -87,28 +89,28 @@ impl Host<'_> {
         (self.now, self.suspended) = (self.now + counted, self.suspended + (gap - counted));
     }
 
-    /// Ends each rest that is over, and gives the end of the next.
-    fn end_rests(&mut self) -> io::Result<Option<Instant>> {
-        if self.end_of_rest.is_some_and(|end| end <= self.now) {
+    /// Ends each pause that is over, and gives the end of the next.
+    fn end_pauses(&mut self) -> io::Result<Option<Instant>> {
+        if self.end_of_pause.is_some_and(|end| end <= self.now) {
             for engine in &mut self.engines {
-                if engine.rest().is_some_and(|(_, end)| end <= self.now) {
-                    engine.end_rest(self.poll.registry())?;
+                if engine.pause().is_some_and(|(_, end)| end <= self.now) {
+                    engine.end_pause(self.poll.registry())?;
                 }
             }
-            self.end_of_rest = self.engines.iter().filter_map(|engine| Some(engine.rest()?.1)).min();
+            self.end_of_pause = self.engines.iter().filter_map(|engine| Some(engine.pause()?.1)).min();
         }
-        Ok(self.end_of_rest)
+        Ok(self.end_of_pause)
     }
 
     fn read_prints(&mut self, index: usize, stream: Stream) -> io::Result<usize> {
-        if let Some((other, _)) = self.engines[index].rest().filter(|&(resting, _)| resting != stream) {
+        if let Some((other, _)) = self.engines[index].pause().filter(|&(paused, _)| paused != stream) {
             self.read_stream(index, other);
-            self.engines[index].end_rest(self.poll.registry())?;
+            self.engines[index].end_pause(self.poll.registry())?;
         }
         let count = self.read_stream(index, stream);
         if count > 0 {
             self.engines[index].note_print(stream, count, self.now, self.poll.registry())?;
-            self.end_of_rest = self.end_of_rest.or(self.engines[index].rest().map(|(_, end)| end));
+            self.end_of_pause = self.end_of_pause.or(self.engines[index].pause().map(|(_, end)| end));
         }
         Ok(count)
     }
@@ -139,8 +141,8 @@ impl Host<'_> {
     /// Takes what an engine that has exited left in its pipes. A child of it may still be writing, so this is bounded.
     pub(super) fn drain(&mut self, index: usize) {
         const MOST_READS: usize = 20;
-        let resting = self.engines[index].rest().map(|(stream, _)| stream);
-        for stream in resting.into_iter().chain([Stream::Replies, Stream::Output, Stream::Error]) {
+        let paused = self.engines[index].pause().map(|(stream, _)| stream);
+        for stream in paused.into_iter().chain([Stream::Replies, Stream::Output, Stream::Error]) {
             let _ = (0..MOST_READS).any(|_| self.read_stream(index, stream) == 0);
         }
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use devsbridge_process::{Signal, ending};
 use signal_hook::consts::{SIGCHLD, SIGINT, SIGQUIT, SIGUSR1};
 
-use super::engine::Engine;
+use super::engine_process::EngineProcess;
 use super::event_loop::TICK;
 use super::{Host, terminal};
 use crate::error::Error;
@@ -102,7 +102,7 @@ impl Host<'_> {
             self.coordinator.handle(Incoming::Abort(error));
         }
         self.await_exits(MOMENT, |_, _| true);
-        self.engines.iter_mut().for_each(Engine::close_input);
+        self.engines.iter_mut().for_each(EngineProcess::close_input);
         if self.debugger.is_some() && !self.is_interrupted {
             self.await_exits(NO_LIMIT, |_, _| true);
         } else if !self.coordinator.status().has_failed() {
@@ -144,7 +144,7 @@ impl Host<'_> {
 }
 
 /// The likeliest reason why an engine says nothing.
-fn silence(engine: &Engine) -> String {
+fn silence(engine: &EngineProcess) -> String {
     match engine.unfinished_line() {
         Some(line) => format!("its line `{line}` has no end; write a newline after each message"),
         None if engine.has_stopped_reading() => "it has stopped reading its pipe".into(),

@@ -7,7 +7,7 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use devsbridge_process::{Subreaper, TempDir};
 
-use super::{broken, shims};
+use super::{shims, system_error};
 use crate::error::Error;
 use crate::plan::{CLASS_PATH, Launch, Shim};
 
@@ -62,7 +62,7 @@ impl Workspace {
 pub fn run_alone(launch: &Launch, stdout: &Path, stderr: &Path) -> Result<ExitStatus, Error> {
     let create = |path| File::create(path).map_err(|error| Error::cannot_write(path, &error));
     let (stdout, stderr) = (create(stdout)?, create(stderr)?);
-    let (workspace, _subreaper) = (Workspace::new().map_err(broken)?, Subreaper::start());
+    let (workspace, _subreaper) = (Workspace::new().map_err(system_error)?, Subreaper::start());
     let status = workspace.command(launch, ".".as_ref()).and_then(|mut command| {
         devsbridge_process::status(command.args(&launch.arguments).stdout(stdout).stderr(stderr))
     });

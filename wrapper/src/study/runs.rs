@@ -11,7 +11,7 @@ use devsbridge_process::{Ended, Pool};
 use devsbridge_text::WARNINGS_SHOWN;
 
 use crate::error::{Error, error_in, warnings_in};
-use crate::host::{SweepProgress, broken};
+use crate::host::{SweepProgress, system_error};
 use crate::results::sweep::{Folder, Row, Run};
 
 /// How the refusal of a name under `arguments` starts.
@@ -39,7 +39,7 @@ impl Runner<'_> {
     /// Each run that ends leaves its row, whatever comes of the others.
     pub fn run(&self, mut runs: impl Iterator<Item = Run>, count: usize) -> Result<(), Error> {
         let (mut pool, mut progress, text) =
-            (Pool::new(self.jobs, count).map_err(broken)?, SweepProgress::new(count), self.text()?);
+            (Pool::new(self.jobs, count).map_err(system_error)?, SweepProgress::new(count), self.text()?);
         let (mut warned, mut last) = (HashSet::new(), None);
         loop {
             // The next run starts before the last one's trace is read, so no processor waits for that.
@@ -48,7 +48,7 @@ impl Runner<'_> {
                     && let Some(run) = runs.next()
                 {
                     self.folder.clear(run)?;
-                    pool.start(run, self.command(run, &text)?).map_err(broken)?;
+                    pool.start(run, self.command(run, &text)?).map_err(system_error)?;
                 }
                 Ok::<_, Error>(())
             };
@@ -62,7 +62,7 @@ impl Runner<'_> {
                 new.for_each(|warning| progress.warn(warning));
             }
             filled?;
-            let Some(ended) = pool.wait().map_err(broken)? else { break };
+            let Some(ended) = pool.wait().map_err(system_error)? else { break };
             last = (ended.status.success() || pool.interruption.is_none()).then_some(ended);
         }
         pool.interruption.map_or(Ok(()), |signal| {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::inbox::Letter;
+use super::inbox::TimedArrival;
 use super::{Gateway, Phase};
-use crate::outside::link::{Arrival, Quiet, Sender, TOO_LATE};
+use crate::outside::link::{Arrival, Promise, Sender, TOO_LATE};
 use crate::outside::packing::{Layout, Units};
 use crate::{Delivery, Error, FederateId, GrantLimit, Stamp, Time};
 
@@ -90,10 +90,10 @@ impl Gateway {
         }
         while let Some((at, bag)) = self.inbox.take_before(self.open, &self.execution.settings.wait_for.names)
         {
-            for Letter { exact, arrival: Arrival { sender, to, message, .. } } in bag {
+            for TimedArrival { exact, arrival: Arrival { sender, to, message, .. } } in bag {
                 let sender = match sender {
                     Sender::Ours(tag) => {
-                        tag.quiet.into_iter().for_each(|quiet| self.hear_promise(quiet));
+                        tag.quiet.into_iter().for_each(|quiet| self.receive_promise(quiet));
                         FederateId(tag.place)
                     }
                     Sender::Foreign(_) => FederateId::FOREIGN,
@@ -124,12 +124,12 @@ impl Gateway {
     }
 
     /// The promise is of use only if the sender is the one other group, and has heard all that this one has said.
-    fn hear_promise(&mut self, quiet: Quiet) {
+    fn receive_promise(&mut self, quiet: Promise) {
         if self.may_have_a_partner()
             && quiet.members + self.group.members.len() == self.execution.federates.len()
         {
-            let has_heard_all = self.latest_output < Some(Quiet::stamp(quiet.heard));
-            self.partner_quiet = Some(if has_heard_all { Quiet::stamp(quiet.until) } else { Stamp::START });
+            let has_heard_all = self.latest_output < Some(Promise::stamp(quiet.heard));
+            self.partner_quiet = Some(if has_heard_all { Promise::stamp(quiet.until) } else { Stamp::START });
         }
     }
 

@@ -1,7 +1,7 @@
 //! The way out: from the members' outputs to the RTI, with the requests for time that let them leave.
 
 use super::{Gateway, OUTBOX_MESSAGES, Phase};
-use crate::outside::link::{Departure, Goal, Order, Quiet, Tag};
+use crate::outside::link::{Departure, Goal, Order, Promise, Tag};
 use crate::outside::packing::{Layout, Units};
 use crate::{Delivery, Error, FederateId, GrantLimit, Stamp, Time};
 
@@ -90,10 +90,10 @@ impl Gateway {
         {
             let later = self.outbox.split_off(&(at.next_step(), FederateId(0), 0));
             let leaving = std::mem::replace(&mut self.outbox, later);
-            let quiet = self.may_have_a_partner().then(|| Quiet {
+            let quiet = self.may_have_a_partner().then(|| Promise {
                 members: self.group.members.len(),
-                heard: Quiet::pair(self.open),
-                until: Quiet::pair(exit.min(self.first_departure())),
+                heard: Promise::pair(self.open),
+                until: Promise::pair(exit.min(self.first_departure())),
             });
             for (time, Delivery { sender, exact, message }) in leaving.into_values() {
                 self.departed += 1;
@@ -136,7 +136,7 @@ impl Gateway {
             // A plain request promises silence up to its time, and each step may bring an input to answer.
             time = time.min((self.closed / grid + 1) * grid);
         }
-        let lingers = self.has_entrances() && time == self.packing.due(Stamp::last_at(work.time));
-        (time > self.closed).then_some(Goal { time, lingers })
+        let is_imminent = self.has_entrances() && time == self.packing.due(Stamp::last_at(work.time));
+        (time > self.closed).then_some(Goal { time, is_imminent })
     }
 }

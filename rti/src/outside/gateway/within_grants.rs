@@ -86,6 +86,6 @@ impl Gateway {
 
     fn advance_to(&mut self, departures: Vec<Departure>, time: Units, has_work: bool) -> Order {
         self.phase = Phase::Advancing(time);
-        Order::Proceed(departures, Some(Goal { time, lingers: has_work }))
+        Order::Proceed(departures, Some(Goal { time, is_imminent: has_work }))
     }
 }

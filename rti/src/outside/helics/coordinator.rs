@@ -21,10 +21,10 @@ use crate::outside::Execution;
 use crate::outside::link::{Report, Reporter};
 
 pub const NUDGE: &[u8] = b"devsbridge nudge";
-/// How many looks in a row must find every federate of the federation waiting.
-const LOOKS_AT_A_STALL: u32 = 5;
+/// How many queries in a row must find every federate of the federation waiting.
+const QUERIES_AT_A_STALL: u32 = 5;
 const PAUSE: Duration = Duration::from_millis(200);
-const LOOKS_IN_TWO_SECONDS: u32 = 10;
+const QUERIES_IN_TWO_SECONDS: u32 = 10;
 const HAS_A_LIMIT: &str = "the broker has --globaltime, under which HELICS 3.6.1 stalls after about 20,000 grants; for a longer run, start it without that flag";
 const LEFT_ALONE: &str =
     "the other federates have all left, and the run goes on until its models are idle; set `until` to end it";
@@ -78,12 +78,12 @@ impl Coordinator {
                 looks = looks.wrapping_add(1);
                 if std::mem::replace(&mut seen, grants) == grants && all_wait {
                     idle_looks += 1;
-                    if let Some(diagnosis) = self.look_at_a_wait(&shared, federate, idle_looks, &report) {
+                    if let Some(diagnosis) = self.diagnose_wait(&shared, federate, idle_looks, &report) {
                         return shared.helics.fail(federate, shared.diagnosis.get_or_init(|| diagnosis));
                     }
                 } else {
                     idle_looks = 0;
-                    if looks.is_multiple_of(LOOKS_IN_TWO_SECONDS) && is_left_alone(&shared, federate) {
+                    if looks.is_multiple_of(QUERIES_IN_TWO_SECONDS) && is_left_alone(&shared, federate) {
                         report(Report::Warning(LEFT_ALONE.into()));
                     }
                 }
@@ -92,7 +92,7 @@ impl Coordinator {
     }
 
     /// Names who holds time, or nudges if nobody does. Gives the cause if the wait will never end.
-    fn look_at_a_wait(
+    fn diagnose_wait(
         self,
         shared: &Shared,
         federate: Handle,
@@ -121,7 +121,7 @@ impl Coordinator {
             shared.stop.get().is_none() && standings(shared, federate).as_ref() == Some(&all)
         };
         let diagnosis = if self == Self::Global { OUT_OF_ROUNDS } else { LOST_TRACK };
-        (is_overdue && (0..LOOKS_AT_A_STALL).all(is_unchanged)).then(|| diagnosis.into())
+        (is_overdue && (0..QUERIES_AT_A_STALL).all(is_unchanged)).then(|| diagnosis.into())
     }
 }
 

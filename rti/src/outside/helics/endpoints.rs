@@ -7,10 +7,10 @@ use std::time::Instant;
 use devsbridge_text::excerpt;
 
 use super::coordinator::{self, Coordinator};
-use super::creep::Creep;
 use super::foreigners::OURS;
 use super::library::Handle;
 use super::stepping::Pace;
+use super::zero_delay::ZeroDelayGuard;
 use super::{
     Endpoint, Joined, MAXIMUM_SECONDS, Shared, before_time_starts, broker, envelope, has_reached, parts,
 };
@@ -27,8 +27,8 @@ pub struct EndpointLink {
     /// The endpoints of the awaited foreign federates, which get every message that leaves the group.
     foreigners: Vec<String>,
     assembly: parts::Assembly,
-    opener: envelope::Opener,
-    creep: Creep,
+    decoder: envelope::EnvelopeDecoder,
+    zero_delay: ZeroDelayGuard,
     pace: Pace,
     /// The latest grant, in seconds.
     now: f64,
@@ -83,8 +83,8 @@ impl Shared {
 
 impl EndpointLink {
     pub fn new(shared: Arc<Shared>, group: Arc<Group>, report: Reporter) -> Self {
-        let (joined, foreigners, assembly, opener, creep, pace, now) = Default::default();
-        Self { shared, group, report, joined, foreigners, assembly, opener, creep, pace, now }
+        let (joined, foreigners, assembly, decoder, zero_delay, pace, now) = Default::default();
+        Self { shared, group, report, joined, foreigners, assembly, decoder, zero_delay, pace, now }
     }
 
     fn joined(&self) -> Result<&Joined, Error> {
@@ -104,7 +104,7 @@ impl EndpointLink {
                     let text = excerpt(&String::from_utf8_lossy(&bytes));
                     Error(format!("it cannot receive `{text}` from `{source}` at time {seconds}: {cause}"))
                 };
-                let opened = self.opener.open(&shared.execution, &self.group, endpoint.member, &bytes);
+                let opened = self.decoder.open(&shared.execution, &self.group, endpoint.member, &bytes);
                 let (tag, message) = opened.map_err(unreadable)?;
                 let whole = shared.packing.units(seconds);
                 // A foreign federate may send our own bytes back, even under our own name.
@@ -115,7 +115,12 @@ impl EndpointLink {
                 let sender = match tag.filter(|tag| is_ours(tag.place)) {
                     Some(tag) => Sender::Ours(tag),
                     None => {
-                        self.creep.note_input(&shared.packing, whole, &source, shared.execution.max_steps)?;
+                        self.zero_delay.note_input(
+                            &shared.packing,
+                            whole,
+                            &source,
+                            shared.execution.max_steps,
+                        )?;
                         Sender::Foreign(source)
                     }
                 };
@@ -135,7 +140,7 @@ impl Link for EndpointLink {
         let federate = self.joined.insert(joined).federate;
         let (shared, group, report) = (self.shared.clone(), self.group.clone(), self.report.clone());
         let enter = move || {
-            let foreigners = shared.meet(&group, federate, &report, deadline)?;
+            let foreigners = shared.await_members(&group, federate, &report, deadline)?;
             let execution = &shared.execution;
             let elsewhere =
                 execution.awaited_by(&group).into_iter().filter(|id| !execution.local.contains(id));
@@ -158,7 +163,7 @@ impl Link for EndpointLink {
 
     fn send(&mut self, Departure { time, tag, message }: &Departure) -> Result<(), Error> {
         let (execution, packing) = (&self.shared.execution, &self.shared.packing);
-        self.creep.note_output(packing, time.whole, time.whole.max(packing.units(self.now)));
+        self.zero_delay.note_output(packing, time.whole, time.whole.max(packing.units(self.now)));
         self.pace.stepping.note_output();
         let endpoints = &self.joined()?.endpoints;
         let own =

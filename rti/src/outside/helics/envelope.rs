@@ -74,9 +74,9 @@ fn bare(
 
 /// Keeps the class and the members to read, for each class name that a message has carried.
 #[derive(Default)]
-pub struct Opener(HashMap<String, (ClassId, Vec<Slot>)>);
+pub struct EnvelopeDecoder(HashMap<String, (ClassId, Vec<Slot>)>);
 
-impl Opener {
+impl EnvelopeDecoder {
     pub fn open(
         &mut self,
         execution: &Execution,

@@ -19,7 +19,7 @@ impl Shared {
 
     /// The broker may have been told a smaller number of federates, so we count them too. Gives the foreign ones,
     /// each by its own name or by that of an endpoint in `wait_for`.
-    pub(super) fn meet(
+    pub(super) fn await_members(
         &self,
         group: &Group,
         federate: Handle,

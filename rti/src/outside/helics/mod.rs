@@ -2,7 +2,6 @@
 
 mod broker;
 mod coordinator;
-mod creep;
 mod endpoints;
 mod envelope;
 mod foreigners;
@@ -12,6 +11,7 @@ mod stand_in;
 mod start;
 mod stepping;
 mod values;
+mod zero_delay;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -21,7 +21,7 @@ use library::{Handle, Helics};
 
 use super::link::{Link, Report, Reporter};
 use super::packing::{Packing, Units};
-use super::{Connection, Execution, LEAVING, Stop, bounded};
+use super::{Connection, Execution, RESIGN_PATIENCE, Stop, bounded};
 use crate::{Error, FederateId};
 
 /// A request for a time withholds the messages of that very time, so each asks for one nanosecond more, and
@@ -110,7 +110,7 @@ fn before_time_starts<T: Send + 'static>(
     deadline: Instant,
     call: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {
-    bounded(deadline.saturating_duration_since(Instant::now()) + LEAVING, call).unwrap_or_else(|| {
+    bounded(deadline.saturating_duration_since(Instant::now()) + RESIGN_PATIENCE, call).unwrap_or_else(|| {
         Err(Error("the broker did not let time start; check that it runs, and that its -f is the number of groups and foreign federates, or raise --join-timeout".into()))
     })
 }
@@ -138,7 +138,7 @@ impl Shared {
 
     fn finish(self: &Arc<Self>, federate: Handle, report: &Reporter) -> Result<(), Error> {
         let shared = self.clone();
-        bounded(4 * LEAVING, move || shared.helics.disconnect(federate))
+        bounded(4 * RESIGN_PATIENCE, move || shared.helics.disconnect(federate))
             .unwrap_or_else(|| Err(Error("the broker did not confirm the end, so it has died".into())))?;
         // The others of a stand-in's federation may go on for longer, and they need the broker for that.
         if let Some(&broker) = self.broker.get().filter(|_| self.execution.settings.stand_in.is_some()) {
@@ -150,7 +150,7 @@ impl Shared {
 
     fn abandon(self: &Arc<Self>, federate: Handle, cause: &str) {
         let (shared, cause) = (self.clone(), cause.to_string());
-        bounded(LEAVING / 2, move || {
+        bounded(RESIGN_PATIENCE / 2, move || {
             (shared.helics.fail(federate, &cause), shared.helics.disconnect(federate))
         });
     }

@@ -12,7 +12,7 @@ use super::library::Handle;
 use crate::Error;
 use crate::outside::execution::quoted;
 
-const FIRST_LOOK: Duration = Duration::from_secs(1);
+const FIRST_QUERY: Duration = Duration::from_secs(1);
 const NOT_OURS: &str = "a federate asks to iterate before time starts, and HELICS then waits for ever unless all do; set `helics_iterations = true` under [rti]";
 const NOT_ALL: &str = "HELICS does not let time start, because some federates ask to iterate and others do not; `helics_iterations` must be as in all the others";
 const NOT_GLOBALLY: &str = "a federate asks to iterate before time starts, which stalls a broker with --globaltime; start it without that flag";
@@ -46,7 +46,7 @@ impl Shared {
         let (_is_waiting, has_returned) = mpsc::channel::<()>();
         let shared = self.clone();
         std::thread::spawn(move || {
-            let (mut pause, mut before) = (FIRST_LOOK, None);
+            let (mut pause, mut before) = (FIRST_QUERY, None);
             while has_returned.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
                 let now = shared.stalled_iteration(federate, coordinator);
                 if now.is_some() && now == before {
@@ -57,7 +57,7 @@ impl Shared {
                     };
                     return shared.helics.fail(federate, shared.diagnosis.get_or_init(|| diagnosis.into()));
                 }
-                (pause, before) = (if now.is_some() { FIRST_LOOK } else { 2 * pause }, now);
+                (pause, before) = (if now.is_some() { FIRST_QUERY } else { 2 * pause }, now);
             }
         });
         let entered = self.helics.enter(federate, self.execution.settings.helics_iterates);

@@ -11,8 +11,8 @@ use super::library::Handle;
 use crate::outside::link::{Report, Reporter};
 
 /// The others are asked where they stand after this many steps with no input, and then ever more seldom.
-const FIRST_LOOK: u32 = 8;
-const BETWEEN_LOOKS: u32 = 256;
+const FIRST_QUERY: u32 = 8;
+const BETWEEN_QUERIES: u32 = 256;
 
 #[derive(Default)]
 pub struct Stepping {
@@ -36,7 +36,7 @@ impl Stepping {
         self.quiet_steps = self.quiet_steps.wrapping_add(1);
         let steps = self.quiet_steps;
         let is_time_to_look =
-            steps >= FIRST_LOOK && (steps.is_power_of_two() || steps.is_multiple_of(BETWEEN_LOOKS));
+            steps >= FIRST_QUERY && (steps.is_power_of_two() || steps.is_multiple_of(BETWEEN_QUERIES));
         if is_time_to_look
             && self.clear_until <= now
             && let Some(others) = standings_of_others(shared, federate)

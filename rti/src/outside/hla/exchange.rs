@@ -20,7 +20,7 @@ impl Hla {
         let (execution, group) = (self.shared.execution.clone(), self.group.clone());
         let published =
             group.publications.iter().map(|(_, row)| ("publish", row.class, row.slots().cloned().collect()));
-        let overheard = self.overheard().into_iter().map(|class| (class, Vec::new()));
+        let overheard = self.extra_subscriptions().into_iter().map(|class| (class, Vec::new()));
         let subscribed = self.read.clone().into_iter().chain(overheard);
         let subscribed = subscribed.map(|(class, slots)| ("subscribe", class, slots));
         for (verb, id, mut slots) in published.chain(subscribed).collect::<Vec<(_, _, Vec<Slot>)>>() {
@@ -53,7 +53,7 @@ impl Hla {
     /// Classes that only our other federates read. When a foreign federate sends to one of them and then calls
     /// `timeAdvanceRequest`, OpenRTI can let the rest pass that message's time, and drops their answers to it.
     /// A federate that receives the message too is held at its time.
-    fn overheard(&self) -> BTreeSet<ClassId> {
+    fn extra_subscriptions(&self) -> BTreeSet<ClassId> {
         let execution = &self.shared.execution;
         if !self.shared.is_openrti || execution.settings.wait_for.is_empty() || execution.is_one_group() {
             return BTreeSet::new();
@@ -73,7 +73,7 @@ impl Hla {
         }
         let execution = self.shared.execution.clone();
         let receivers: Vec<_> = execution.receivers(&self.group, message.class).collect();
-        receivers.iter().for_each(|receiver| self.tallies[receiver.0].sent += 1);
+        receivers.iter().for_each(|receiver| self.counts[receiver.0].sent += 1);
         let (key, tag) = (message.class.0.to_string(), tag.text());
         let bare = receivers.iter().filter(|_| self.shared.is_openrti);
         let bare: Vec<_> = bare.filter_map(|&receiver| self.seen_bare(receiver, message)).collect();
@@ -164,7 +164,7 @@ impl Hla {
             return Ok(());
         }
         let naming: Option<NamingTag> = serde_json::from_slice(&callback.words[3]).ok();
-        let naming = naming.filter(|naming| naming.tag.place < self.tallies.len());
+        let naming = naming.filter(|naming| naming.tag.place < self.counts.len());
         let is_repeat = naming.as_ref().is_some_and(|naming| naming.is_repeat);
         let (sender, own_name, types) = match naming {
             Some(naming) => (Sender::Ours(naming.tag), naming.instance, naming.types),
@@ -178,7 +178,7 @@ impl Hla {
             // Values that one of ours repeats are news only to a late joiner, and only until it has started.
             (Some(_), _) if is_repeat && (self.is_running || !self.group.is_late) => return Ok(()),
             (None, Sender::Ours(tag)) => {
-                self.tallies[tag.place].received += self.members_receiving(class).count() as u64
+                self.counts[tag.place].received += self.members_receiving(class).count() as u64
             }
             _ => {}
         }

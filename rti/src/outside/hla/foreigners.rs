@@ -13,7 +13,7 @@ use crate::{Error, Stamp, Time};
 /// The longest that time is held for a federate which enables regulation after the synchronization point.
 const HOLDING: Duration = Duration::from_secs(2);
 /// Most federates regulate as soon as they have joined, and are given this long to show it.
-const SHOWING: Duration = Duration::from_millis(250);
+const REGULATION_PATIENCE: Duration = Duration::from_millis(250);
 /// In a long silence, a stride grows to this part of it. So an idle federation comes to its end.
 const STRIDES_IN_SILENCE: Units = 100;
 
@@ -100,7 +100,7 @@ impl Hla {
         let regulates = |link: &mut Self| Ok(link.query("queryGALT")?.is_some());
         Ok(!self.expects_regulation()
             || self.sees_one_foreigner()
-                && self.watch(Some(Instant::now() + SHOWING), BETWEEN_QUERIES, regulates)?)
+                && self.watch(Some(Instant::now() + REGULATION_PATIENCE), BETWEEN_QUERIES, regulates)?)
     }
 
     /// Holds time for federates that regulate and subscribe only now. One is ready when it asks to advance.
@@ -115,7 +115,7 @@ impl Hla {
     }
 
     /// While our other gateways regulate, nobody can see whether a foreign federate does. So the first waits them out.
-    pub(super) fn name_those_that_never_regulated(&mut self) -> Result<(), Error> {
+    pub(super) fn warn_of_non_regulating(&mut self) -> Result<(), Error> {
         if self.finished.is_empty() || !self.expects_regulation() || self.group.members[0].0 != 0 {
             return Ok(());
         }
@@ -177,7 +177,7 @@ impl Hla {
         if std::mem::replace(&mut self.foreigners.any_regulated, promise.is_some()) && promise.is_none() {
             // The RTI lets go of a federate's time a moment before it takes its name away, and nothing holds us now.
             let count = self.foreigners.present.len();
-            self.watch(Some(Instant::now() + SHOWING), BETWEEN_QUERIES, |link| {
+            self.watch(Some(Instant::now() + REGULATION_PATIENCE), BETWEEN_QUERIES, |link| {
                 Ok(link.foreigners.present.len() < count)
             })?;
         }

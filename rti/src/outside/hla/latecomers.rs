@@ -9,11 +9,11 @@ use std::time::Instant;
 use super::Hla;
 use super::notices::Notice;
 use crate::Error;
-use crate::outside::LEAVING;
+use crate::outside::RESIGN_PATIENCE;
 use crate::outside::link::TOO_LATE;
 
 impl Hla {
-    pub(super) fn knock(&mut self, deadline: Instant) -> Result<(), Error> {
+    pub(super) fn request_late_join(&mut self, deadline: Instant) -> Result<(), Error> {
         // The last knock follows the answer, so it reaches those too that were still joining.
         let is_under_way = |link: &mut Self| {
             link.announce(Notice::Knocking).map(|()| !link.peers.is_empty() || !link.finished.is_empty())
@@ -30,13 +30,15 @@ impl Hla {
     }
 
     /// Lets in the late joiners that wait. It holds time still, so call it only between a grant and the next request.
-    pub(super) fn open_the_door(&mut self) -> Result<(), Error> {
+    pub(super) fn admit_late_joiners(&mut self) -> Result<(), Error> {
         if self.is_running && !self.knocking.is_empty() {
             let invited = self.knocking.clone();
             let packing = self.shared.packing;
             let next = packing.moment(packing.after(self.clock.closed));
             self.announce_at(Notice::Door(invited.clone()), "", next)?;
-            self.wait(Some(Instant::now() + LEAVING), |link| Ok(link.knocking.is_disjoint(&invited)))?;
+            self.wait(Some(Instant::now() + RESIGN_PATIENCE), |link| {
+                Ok(link.knocking.is_disjoint(&invited))
+            })?;
             // A joiner that has not answered by now is taken to have died, and is forgotten.
             self.knocking.retain(|name| !invited.contains(name));
         }

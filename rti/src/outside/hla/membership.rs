@@ -8,7 +8,7 @@ use crate::Error;
 use crate::outside::execution::{Awaited, quoted};
 use crate::outside::link::Report;
 use crate::outside::packing::{Moment, Units};
-use crate::outside::{LEAVING, bounded};
+use crate::outside::{RESIGN_PATIENCE, bounded};
 
 const RETRY: Duration = Duration::from_millis(100);
 
@@ -17,7 +17,7 @@ impl Hla {
     pub(super) fn enter(&mut self) -> Result<Units, Error> {
         let execution = self.shared.execution.clone();
         let deadline = Instant::now() + execution.settings.join_timeout;
-        self.dial(deadline)?;
+        self.connect_with_retries(deadline)?;
         self.join(deadline)?;
         // An RTI that lacks the service fails in it, where another finds the name or says that it has none.
         self.finds_members = self.call(&["findMember", &self.group.name.clone()]).is_ok();
@@ -25,7 +25,7 @@ impl Hla {
             self.call(&[verb, "interaction", NOTICE_KEY, NOTICE_CLASS, "text"])?;
         }
         if self.group.is_late {
-            self.knock(deadline)?;
+            self.request_late_join(deadline)?;
         }
         let now = if execution.settings.is_unmanaged {
             self.subscribe().map(|()| 0)
@@ -37,14 +37,14 @@ impl Hla {
         if self.group.is_late {
             self.find_foreigners()?;
         } else {
-            self.meet(deadline)?;
+            self.await_members(deadline)?;
         }
         let mut is_ready = true;
         if now > 0 || self.group.is_late {
             self.clock.closed = now;
         } else {
             is_ready = self.sees_regulation()?;
-            self.start_together(deadline.max(Instant::now() + LEAVING))?;
+            self.start_together(deadline.max(Instant::now() + RESIGN_PATIENCE))?;
         }
         self.tell_who_holds_time();
         self.announce(Notice::Here(self.places()))?;
@@ -62,7 +62,7 @@ impl Hla {
         if Instant::now() > deadline || self.shared.stop.get().is_some() { Err(error) } else { Ok(()) }
     }
 
-    fn dial(&mut self, deadline: Instant) -> Result<(), Error> {
+    fn connect_with_retries(&mut self, deadline: Instant) -> Result<(), Error> {
         loop {
             let shared = self.shared.clone();
             let attempt = bounded(deadline.saturating_duration_since(Instant::now()).max(RETRY), move || {
@@ -159,7 +159,7 @@ impl Hla {
     }
 
     /// Waits until everyone has joined. Ours are known by their notices, whatever names their groups have.
-    fn meet(&mut self, deadline: Instant) -> Result<(), Error> {
+    fn await_members(&mut self, deadline: Instant) -> Result<(), Error> {
         let (mut missing, mut next_call) = (Awaited::default(), Instant::now());
         let all_there = self.wait(Some(deadline), |link| {
             missing = link.missing_peers();
@@ -235,7 +235,7 @@ impl Hla {
     pub(super) fn resign(&mut self) {
         let Some(mut rti) = self.rti.take() else { return };
         let (federation, is_joined) = (self.shared.execution.name.clone(), self.is_joined);
-        let left = bounded(LEAVING / 2, move || {
+        let left = bounded(RESIGN_PATIENCE / 2, move || {
             let services: [&[&[u8]]; 3] =
                 [&[b"resign"], &[b"destroy", federation.as_bytes()], &[b"disconnect"]];
             services.iter().skip(usize::from(!is_joined)).for_each(|words| _ = rti.call(words, Moment::NONE));

@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 use ambassador::{Ambassador, Callback};
 use devsbridge_fom::{ClassId, Row, Slot};
 use foreigners::Foreigners;
-use notices::{NOTICE_KEY, Notice, Tally};
+use notices::{MessageCount, NOTICE_KEY, Notice};
 use objects::Object;
 use setup::Rti;
 use time::Clock;
@@ -63,8 +63,8 @@ struct Hla {
     /// Our other gateways, with their members, until they say that they resign. Then they are `finished`.
     peers: BTreeMap<String, Vec<usize>>,
     finished: BTreeMap<String, (Vec<usize>, u64)>,
-    /// A tally for each federate of the file.
-    tallies: Vec<Tally>,
+    /// A count for each federate of the file.
+    counts: Vec<MessageCount>,
     /// Late joiners that wait to be let in, and whether this one has been.
     knocking: BTreeSet<String>,
     is_invited: bool,
@@ -111,7 +111,7 @@ pub(super) fn connect_to(
             synchronized: BTreeSet::new(),
             peers: BTreeMap::new(),
             finished: BTreeMap::new(),
-            tallies: vec![Tally::default(); shared.execution.federates.len()],
+            counts: vec![MessageCount::default(); shared.execution.federates.len()],
             knocking: BTreeSet::new(),
             is_invited: false,
             foreigners: Foreigners::default(),
@@ -214,7 +214,7 @@ impl Link for Hla {
 
     fn attend(&mut self, arrivals: &mut Vec<Arrival>) -> Result<(), Error> {
         while self.evoke(Duration::ZERO)? {}
-        self.open_the_door()?;
+        self.admit_late_joiners()?;
         // A message must be here to cut the next advance short, since the order for a far one may be on its way. Only
         // one with no stamp is passed on, and only where the gateway makes no stops to look for such.
         if !self.expects_regulation() {
@@ -226,8 +226,8 @@ impl Link for Hla {
     fn finish(&mut self) -> Result<(), Error> {
         self.foreigners.may_leave = true;
         self.delete_objects()?;
-        self.say_farewell()?;
-        self.name_those_that_never_regulated()?;
+        self.announce_end()?;
+        self.warn_of_non_regulating()?;
         self.resign();
         Ok(())
     }

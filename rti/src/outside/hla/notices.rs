@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ambassador::Callback;
 use super::{EVOKE, Hla};
-use crate::outside::LEAVING;
+use crate::outside::RESIGN_PATIENCE;
 use crate::outside::execution::quoted;
 use crate::outside::packing::Moment;
 use crate::{Error, FederateId};
@@ -22,7 +22,7 @@ pub const NOTICE_CLASS: &str = "HLAinteractionRoot.DevsbridgeNotice";
 pub const NOTICE_FOM: &str =
     "(FED (interactions (class InteractionRoot (class DevsbridgeNotice reliable receive (parameter text)))))";
 const END_POINT: &str = "DevsbridgeEnd";
-const FAREWELLS: Duration = Duration::from_secs(20);
+const END_PATIENCE: Duration = Duration::from_secs(20);
 
 /// The names are part of the traffic, so they must not change. Federates are given by their places in the file.
 #[derive(Debug, Serialize, Deserialize)]
@@ -48,7 +48,7 @@ pub enum Notice {
 /// The interactions that a group has sent to one federate, and those that its members have had from that one. They are
 /// counted because an RTI may drop one without a word.
 #[derive(Clone, Default)]
-pub struct Tally {
+pub struct MessageCount {
     pub sent: u64,
     pub received: u64,
 }
@@ -145,10 +145,10 @@ impl Hla {
     }
 
     /// A late joiner, and a fixed step that ends past the horizon, miss messages by right.
-    fn check_tallies(&self) -> Result<(), Error> {
+    fn check_counts(&self) -> Result<(), Error> {
         let must_agree = self.shared.packing.grid().is_none() && !self.group.is_late;
         for (name, (members, owed)) in self.finished.iter().filter(|_| must_agree) {
-            let received: u64 = members.iter().map(|&place| self.tallies[place].received).sum();
+            let received: u64 = members.iter().map(|&place| self.counts[place].received).sum();
             if received < *owed {
                 return Err(Error(format!(
                     "the RTI delivered only {received} of the {owed} interactions from `{name}`, so the results are wrong; give all hosts the same file, name every foreign federate in `wait_for`, or set `fixed_step`"
@@ -158,19 +158,19 @@ impl Hla {
         Ok(())
     }
 
-    pub(super) fn say_farewell(&mut self) -> Result<(), Error> {
-        self.announce(Notice::Farewell(self.tallies.iter().map(|tally| tally.sent).collect()))?;
-        if !self.wait(Some(Instant::now() + FAREWELLS), |link| Ok(link.peers.is_empty()))? {
+    pub(super) fn announce_end(&mut self) -> Result<(), Error> {
+        self.announce(Notice::Farewell(self.counts.iter().map(|counted| counted.sent).collect()))?;
+        if !self.wait(Some(Instant::now() + END_PATIENCE), |link| Ok(link.peers.is_empty()))? {
             return Err(Error(format!(
                 "{} did not confirm the end, so it or the RTI has died, or its `until` differs",
                 quoted(self.peers.keys())
             )));
         }
-        self.check_tallies()?;
+        self.check_counts()?;
         // A round trip shows that the RTI is alive, and that our last messages have reached it before we resign. An RTI
         // that cannot find members could only make it a point for all of them.
         let (label, alone) = (format!("{END_POINT} {}", self.group.name), [self.group.name.clone()]);
-        match !self.finds_members || self.synchronize(&label, &alone, Instant::now() + LEAVING)? {
+        match !self.finds_members || self.synchronize(&label, &alone, Instant::now() + RESIGN_PATIENCE)? {
             true => Ok(()),
             false => Err(Error("the RTI did not confirm the end, so it has died".into())),
         }

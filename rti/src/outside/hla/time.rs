@@ -12,8 +12,8 @@ use crate::outside::link::Goal;
 use crate::outside::packing::{Layout, Moment, Units};
 
 /// How long a gateway waits, at first, for the RTI to rule out more input at one time.
-const LINGERING: Duration = Duration::from_secs(2);
-const LINGERING_IN_REAL_TIME: Duration = Duration::from_millis(50);
+const GALT_PATIENCE: Duration = Duration::from_secs(2);
+const GALT_PATIENCE_IN_REAL_TIME: Duration = Duration::from_millis(50);
 /// No callback tells that the others' promises have moved, so they are looked at this often.
 pub(super) const BETWEEN_QUERIES: Duration = Duration::from_micros(200);
 
@@ -25,7 +25,7 @@ pub(super) struct Clock {
     pub earliest: Moment,
     /// Every message up to this time has arrived.
     pub closed: Units,
-    lingering: Duration,
+    galt_patience: Duration,
 }
 
 impl Clock {
@@ -35,10 +35,10 @@ impl Clock {
             granted: shared.packing.moment(0),
             earliest: Moment::NONE,
             closed: shared.packing.due(crate::Stamp::START),
-            lingering: if shared.execution.settings.realtime.is_some() {
-                LINGERING_IN_REAL_TIME
+            galt_patience: if shared.execution.settings.realtime.is_some() {
+                GALT_PATIENCE_IN_REAL_TIME
             } else {
-                LINGERING
+                GALT_PATIENCE
             },
         }
     }
@@ -116,17 +116,17 @@ impl Hla {
             return Ok(());
         }
         loop {
-            self.open_the_door()?;
+            self.admit_late_joiners()?;
             let stop = self.next_stop()?;
             // OpenRTI delivers a message at an open time even between requests, and the next request ignores it.
             if let Some(first) = self.arrivals.iter().filter_map(|arrival| Some(arrival.time?.whole)).min() {
                 let time =
                     self.shared.packing.closing(first).clamp(self.clock.closed.min(goal.time), goal.time);
-                goal = Goal { time, lingers: true };
+                goal = Goal { time, is_imminent: true };
             }
             let stop = stop.filter(|stop| stop.closed <= goal.time);
             let leg = match stop {
-                Some(stop) if stop.closed < goal.time => Goal { time: stop.closed, lingers: false },
+                Some(stop) if stop.closed < goal.time => Goal { time: stop.closed, is_imminent: false },
                 _ => goal,
             };
             self.note_request(leg.time);
@@ -144,19 +144,22 @@ impl Hla {
     }
 
     /// Closes the goal, or the time of an earlier message.
-    fn close(&mut self, Goal { time: goal, lingers }: Goal) -> Result<Units, Error> {
+    fn close(&mut self, Goal { time: goal, is_imminent }: Goal) -> Result<Units, Error> {
         let packing = self.shared.packing;
         let mut closed = goal;
         if packing.grid().is_none() {
             let has_cells = packing.layout == Layout::Cells;
-            let asked =
-                if has_cells && lingers { packing.moment(packing.cell(goal).0) } else { self.bound(goal) };
+            let asked = if has_cells && is_imminent {
+                packing.moment(packing.cell(goal).0)
+            } else {
+                self.bound(goal)
+            };
             let granted = self.request("nextMessageRequestAvailable", asked)?;
             if granted.real < asked.real && granted.whole < goal {
                 closed = packing.closing(granted.whole).min(goal);
             }
             let has_input = self.arrivals.iter().any(|arrival| arrival.time.is_some());
-            if has_cells && (has_input || (lingers && closed == goal)) && self.linger(closed)? {
+            if has_cells && (has_input || (is_imminent && closed == goal)) && self.await_galt(closed)? {
                 return Ok(closed);
             }
         }
@@ -170,11 +173,11 @@ impl Hla {
     /// group's answers can then have the stamp of their cause.
     ///
     /// A foreign federate with no lookahead may be waiting for us instead. So each wait in vain shortens the next.
-    fn linger(&mut self, through: Units) -> Result<bool, Error> {
-        let deadline = Instant::now() + self.clock.lingering;
+    fn await_galt(&mut self, through: Units) -> Result<bool, Error> {
+        let deadline = Instant::now() + self.clock.galt_patience;
         let is_past = |time: Option<Moment>| time.is_none_or(|time| time.whole > through);
         if !self.watch(Some(deadline), BETWEEN_QUERIES, |link| Ok(is_past(link.query("queryGALT")?)))? {
-            self.clock.lingering /= 4;
+            self.clock.galt_patience /= 4;
             return Ok(false);
         }
         while let Some(next) = self.query("queryLITS")?.filter(|&next| !is_past(Some(next))) {

@@ -148,7 +148,7 @@ impl Host {
                 None if federation.frontier() >= end => break,
                 None => {
                     assert!(Instant::now() < deadline, "it hangs at {}", federation.frontier());
-                    look(federation);
+                    check(federation);
                     _ = woken.recv_timeout(Duration::from_millis(5));
                 }
             }

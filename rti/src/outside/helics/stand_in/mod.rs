@@ -11,9 +11,9 @@ use library::Interfaces;
 use ports::{Ports, Received};
 
 use super::coordinator::Coordinator;
-use super::creep::Creep;
 use super::library::Handle;
 use super::stepping::Stepping;
+use super::zero_delay::ZeroDelayGuard;
 use super::{Endpoint, Joined, MAXIMUM_SECONDS, Shared, broker, has_reached};
 use crate::Error;
 use crate::outside::execution::Group;
@@ -46,7 +46,7 @@ struct Member {
     initializing: Option<Coordinator>,
     is_uninterruptible: bool,
     stepping: Option<Stepping>,
-    creep: Creep,
+    zero_delay: ZeroDelayGuard,
 }
 
 impl StandInLink {
@@ -91,7 +91,7 @@ impl Member {
             has_read: false,
             iterates: shared.execution.settings.helics_iterates,
             initializing: None,
-            creep: Creep::default(),
+            zero_delay: ZeroDelayGuard::default(),
             shared,
             report,
             library,
@@ -101,7 +101,7 @@ impl Member {
     }
 
     fn enter(&mut self, group: &Group, deadline: Instant) -> Result<(), Error> {
-        self.shared.meet(group, self.federate, &self.report, deadline)?;
+        self.shared.await_members(group, self.federate, &self.report, deadline)?;
         (self.report)(Report::Awaits("the other federates have not all joined".into()));
         let coordinator = Coordinator::of(&self.shared, self.federate, &self.report);
         coordinator.watch(&self.shared, self.federate, &self.report);
@@ -120,7 +120,7 @@ impl Member {
         for Received { seconds, source, message } in self.ports.receive(&self.shared.helics, &self.library)? {
             // What is sent in initializing mode has a time below zero.
             let real = seconds.unwrap_or(self.now).max(0.0);
-            self.creep.note_input(&packing, packing.units(self.now), &source, max_steps)?;
+            self.zero_delay.note_input(&packing, packing.units(self.now), &source, max_steps)?;
             let time = Some(Moment { real, whole: packing.units(real) });
             arrivals.push(Arrival { time, sender: Sender::Foreign(source), to: None, message });
         }
@@ -145,7 +145,7 @@ impl Member {
             }
             // A model with no event of its own would otherwise sleep through all its inputs.
             None if self.is_uninterruptible => {
-                shared.helics.set_flag(federate, UNINTERRUPTIBLE, goal.lingers)?
+                shared.helics.set_flag(federate, UNINTERRUPTIBLE, goal.is_imminent)?
             }
             None => {}
         }
@@ -153,7 +153,7 @@ impl Member {
             true => self.library.request_or_iterate(federate, asked),
             false => shared.helics.request_time(federate, asked),
         };
-        if !goal.lingers
+        if !goal.is_imminent
             && shared.diagnosis.get().is_none()
             && granted.as_ref().is_ok_and(|&at| at > MAXIMUM_SECONDS / 2.0)
         {
@@ -213,7 +213,7 @@ impl Link for StandInLink {
         let shared = self.shared.clone();
         let member = self.member()?;
         member.stepping.iter_mut().for_each(Stepping::note_output);
-        member.creep.note_output(&shared.packing, time.whole, shared.packing.units(member.now));
+        member.zero_delay.note_output(&shared.packing, time.whole, shared.packing.units(member.now));
         member.ports.send(&member.library, message).map_err(|error| {
             let sender = shared.execution.name_of(crate::FederateId(tag.place));
             Error(format!("the output of `{sender}` at time {} cannot be sent: {error}", tag.exact))

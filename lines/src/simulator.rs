@@ -8,7 +8,7 @@ use devsbridge_shim::stepped::{Grid, Moved, Stepped, is_before};
 use devsbridge_shim::{Event, ModelError, Ports, Simulator, floats};
 use devsbridge_text::excerpt;
 
-use crate::program::{Heard, Program, ending};
+use crate::program::{Program, Received, ending};
 use crate::row::{self, real_cell};
 use crate::{STEP_COLUMN, Settings, TIME_COLUMN};
 
@@ -23,7 +23,7 @@ const MOST_CLOSING_LINES: usize = 10_000;
 
 /// The row for the step from t to t + step holds the inputs as they stand at t, and its answer is stamped t + step. The
 /// row is written only when that output is due, since by then no more inputs can come for t.
-pub struct Engine {
+pub struct LinesSimulator {
     settings: Settings,
     program: Program,
     grid: Grid,
@@ -43,7 +43,7 @@ fn log(line: &str) {
     let _ = writeln!(std::io::stdout(), "{line}");
 }
 
-impl Engine {
+impl LinesSimulator {
     pub fn start(settings: Settings) -> Result<Self, ModelError> {
         let program = Program::start(&settings).map_err(|error| {
             format!(
@@ -84,11 +84,11 @@ impl Engine {
 
     fn await_row(&mut self) -> Result<String, ModelError> {
         loop {
-            match self.program.hear(SLOW_ANSWER)? {
-                Heard::Line(line) if self.is_row(&line) => return Ok(line),
-                Heard::Line(line) => log(&line),
-                Heard::Silence => self.note_silence(),
-                Heard::End => {
+            match self.program.receive(SLOW_ANSWER)? {
+                Received::Line(line) if self.is_row(&line) => return Ok(line),
+                Received::Line(line) => log(&line),
+                Received::Silence => self.note_silence(),
+                Received::End => {
                     let status = self.program.status_within(EXIT_PATIENCE);
                     let (ending, line) = (ending(status), self.program.line_number + 1);
                     let mut cause = format!("its program {ending} before line {line} of its output");
@@ -123,7 +123,7 @@ impl Engine {
         let (deadline, mut first_row) = (Instant::now() + patience, None);
         for _ in 0..MOST_CLOSING_LINES {
             let left = deadline.saturating_duration_since(Instant::now());
-            let Ok(Heard::Line(line)) = self.program.hear(left) else { break };
+            let Ok(Received::Line(line)) = self.program.receive(left) else { break };
             if self.is_row(&line)
                 && row::outputs(&line, &self.settings.outputs, &self.settings.separator).is_ok()
             {
@@ -135,7 +135,7 @@ impl Engine {
     }
 }
 
-impl Simulator for Engine {
+impl Simulator for LinesSimulator {
     fn ports(&self) -> Ports {
         self.settings.ports()
     }
@@ -147,7 +147,7 @@ impl Simulator for Engine {
     fn output(&mut self, _time: f64) -> Result<Vec<Event>, ModelError> {
         self.fill_in(TIME_COLUMN, self.started);
         if !self.cells.is_empty() {
-            self.program.say(&self.row());
+            self.program.send(&self.row());
         }
         let line = self.await_row()?;
         row::outputs(&line, &self.settings.outputs, &self.settings.separator).map_err(|cause| {
@@ -183,7 +183,7 @@ impl Simulator for Engine {
     }
 }
 
-impl Stepped for Engine {
+impl Stepped for LinesSimulator {
     fn moved(&self) -> Moved {
         self.moved
     }

@@ -24,7 +24,7 @@ struct Trial {
 /// The exception is an FMU that reports its events and can restore its state. Its next event must be known in advance,
 /// so each step is tried at once. The trial becomes the step if it is granted. If an input comes first, the state is
 /// restored, and the FMU is stepped to the input.
-pub struct Engine {
+pub struct FmuSimulator {
     fmu: Stepper,
     ports: Ports,
     /// The place of each input port among the variables.
@@ -45,7 +45,7 @@ pub struct Engine {
     moved: Moved,
 }
 
-impl Engine {
+impl FmuSimulator {
     pub fn start(settings: &Settings, scratch: &Path) -> Result<Self, ModelError> {
         let (mut description, folder) = archive::unpack(&settings.model, scratch)?;
         description.resize(&settings.start_values)?;
@@ -133,7 +133,7 @@ impl Engine {
     }
 }
 
-impl Simulator for Engine {
+impl Simulator for FmuSimulator {
     fn ports(&self) -> Ports {
         self.ports.clone()
     }
@@ -179,7 +179,7 @@ impl Simulator for Engine {
     }
 }
 
-impl Stepped for Engine {
+impl Stepped for FmuSimulator {
     fn moved(&self) -> Moved {
         self.moved
     }

@@ -16,8 +16,8 @@ use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
-use super::chatter::Chatter;
 use super::log_file::LogFile;
+use super::print_batching::PrintBatching;
 use crate::plan::Launch;
 
 const MAX_LINE_BYTES: usize = 64 << 20;
@@ -45,7 +45,7 @@ impl Stream {
     }
 }
 
-pub struct Engine {
+pub struct EngineProcess {
     pub process: Child,
     pub name: String,
     index: usize,
@@ -57,7 +57,7 @@ pub struct Engine {
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
     pub log: LogFile,
-    chatter: Chatter,
+    batching: PrintBatching,
     pub has_spoken: bool,
     /// When the engine last said or was asked anything.
     pub last_contact: Instant,
@@ -69,7 +69,7 @@ pub struct Engine {
     reopens: bool,
 }
 
-impl Engine {
+impl EngineProcess {
     pub fn spawn(
         (index, name): (usize, &str),
         (launch, mut command): (&Launch, Command),
@@ -127,7 +127,7 @@ impl Engine {
             streams,
             partial: Vec::new(),
             log: LogFile::new(log),
-            chatter: Chatter::default(),
+            batching: PrintBatching::default(),
             has_spoken: false,
             last_contact: Instant::now(),
             owed: (Duration::ZERO, Some(Instant::now())),
@@ -158,7 +158,7 @@ impl Engine {
         if self.unsent.is_empty() { registry.deregister(source) } else { Ok(()) }
     }
 
-    /// Notes that it has printed, and lets that stream rest if it does so often.
+    /// Notes that it has printed, and lets that stream pause if it does so often.
     pub fn note_print(
         &mut self,
         stream: Stream,
@@ -166,20 +166,20 @@ impl Engine {
         now: Instant,
         registry: &Registry,
     ) -> io::Result<()> {
-        if !self.chatter.note(stream, bytes, now) {
+        if !self.batching.note(stream, bytes, now) {
             return Ok(());
         }
         registry.deregister(&mut SourceFd(&self.streams[stream as usize].as_raw_fd()))
     }
 
-    /// The stream that rests, and until when.
-    pub fn rest(&self) -> Option<(Stream, Instant)> {
-        self.chatter.rest
+    /// The stream that pauses, and until when.
+    pub fn pause(&self) -> Option<(Stream, Instant)> {
+        self.batching.pause
     }
 
     /// The next poll reports what has gathered meanwhile.
-    pub fn end_rest(&mut self, registry: &Registry) -> io::Result<()> {
-        let Some((stream, _)) = self.chatter.rest.take() else { return Ok(()) };
+    pub fn end_pause(&mut self, registry: &Registry) -> io::Result<()> {
+        let Some((stream, _)) = self.batching.pause.take() else { return Ok(()) };
         let source = &mut SourceFd(&self.streams[stream as usize].as_raw_fd());
         registry.register(source, stream.token(self.index), Interest::READABLE)
     }

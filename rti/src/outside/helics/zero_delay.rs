@@ -11,7 +11,7 @@ const AT_ONCE: Units = 4;
 const STEPS_IN_A_TURN: u32 = 20;
 
 #[derive(Default)]
-pub struct Creep {
+pub struct ZeroDelayGuard {
     /// The latest input, and the time at which the group answered it, if it did so with no delay.
     input: Option<Units>,
     answer: Option<Units>,
@@ -22,7 +22,7 @@ fn follows_at_once(packing: &Packing, cause: Units, effect: Units) -> bool {
     effect <= packing.cell(cause + AT_ONCE).1
 }
 
-impl Creep {
+impl ZeroDelayGuard {
     /// Notes an output that the group made at `made` and that left at `sent`.
     pub fn note_output(&mut self, packing: &Packing, made: Units, sent: Units) {
         if self.input.is_some_and(|input| follows_at_once(packing, input, made)) {
