@@ -1,13 +1,15 @@
 //! A program on a pseudo-terminal. On a pipe most programs would keep their output back, and some read ahead.
 
-use std::fs::File;
+use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::AsFd;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use devsbridge_process::Child;
-use nix::fcntl::{FcntlArg, FdFlag, fcntl};
+use nix::fcntl::{FcntlArg, FdFlag, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::termios::{self, LocalFlags, OutputFlags, SetArg};
 
@@ -28,6 +30,10 @@ pub enum Received {
 pub struct Program {
     child: Child,
     terminal: BufReader<File>,
+    /// The path of the program's end of the terminal.
+    device: Option<PathBuf>,
+    /// The input for which the terminal has had no room yet.
+    unsent: Vec<u8>,
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
     /// The number of the line that was received last, from 1.
@@ -44,6 +50,9 @@ impl Program {
         for end in [&ends.master, &ends.slave] {
             fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
         }
+        // A program that waits for room to print takes no input, so a write must not wait for it in turn.
+        fcntl(&ends.master, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+        let device = nix::unistd::ttyname(&ends.slave).ok();
         let mut command = Command::new(&settings.program);
         command
             .args(&settings.arguments)
@@ -51,18 +60,57 @@ impl Program {
             .stdin(ends.slave.try_clone()?)
             .stdout(ends.slave);
         let child = Child::spawn_in_our_group(&mut command)?;
-        Ok(Self { child, terminal: BufReader::new(ends.master.into()), partial: Vec::new(), line_number: 0 })
+        Ok(Self {
+            child,
+            terminal: BufReader::new(ends.master.into()),
+            device,
+            unsent: Vec::new(),
+            partial: Vec::new(),
+            line_number: 0,
+        })
     }
 
-    /// A program that has gone takes nothing. That shows when its answer is awaited.
     pub fn send(&mut self, row: &str) {
         let line = format!("{row}\n");
         let parts: Vec<_> = line.as_bytes().chunks(PART_BYTES).collect();
-        let _ = self.terminal.get_mut().write_all(&parts.join(&END_OF_TEXT));
+        self.unsent.extend(parts.join(&END_OF_TEXT));
+        self.write_what_fits();
     }
 
     pub fn end_input(&mut self) {
-        let _ = self.terminal.get_mut().write_all(&[END_OF_TEXT]);
+        self.unsent.push(END_OF_TEXT);
+        self.write_what_fits();
+    }
+
+    pub fn unsent_bytes(&self) -> usize {
+        self.unsent.len()
+    }
+
+    fn write_what_fits(&mut self) {
+        match self.terminal.get_mut().write(&self.unsent) {
+            Ok(count) => _ = self.unsent.drain(..count),
+            Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {}
+            // A program that has gone takes nothing. That shows when its answer is awaited.
+            Err(_) => self.unsent.clear(),
+        }
+    }
+
+    /// Whether the program is in a read of its input. One that waits in `select` or `poll` never shows as that.
+    ///
+    /// Linux lets one process at a time read a terminal, and refuses another that will not wait, even a read of no bytes.
+    pub fn is_reading(&self) -> bool {
+        let flags = (OFlag::O_NONBLOCK | OFlag::O_NOCTTY).bits();
+        let device = self
+            .device
+            .as_ref()
+            .and_then(|path| OpenOptions::new().read(true).custom_flags(flags).open(path).ok());
+        device.is_some_and(|device| nix::unistd::read(&device, &mut []) == Err(nix::Error::EAGAIN))
+    }
+
+    /// Whether its first thread is at work, or waits for a processor or a disk.
+    pub fn is_busy(&self) -> bool {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap_or_default();
+        stat.rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with(['R', 'D']))
     }
 
     pub fn receive(&mut self, patience: Duration) -> io::Result<Received> {
@@ -73,8 +121,11 @@ impl Program {
                     self.child.try_wait()?.is_some() && !self.has_printed_within(Duration::ZERO)?;
                 return Ok(if has_gone { self.last_line() } else { Received::Silence });
             }
-            // A terminal whose other end is closed gives an error, where a pipe gives nothing.
-            let bytes = self.terminal.fill_buf().unwrap_or_default();
+            let bytes = match self.terminal.fill_buf() {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => continue,
+                // A terminal whose other end is closed gives an error, where a pipe gives nothing.
+                bytes => bytes.unwrap_or_default(),
+            };
             if bytes.is_empty() {
                 return Ok(self.last_line());
             }
@@ -94,11 +145,22 @@ impl Program {
         }
     }
 
-    fn has_printed_within(&self, patience: Duration) -> io::Result<bool> {
-        let mut waited = [PollFd::new(self.terminal.get_ref().as_fd(), PollFlags::POLLIN)];
-        match poll(&mut waited, PollTimeout::try_from(patience).unwrap_or(PollTimeout::MAX)) {
-            Err(nix::Error::EINTR) => Ok(false),
-            ready => Ok(ready? > 0),
+    /// Meanwhile it writes the unsent input.
+    fn has_printed_within(&mut self, patience: Duration) -> io::Result<bool> {
+        loop {
+            let room = if self.unsent.is_empty() { PollFlags::empty() } else { PollFlags::POLLOUT };
+            let mut waited = [PollFd::new(self.terminal.get_ref().as_fd(), PollFlags::POLLIN | room)];
+            match poll(&mut waited, PollTimeout::try_from(patience).unwrap_or(PollTimeout::MAX)) {
+                Ok(0) | Err(nix::Error::EINTR) => return Ok(false),
+                ready => ready?,
+            };
+            let events = waited[0].revents().unwrap_or(PollFlags::POLLIN);
+            if events.contains(PollFlags::POLLOUT) {
+                self.write_what_fits();
+            }
+            if events != PollFlags::POLLOUT {
+                return Ok(true);
+            }
         }
     }
 

@@ -14,8 +14,12 @@ use crate::{STEP_COLUMN, Settings, TIME_COLUMN};
 
 /// After this long without an answer, the log says what is awaited.
 const SLOW_ANSWER: Duration = Duration::from_millis(500);
-/// How long a line that nobody asked for is waited for at the end.
-const SURPLUS_PATIENCE: Duration = Duration::from_millis(20);
+/// A program that shows neither a read nor a row is given its first row after this long, or a few times that if it is busy.
+const START_PATIENCE: Duration = Duration::from_millis(500);
+const START_PATIENCES_IF_BUSY: usize = 10;
+/// The bounds of the wait at the end for a row that nobody asked for.
+const LEAST_SURPLUS_PATIENCE: Duration = Duration::from_millis(20);
+const MOST_SURPLUS_PATIENCE: Duration = Duration::from_millis(1500);
 /// How long the program gets to exit at the end of its input. The wrapper waits longer than this.
 const EXIT_PATIENCE: Duration = Duration::from_secs(3);
 /// A program that does not notice the end of its input may print for ever.
@@ -36,6 +40,9 @@ pub struct LinesSimulator {
     waiting: Vec<(usize, String)>,
     moved: Moved,
     has_been_slow: bool,
+    slowest_answer: Duration,
+    /// Whether the program has printed a row before it was given one.
+    is_a_row_ahead: bool,
 }
 
 /// What the program prints beside its rows goes to the federate's log.
@@ -62,6 +69,8 @@ impl LinesSimulator {
             waiting: Vec::new(),
             moved: Moved::default(),
             has_been_slow: false,
+            slowest_answer: Duration::ZERO,
+            is_a_row_ahead: false,
             settings,
         };
         engine.fill_in(STEP_COLUMN, engine.settings.step);
@@ -118,20 +127,74 @@ impl LinesSimulator {
         );
     }
 
+    /// Logs what the program prints until it waits for input or `patience` is over. It stops at a row, and gives that.
+    fn unasked_row(&mut self, patience: Duration) -> Result<Option<String>, ModelError> {
+        const PAUSE: Duration = Duration::from_millis(1);
+        let deadline = Instant::now() + patience;
+        loop {
+            let is_last_try = self.program.is_reading() || Instant::now() >= deadline;
+            match self.program.receive(if is_last_try { Duration::ZERO } else { PAUSE })? {
+                Received::Line(line) if self.is_row(&line) => return Ok(Some(line)),
+                Received::Line(line) if Instant::now() < deadline => log(&line),
+                Received::Line(line) => {
+                    log(&line);
+                    return Ok(None);
+                }
+                Received::Silence if !is_last_try => {}
+                Received::Silence | Received::End => return Ok(None),
+            }
+        }
+    }
+
+    fn row_before_any_input(&mut self) -> Result<Option<String>, ModelError> {
+        for _ in 0..START_PATIENCES_IF_BUSY {
+            let row = self.unasked_row(START_PATIENCE)?;
+            if row.is_some() || !self.program.is_busy() {
+                return Ok(row);
+            }
+        }
+        Ok(None)
+    }
+
+    /// Gives the program its row, and waits for the answer.
+    fn exchange(&mut self) -> Result<String, ModelError> {
+        if self.cells.is_empty() {
+            return self.await_row();
+        }
+        let early = if self.started == 0.0 { self.row_before_any_input()? } else { None };
+        let (row, asked) = (self.row(), Instant::now());
+        // The terminal holds hundreds of short rows, so a program that is only a row ahead never comes to this.
+        if self.program.unsent_bytes() > 3 * row.len() {
+            let line = self.program.line_number;
+            return Err(format!(
+                "its program prints more rows than it reads, and has printed {line} lines\n  help: it must print one row for each row of input; start any other line with `#`"
+            )
+            .into());
+        }
+        self.program.send(&row);
+        self.is_a_row_ahead |= early.is_some();
+        let answer = early.map_or_else(|| self.await_row(), Ok);
+        self.slowest_answer = self.slowest_answer.max(asked.elapsed());
+        answer
+    }
+
     /// Logs what the program prints until `patience` is over, and gives the number of the first line that is a row.
     fn log_the_rest(&mut self, patience: Duration) -> Option<usize> {
         let (deadline, mut first_row) = (Instant::now() + patience, None);
         for _ in 0..MOST_CLOSING_LINES {
             let left = deadline.saturating_duration_since(Instant::now());
             let Ok(Received::Line(line)) = self.program.receive(left) else { break };
-            if self.is_row(&line)
-                && row::outputs(&line, &self.settings.outputs, &self.settings.separator).is_ok()
-            {
-                first_row.get_or_insert(self.program.line_number);
-            }
-            log(&line);
+            first_row = first_row.or(self.log_surplus(&line));
         }
         first_row
+    }
+
+    /// Logs a line that nobody asked for, and gives its number if it is a row.
+    fn log_surplus(&self, line: &str) -> Option<usize> {
+        log(line);
+        let is_row =
+            self.is_row(line) && row::outputs(line, &self.settings.outputs, &self.settings.separator).is_ok();
+        is_row.then_some(self.program.line_number)
     }
 }
 
@@ -146,10 +209,7 @@ impl Simulator for LinesSimulator {
 
     fn output(&mut self, _time: f64) -> Result<Vec<Event>, ModelError> {
         self.fill_in(TIME_COLUMN, self.started);
-        if !self.cells.is_empty() {
-            self.program.send(&self.row());
-        }
-        let line = self.await_row()?;
+        let line = self.exchange()?;
         row::outputs(&line, &self.settings.outputs, &self.settings.separator).map_err(|cause| {
             format!(
                 "line {} of its program's output, `{}`, {cause}\n  help: `outputs` names each column, with \"_\" for one to pass over, and `header` counts the lines before the first row",
@@ -193,11 +253,14 @@ impl Stepped for LinesSimulator {
         if self.cells.is_empty() {
             return Vec::new();
         }
-        let surplus = self.log_the_rest(SURPLUS_PATIENCE).map(|line| {
-            format!(
-                "its program printed more rows than it was given, from line {line} on, so its outputs may be stamped late; if it prints a row before it reads one, count that in `header`"
-            )
+        let surplus = self.log_the_rest(LEAST_SURPLUS_PATIENCE).or_else(|| {
+            let line = self.unasked_row((2 * self.slowest_answer).min(MOST_SURPLUS_PATIENCE)).ok()??;
+            self.log_surplus(&line)
         });
+        let cause = match surplus {
+            Some(line) => Some(format!("more rows than it was given, from line {line} on")),
+            None => self.is_a_row_ahead.then(|| "a row before it was given one".into()),
+        };
         self.program.end_input();
         let deadline = Instant::now() + EXIT_PATIENCE;
         self.log_the_rest(EXIT_PATIENCE);
@@ -206,6 +269,8 @@ impl Stepped for LinesSimulator {
             None => log("[devsbridge: the program did not exit at the end of its input, and is ended]"),
             status => log(&format!("[devsbridge: at the end of its input, the program {}]", ending(status))),
         }
-        Vec::from_iter(surplus)
+        Vec::from_iter(cause.map(|cause| {
+            format!("its program printed {cause}, so its outputs may be stamped late; if it prints a row before it reads one, count that in `header`")
+        }))
     }
 }

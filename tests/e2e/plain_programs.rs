@@ -123,6 +123,34 @@ fn a_row_too_many_and_a_row_that_never_ends_are_pointed_out() {
 }
 
 #[test]
+fn a_row_ahead_is_pointed_out_however_slow_the_program_is() {
+    // The last answer never comes before the end of the input.
+    let text = "import sys\nprint(99)\nprint(input()); print(input()); sys.stdin.read(); print(3)";
+    let scratch = program("", "inputs = ['{time}']\noutputs = ['y']");
+    scratch.write("old.py", text);
+    contains(
+        &scratch.federate("--timeout 60").succeeds().stderr,
+        &["a row before it was given one", "`header`"],
+    );
+    assert_eq!(scratch.events(), ["0.5/0 old.y 99", "1/0 old.y 0", "1.5/0 old.y 0.5"]);
+}
+
+#[test]
+fn a_total_at_the_end_of_the_input_is_no_surplus() {
+    let scratch = program(&format!("{SUM}print(total)"), "inputs = ['u']\noutputs = ['y']");
+    assert_eq!(scratch.federate("--timeout 60").succeeds().stderr, "");
+}
+
+#[test]
+fn a_program_that_prints_more_than_it_reads_fails_a_long_run() {
+    for text in ["while True: print(input()); print(99)", "while True: print(1)"] {
+        let scratch = program(text, "inputs = ['{time}']\noutputs = ['y']");
+        scratch.federate("--until 1e7 --timeout 60").fails(1, &["`old` failed", "more rows than it reads"]);
+        scratch.assert_nothing_is_left();
+    }
+}
+
+#[test]
 fn check_finds_wrong_columns_and_a_missing_program() {
     let cases = [
         ("inputs = ['u']", "has no `outputs`"),
