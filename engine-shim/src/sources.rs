@@ -23,6 +23,7 @@ pub const PYTHON: &[(&str, &str)] = files!("python" "devsbridge/":
     "_adapters/xdevs.py",
     "_api/__init__.py",
     "_api/command.py",
+    "_api/janitor.py",
     "_api/results.py",
     "_api/toml.py",
     "_values/__init__.py",

@@ -129,6 +129,27 @@ fn an_interrupt_stops_the_engines() {
     }
 }
 
+/// A forked worker outlives the script, and must not keep the run alive.
+#[test]
+fn nothing_outlives_a_python_that_is_killed() {
+    for (call, ending) in [
+        ("run('federation.toml')", Signal::SIGKILL),
+        ("sweep('federation.toml', seeds=range(9))", Signal::SIGTERM),
+    ] {
+        let scratch = dice();
+        scratch.write("hold-1", "");
+        let script = format!(
+            "earlier = devsbridge.run('federation.toml', settings={{SIZE: 2}})\n\
+            if os.fork() == 0: os.chdir('/'); sys.stdin.read(); os._exit(0)\ndevsbridge.{call}"
+        );
+        let mut child = python(&scratch, &script).stdin(std::process::Stdio::piped()).spawn().unwrap();
+        eventually("an engine has started", || scratch.read("starts").contains("1.0"));
+        signal(child.id() as i32, ending);
+        scratch.assert_nothing_is_left();
+        child.wait().unwrap();
+    }
+}
+
 #[test]
 fn the_code_in_the_manual_runs() {
     if !has_package("pandas") {

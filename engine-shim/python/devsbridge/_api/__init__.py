@@ -7,11 +7,11 @@ import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, Union
 
-from . import command, toml
+from . import command, janitor, toml
 from .command import Error, InputError, RunError
 from .results import Results, Run, Sweep
 
@@ -81,15 +81,16 @@ def _call(
     file = "<dictionary>" if isinstance(federation, Mapping) else os.fspath(federation)
     results = kind(tempfile.mkdtemp(prefix="devsbridge-results-") if out is None else out)
     if out is None:
-        weakref.finalize(results, _remove, results.folder, os.getpid())
+        weakref.finalize(results, _remove, results.folder, os.getpid(), janitor.guard("folder", results.folder))
     words = [verb, *words, *([] if text is None else ["--text=/dev/stdin"]), f"--out={results.folder}", "--", file]
     return results, command.call(words, text, stacklevel=4)
 
 
-def _remove(folder: Path, owner: int) -> None:
+def _remove(folder: Path, owner: int, release: Callable[[], None]) -> None:
     """A forked process has a copy of the object, and the folder is not its own."""
     if os.getpid() == owner:
         shutil.rmtree(folder, ignore_errors=True)
+        release()
 
 
 def _options(**options: object) -> list[str]:

@@ -14,6 +14,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from . import janitor
+
 if TYPE_CHECKING:
     from .results import Run, Sweep
 
@@ -88,8 +90,9 @@ def call(words: list[str], text: str | None = None, stacklevel: int = 2) -> str 
 
 
 def _listen(process: subprocess.Popen[str]) -> str:
-    """Passes on a sweep's progress, and gives the rest of standard error. No exception leaves an engine running."""
+    """Passes on a sweep's progress, and gives the rest of standard error. No engine outlives this call."""
     said = []
+    release = janitor.guard("process", process.pid)
     try:
         for line in process.stderr or ():
             if _PROGRESS.fullmatch(line):
@@ -108,6 +111,7 @@ def _listen(process: subprocess.Popen[str]) -> str:
             process.wait()
         raise
     finally:
+        release()
         if process.stderr is not None:
             process.stderr.close()
     return "".join(said)
