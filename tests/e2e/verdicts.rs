@@ -83,3 +83,19 @@ fn closing_code_that_fails_alone_too_is_only_a_warning() {
     contains(&ran.stderr, &["fails after its simulation", "a_plotting_package"]);
     assert_eq!(ran.stdout.lines().count(), 1, "{ran:?}");
 }
+
+#[test]
+fn a_replay_says_how_much_it_has_compared() {
+    let scratch = Scratch::new();
+    let echo =
+        "say('Done')\nfor order in orders():\n  say('OutputAvailable', port='out', value=1)\n  say('Done')";
+    let engines = scratch.basic_engine("a", echo) + &scratch.basic_engine("b", echo);
+    let sink = scratch.basic_engine("c", "say('Done')\nfor order in orders(): say('Done')");
+    scratch.write("e.ev", "1 once 1\n2 for_ever 1\n");
+    let links = "['once -> c.in', 'for_ever -> a.in', 'a.out -> b.in', 'b.out -> a.in']";
+    scratch.write("federation.toml", format!("events = 'e.ev'\nlinks = {links}\n{engines}{sink}"));
+    scratch.federate("--max-steps 20").fails(1, &["zero-delay loop"]);
+    scratch.run("replay federation.toml c out").fails(2, &["no proof", "limit of steps, at time 2"]);
+    let ran = scratch.run("replay federation.toml c out --until 1.5").succeeds();
+    assert_eq!(ran.stdout, "identical: `c` takes 1 inputs and, as recorded, gives no output\n");
+}

@@ -177,4 +177,9 @@ impl Model for Adapted<'_> {
     fn keeps_order(&self) -> bool {
         false
     }
+
+    fn own_cause(&self) -> &str {
+        let near_ties = ". PythonPDEVS also takes events that are under a microsecond apart for simultaneous, and two federates do not";
+        if self.survey.engine == "pypdevs" { near_ties } else { "" }
+    }
 }

@@ -87,6 +87,11 @@ trait Model {
     /// Whether a split keeps each event's step and its place in a bag. If not, only its time and its value count.
     fn keeps_order(&self) -> bool;
 
+    /// A cause of differences that only this engine has, as a sentence that follows the usual ones.
+    fn own_cause(&self) -> &str {
+        ""
+    }
+
     /// Warns of the faults that a run would show, for a command that makes none.
     fn lint(&self) {}
 }

@@ -156,7 +156,7 @@ impl Runs<'_> {
         self.agree(whole, split).map_err(|error| match error {
             Error::Failed(difference) => {
                 let cause = if (0..REPEATS).any(varies) { NEVER_THE_SAME } else { LIKELY_CAUSES };
-                Error::Failed(format!("{difference}\n  help: {cause}"))
+                Error::Failed(format!("{difference}\n  help: {cause}{}", self.model.own_cause()))
             }
             other => other,
         })
