@@ -99,3 +99,13 @@ fn a_replay_says_how_much_it_has_compared() {
     let ran = scratch.run("replay federation.toml c out --until 1.5").succeeds();
     assert_eq!(ran.stdout, "identical: `c` takes 1 inputs and, as recorded, gives no output\n");
 }
+
+#[test]
+fn the_atomics_of_a_record_count_where_no_event_leaves_a_part() {
+    let scratch = Scratch::with(&[("m.ma", &QUEUES.replace(" out@b2 out", "")), ("m.ev", "0:0:5:0 in 1")]);
+    let verify = "verify m.ma --events m.ev --group all=*";
+    scratch.run(verify).fails(2, &["no proof"]);
+    scratch.run("simulate -m m.ma -e m.ev -l m.log").succeeds();
+    let ran = scratch.run(&format!("{verify} --against m.log")).succeeds();
+    contains(&(ran.stderr + &ran.stdout), &["only the comparison with the record", "3 outputs of 3 atomics"]);
+}

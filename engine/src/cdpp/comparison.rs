@@ -166,13 +166,18 @@ impl<'a> Comparison<'a> {
         )
     }
 
+    /// The number of recorded outputs that the run has given so far.
+    pub fn count(&self) -> usize {
+        self.components.values().chain([&self.top]).map(|expected| expected.same).sum()
+    }
+
     /// Says what was compared, unless the record has more.
     pub fn finish(&self) -> Result<String, Failure> {
         self.first_missing(self.until, None).map_or(Ok(()), Err)?;
-        let of_atomics: usize = self.atomics.iter().map(|name| self.components[name].same).sum();
         let mut text = format!("{} outputs", self.top.same);
         if !self.atomics.is_empty() {
-            text += &format!(", and {of_atomics} outputs of {} atomics", self.atomics.len());
+            text +=
+                &format!(", and {} outputs of {} atomics", self.count() - self.top.same, self.atomics.len());
         }
         Ok(format!("both equal the record {}: {text}", self.path.display()))
     }

@@ -221,12 +221,14 @@ impl BundledAlone {
             Standalone::load((&file, &setup), script, self.seed, DEFAULT_MAX_STEPS, observer.clone())?;
         let limit = self.until.map_or((f64::INFINITY, MOST_STEPS), |until| (until, usize::MAX));
         let is_cut = model.run(&file, limit, record.as_mut().zip(observer))?;
+        let recorded_outputs = record.as_ref().map_or(0, Comparison::count);
         let mut remarks = Vec::from_iter(record.map(|record| record.finish()).transpose()?);
         remarks.extend(
             setup
                 .library_stands_in
                 .then(|| "these runs used the library's atomics, and not the model's own sources".into()),
         );
-        Ending { time: model.latest_step().0, is_cut, remarks, ..Ending::default() }.write(&self.folder)
+        Ending { time: model.latest_step().0, is_cut, recorded_outputs, remarks, ..Ending::default() }
+            .write(&self.folder)
     }
 }

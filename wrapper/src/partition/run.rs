@@ -31,6 +31,8 @@ pub struct Ending {
     pub is_over: bool,
     /// How many simulations the script or the program started.
     pub simulations: usize,
+    /// How many outputs of a record of CD++ the run has given again.
+    pub recorded_outputs: usize,
     /// Lines that belong below the verdict.
     pub remarks: Vec<String>,
     /// Whether its record is the one that the split must equal.
@@ -153,6 +155,7 @@ impl Run {
         for federate in &mut plan.federates {
             // The federation file will be gone when the user reads a warning.
             federate.place = Place::whole(model);
+            federate.uses.iter_mut().for_each(|used| used.place = Place::whole(model));
             federate.launch.environment.extend([states::variable(&folder)?]);
         }
         let prints =

@@ -36,13 +36,14 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
 
     let (whole, ending) = runs.reference()?;
     let is_real_cdpp = ending.is_none();
-    let Ending { time, is_reference, simulations, mut remarks, late_failure, .. } =
+    let Ending { time, is_reference, simulations, mut recorded_outputs, mut remarks, late_failure, .. } =
         ending.unwrap_or_default();
     if let Some(said) = late_failure {
         log::warn!("run alone, the model fails after its simulation: {said}");
     }
-    if let Some(record) = record.filter(|_| is_real_cdpp) {
-        remarks.push(compare_outputs(record, &whole)?);
+    if let Some(mut record) = record.filter(|_| is_real_cdpp) {
+        remarks.push(compare_outputs(&mut record, &whole)?);
+        recorded_outputs = record.count();
     }
     // A split that misses the model's end must still end, but late enough for its further events to show.
     let end = until.or(Time::new(2.0 * time + 1.0).filter(|_| is_reference));
@@ -72,8 +73,13 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
     }
 
     if events + lines.unwrap_or(0) == 0 {
-        let cause = "no event was compared, since none left a part of the model";
-        return Err(Error::no_proof(cause, "give --events, or a later --until"));
+        if recorded_outputs == 0 {
+            let cause = "no event was compared, since none left a part of the model";
+            return Err(Error::no_proof(cause, "give --events, or a later --until"));
+        }
+        log::warn!(
+            "no event left a part of the model, so only the comparison with the record shows anything"
+        );
     }
     if simulations > 1 {
         let cause = format!(
@@ -94,7 +100,7 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
 }
 
 /// Real CD++ shows only the outputs of its top model, so only those are compared with its record.
-fn compare_outputs(mut record: Comparison, whole: &Run) -> Result<String, Error> {
+fn compare_outputs(record: &mut Comparison, whole: &Run) -> Result<String, Error> {
     for event in trace::events(&whole.folder)? {
         let TraceEvent { time, federate, port, value, .. } = event?;
         if !whole.watched.contains_key(&(federate, port.clone())) {
@@ -138,7 +144,8 @@ impl Runs<'_> {
                 ));
             }
             Some(ending @ Ending { is_reference: true, .. }) => Run::recorded(folder, ending, &split),
-            _ => self.federated(Layout::Whole, self.until)?,
+            // The split repeats its warnings, but for those about the outputs that were added to it.
+            _ => quietly(|| self.federated(Layout::Whole, self.until))?,
         };
         Ok((run, ending))
     }
