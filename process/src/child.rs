@@ -148,10 +148,14 @@ pub fn status(command: &mut Command) -> io::Result<ExitStatus> {
 
 /// Runs a command to its end, with no standard input, and gives all that it printed.
 pub fn output(command: &mut Command) -> io::Result<Output> {
+    output_given(command, Stdio::null())
+}
+
+/// The same, with a standard input.
+pub fn output_given(command: &mut Command, stdin: Stdio) -> io::Result<Output> {
     // The end of a pipe would not come while a descendant holds it open.
     let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
-    let status =
-        status(command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?))?;
+    let status = status(command.stdin(stdin).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?))?;
     Ok(Output { status, stdout: last_bytes(stdout, u64::MAX)?, stderr: last_bytes(stderr, u64::MAX)? })
 }
 

@@ -12,7 +12,7 @@ pub mod processor;
 pub mod signals;
 mod temporary;
 
-pub use child::{Child, ending, output, status, tail};
+pub use child::{Child, ending, output, output_given, status, tail};
 pub use nix::sys::signal::Signal;
 pub use orphans::{Subreaper, children_of};
 pub use pool::{Ended, Pool};

@@ -50,6 +50,7 @@ mod settings;
 mod skip;
 mod soak;
 mod spreadsheets;
+mod standard_input;
 mod support;
 mod sweeps;
 mod terminal;

@@ -118,3 +118,22 @@ fn pdb_runs_a_command_and_gdb_a_compiled_engine() {
         Ran::of(run).succeeds();
     }
 }
+
+#[test]
+fn a_debugger_keeps_the_terminal_while_its_engine_reads_its_stdin() {
+    let scratch = crate::standard_input::reader();
+    scratch.federate("").succeeds();
+    for debugger in ["pdb", "gdb"] {
+        if debugger == "gdb" && !has_program("gdb") {
+            return;
+        }
+        let arguments = format!("replay federation.toml r out --debugger {debugger} --stop-at 2");
+        let (mut terminal, run) = Terminal::running(&scratch, &arguments);
+        terminal.answer("db)", "continue");
+        if debugger == "gdb" {
+            terminal.answer("exited normally", "quit");
+        }
+        terminal.await_text("gives its 2 recorded outputs");
+        Ran::of(run).succeeds();
+    }
+}

@@ -60,7 +60,11 @@ def main() -> None:
     # The interpreter's own flags, such as -u, change nothing that is debugged.
     while words[0].startswith("-") and words[0] not in ("-c", "-m"):
         del words[0]
-    debugger = Debugger()
+    if path := os.environ.get("DEVSBRIDGE_STDIN"):
+        debugger = Debugger(stdin=os.fdopen(os.dup(0)), stdout=sys.stdout)
+        os.dup2(os.open(path, os.O_RDONLY), 0)
+    else:
+        debugger = Debugger()
     sys.excepthook = debugger.post_mortem
     signal.signal(signal.SIGINT, debugger.sigint_handler)
     if when == "now":

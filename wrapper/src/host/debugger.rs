@@ -14,6 +14,9 @@ use crate::plan::{Launch, Shim};
 
 const PDB_START: &str =
     "import sys; sys.path[:] = filter(None, sys.path); from devsbridge._debugger import main; main()";
+/// A debugger reads the terminal, so it gives its engine the file of `stdin` itself. This names that file.
+const STDIN_VARIABLE: &str = "DEVSBRIDGE_STDIN";
+const GDB_STDIN: &str = r#"set exec-wrapper /bin/sh -c 'exec "$0" "$@" < "$DEVSBRIDGE_STDIN"'"#;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Kind {
@@ -51,12 +54,16 @@ impl Debugger {
                 return Err(Error::usage("gdb cannot show a Java model", "remove --debugger"));
             }
             Kind::Gdb => {
+                let stdin = launch.stdin.iter().flat_map(|_| ["-ex", GDB_STDIN]);
                 let start = self.stop_at.iter().flat_map(|_| ["-ex", "run"]);
-                let flags = ["-q"].into_iter().chain(start).chain(["--args"]).map(Into::into);
+                let flags = ["-q"].into_iter().chain(stdin).chain(start).chain(["--args"]).map(Into::into);
                 flags.chain([std::mem::replace(&mut launch.program, "gdb".into()).into()]).collect()
             }
         };
         launch.arguments.splice(0..0, first);
+        launch
+            .environment
+            .extend(launch.stdin.take().map(|path| (STDIN_VARIABLE.into(), path.display().to_string())));
         launch.has_the_terminal = true;
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus};
 
 use devsbridge_process::{Subreaper, TempDir};
 
@@ -35,7 +35,7 @@ impl Workspace {
         let mut command = Command::new(&launch.program);
         command.current_dir(launch.folder.as_deref().unwrap_or(folder));
         if !launch.has_the_terminal {
-            command.stdin(Stdio::null());
+            command.stdin(launch.open_stdin()?);
         }
         // Prints reach the log before a crash, and sets of strings keep their order from run to run.
         let defaults =

@@ -206,6 +206,7 @@ impl Reader<'_> {
         }
         self.read_lookahead(federate, entry)?;
         self.read_environment(&mut federate.launch, entry)?;
+        self.read_stdin(federate, entry)?;
         self.give_seed(federate);
         Ok(())
     }
@@ -222,6 +223,17 @@ impl Reader<'_> {
             let cause = "`lookahead` has no effect with classic ties, where one federate works at a time";
             self.place(key).fault(cause).warn();
         }
+        Ok(())
+    }
+
+    fn read_stdin(&self, federate: &mut FederatePlan, entry: &FederateEntry) -> Result<(), Fault> {
+        let Some(name) = &entry.stdin else { return Ok(()) };
+        if let Some(reason) = federate.kind.refuses_stdin() {
+            let fault =
+                self.place(name).fault(format!("`{}` cannot have a `stdin`, since {reason}", federate.name));
+            return Err(fault.remedy("remove this line"));
+        }
+        federate.launch.stdin = Some(absolute(&self.named_file(name)?));
         Ok(())
     }
 

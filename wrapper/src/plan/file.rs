@@ -161,6 +161,8 @@ pub struct FederateEntry {
     pub env: IndexMap<Text, toml::Value>,
     /// The folder in which the engine starts, if not that of this file.
     pub folder: Option<Text>,
+    /// A file that the engine reads as its standard input.
+    pub stdin: Option<Text>,
     /// A CD++ event file, or CSV, for the engine's inputs.
     pub events: Option<Text>,
     /// Seconds, "least" or "phase".

@@ -1,7 +1,10 @@
 //! How an engine's process is started.
 
 use std::ffi::OsString;
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use indexmap::IndexMap;
 
@@ -21,6 +24,8 @@ pub struct Launch {
     pub environment: IndexMap<String, String>,
     /// Where it starts, if not in the folder of the federation file.
     pub folder: Option<PathBuf>,
+    /// The file that is its standard input. Without one, that is empty.
+    pub stdin: Option<PathBuf>,
     /// The shim that `program` is to run. Without one, `{in}` and `{out}` in the arguments stand for the pipes.
     pub shim: Option<Shim>,
     /// What to do if the program does not start.
@@ -51,6 +56,13 @@ impl Launch {
             runs_our_code_alone: true,
             ..Self::new(program, ["engine".into()].into_iter().chain(arguments))
         }
+    }
+
+    pub fn open_stdin(&self) -> io::Result<Stdio> {
+        let Some(path) = &self.stdin else { return Ok(Stdio::null()) };
+        let unreadable =
+            |error| io::Error::other(format!("its `stdin`, {}, cannot be read: {error}", path.display()));
+        File::open(path).map(Stdio::from).map_err(unreadable)
     }
 
     /// Where `program` would be found by a process of this launch, which may have a `PATH` of its own.

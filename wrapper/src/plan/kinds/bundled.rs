@@ -166,6 +166,7 @@ impl Keys for BundledKeys {
         (federate.takes_events_first, federate.reads_single_precision) = (is_classic, has_sources);
         federate.has_lasting_promises = true;
         let loaded = if has_sources {
+            federate.launch.stdin = entry.stdin.as_ref().map(|name| reader.named_file(name)).transpose()?;
             try_loading(&federate.launch, &model, &file)
         } else {
             setup.load(&file, seed, None).map(|kernel| {
@@ -224,8 +225,9 @@ fn try_loading(launch: &Launch, model: &Path, file: &ModelFile) -> Result<Vec<Fa
     let output = devsbridge_process::TempDir::new().and_then(|scratch| {
         setup::mark_scratch(scratch.path())?;
         let mut command = Command::new(&launch.program);
-        devsbridge_process::output(
+        devsbridge_process::output_given(
             command.args(&launch.arguments).arg("--only-load").current_dir(scratch.path()),
+            launch.open_stdin()?,
         )
     });
     // Whatever else keeps the engine from starting is reported when the run starts it.

@@ -89,6 +89,10 @@ impl Kind for Settings {
         Some(&self.program)
     }
 
+    fn refuses_stdin(&self) -> Option<&'static str> {
+        Some("its program reads its rows there")
+    }
+
     fn end_needed(&self) -> Option<String> {
         Some("set `until`".into())
     }

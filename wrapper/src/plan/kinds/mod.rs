@@ -84,6 +84,11 @@ pub(super) trait Kind: Debug {
         None
     }
 
+    /// Why the engine's standard input is not free for a file, if it is not.
+    fn refuses_stdin(&self) -> Option<&'static str> {
+        None
+    }
+
     /// What a run needs in order to end, where the engine is never idle.
     fn end_needed(&self) -> Option<String> {
         None

@@ -28,6 +28,10 @@ impl Keys for ScriptKeys {
 }
 
 impl Kind for Script {
+    fn refuses_stdin(&self) -> Option<&'static str> {
+        Some("it plays its `events` and reads nothing else")
+    }
+
     fn may_draw(&self) -> bool {
         false
     }
