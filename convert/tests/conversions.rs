@@ -11,7 +11,7 @@ fn of(text: &str, value: &str) -> Result<String, String> {
     evaluate(&Expression::parse(text)?, value)
 }
 
-/// The results are those that CPython 3.11 prints, as JSON.
+/// The end-to-end tests also hold random expressions against Python itself.
 #[test]
 fn expressions_give_what_python_gives() {
     let cases = [
@@ -125,9 +125,8 @@ fn the_members_of_a_printed_struct_can_be_read() {
     assert_eq!(result.unwrap().get(), r#"[7,"7 1"]"#);
 }
 
-/// The factors are those of NIST Special Publication 811, appendix B.
 #[test]
-fn units_convert_by_their_published_factors() {
+fn units_convert_by_their_usual_factors() {
     let change =
         |text, number| UnitChange::parse(text).unwrap_or_else(|error| panic!("{error}")).apply(number);
     let exact = [

@@ -37,7 +37,7 @@ pub trait ClassicSimulator {
 /// Runs a simulator as an engine of a federation whose ties are classic, until that ends.
 pub fn serve_classic(mut simulator: impl ClassicSimulator) -> Result<(), Error> {
     let (mut pipes, mut lines) = (Pipes::open()?, Vec::new());
-    protocol::write_hello(&mut lines, &simulator.ports(), &[protocol::CLASSIC]);
+    protocol::write_hello(&mut lines, &simulator.ports(), &[protocol::CLASSIC, protocol::UNITS]);
     let (mut now, mut queue, mut turn) = (None, VecDeque::new(), Turn::default());
     loop {
         let next = simulator.next_event().map(|time| Cycle::following(now, time));

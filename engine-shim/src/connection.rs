@@ -2,7 +2,7 @@ use std::io::{Read, Write};
 
 use crate::pipes::Pipes;
 use crate::protocol::{self, OrderKind, Reply, ReplyKind, fast_path};
-use crate::run_ahead::Turn;
+use crate::run_ahead::{Turn, is_left_to_the_wrapper};
 use crate::{Error, Event, ModelError, Ports, Promise, Simulator};
 
 /// One simulation cycle, as the federation grants it.
@@ -72,7 +72,11 @@ impl Connection {
 
     fn greet(pipes: Pipes, ports: &Ports) -> Self {
         let mut unsent = Vec::new();
-        protocol::write_hello(&mut unsent, ports, &[protocol::BAGS, protocol::RUN_AHEAD, protocol::GRANULES]);
+        protocol::write_hello(
+            &mut unsent,
+            ports,
+            &[protocol::BAGS, protocol::RUN_AHEAD, protocol::GRANULES, protocol::UNITS],
+        );
         Self {
             pipes,
             unsent,
@@ -219,8 +223,9 @@ impl Connection {
         }
         let next = next.filter(|next| next.time.is_finite());
         self.note_promise(promise);
-        let is_past = |now: &Cycle| next.is_some_and(|next| next.time < now.time);
-        let reached = self.cycle.filter(|now| self.turn.owes_its_time() && !is_past(now));
+        let is_said_anyway =
+            |now: &Cycle| next.is_some_and(|next| is_left_to_the_wrapper(now.time, next.time));
+        let reached = self.cycle.filter(|now| self.turn.owes_its_time() && !is_said_anyway(now));
         self.turn.end(self.quiet_until.is_some());
         let promise = Promise { quiet_until: self.quiet_until, ..promise };
         protocol::write_request(&mut self.unsent, self.cycle, next, promise);

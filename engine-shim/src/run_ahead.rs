@@ -19,6 +19,14 @@ const EVENTS_UNTIL_RENEWAL: u64 = 1024;
 const QUICK_EVENTS: u64 = 4096;
 const QUICK_EVENTS_FOR_EACH_READING: u64 = 4;
 
+/// A time in the past is a fault, which the wrapper reports. One that is only a rounding later than `now` may be the
+/// same time in a federation that counts in another unit, and only the wrapper can number its step.
+#[inline(always)]
+pub(crate) fn is_left_to_the_wrapper(now: f64, next: f64) -> bool {
+    const ROUNDING: f64 = 1e-14;
+    next != now && next <= now * (1.0 + ROUNDING)
+}
+
 impl Ahead {
     /// An output may be answered `feedback` seconds later, so the first output of a turn can lower the bound.
     #[inline]
@@ -93,8 +101,9 @@ impl Turn {
         let is_before = |bound: Ahead| {
             (self.rounded(next.time), next.step) < (bound.time.unwrap_or(f64::INFINITY), bound.step)
         };
-        // A time that is in the past, or is no number, goes to the wrapper, which reports it.
-        let is_sound = next.time.is_finite() && now.is_some_and(|now| next.time >= now.time);
+        // A time that is no number goes to the wrapper too, which reports it.
+        let is_sound =
+            next.time.is_finite() && now.is_some_and(|now| !is_left_to_the_wrapper(now.time, next.time));
         let skips_the_clock =
             self.events > QUICK_EVENTS && !self.events.is_multiple_of(QUICK_EVENTS_FOR_EACH_READING);
         let runs_ahead = self.bound.is_some_and(is_before)

@@ -18,6 +18,7 @@ mod write;
 
 pub use catalog::{Catalog, ClassId, Message, Slot};
 pub use derive::{Derivation, LinkClasses};
+pub use devsbridge_convert::Sent;
 pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
 pub use json::{Json, canonical, float_json, float_of, one_line, text_json, to_json};
 pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};

@@ -30,7 +30,7 @@ pub struct Interests {
     pub subscriptions: Vec<Row>,
     /// The subscribed classes and their subclasses.
     pub receives: Vec<ClassId>,
-    /// The classes of links that lead from this federate back to itself.
+    /// The classes of links that lead from this federate back to itself with no delay.
     pub loopback: HashSet<ClassId>,
 }
 
@@ -74,6 +74,20 @@ pub struct Delivery {
     /// The sender's time before any granule applied.
     pub exact: Time,
     pub message: Arc<Message>,
+    /// It is for those of the receiver's links that have this delay. The scheduler sets it.
+    pub delay: Time,
+}
+
+impl Delivery {
+    pub fn new(sender: FederateId, exact: Time, message: Message) -> Self {
+        Self { sender, exact, message: Arc::new(message), delay: Time::ZERO }
+    }
+
+    /// Its time at the receiver, before any granule applies.
+    #[inline]
+    pub fn arrival(&self) -> Time {
+        if self.delay == Time::ZERO { self.exact } else { self.exact.plus(self.delay) }
+    }
 }
 
 /// How far a federate may run on by itself.

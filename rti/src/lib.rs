@@ -7,10 +7,10 @@ mod federation;
 mod outside;
 mod time;
 
-pub use embedded::{Classic, Embedded};
+pub use embedded::{Classic, Embedded, Routing};
 pub use federation::{
     Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Promise, Request, Shifts,
     Work,
 };
 pub use outside::{Awaited, Backend, Crossing, Execution, InterfaceKind, Outside, Settings, StandIn};
-pub use time::{Granule, Stamp, Step, Time};
+pub use time::{Granule, Stamp, Step, Time, TimeUnit};

@@ -21,6 +21,69 @@ impl Time {
     pub fn seconds(self) -> f64 {
         self.0
     }
+
+    /// Decimal times have a decimal sum, as in the bundled engine: 0.1 and 0.2 make 0.3.
+    pub fn plus(self, delay: Self) -> Self {
+        Self(as_decimal(self.0 + delay.0))
+    }
+}
+
+/// A number with at most nine decimals, if only the rounding of a product or a sum parts `number` from one. This keeps
+/// the order of numbers, though it may make two of them equal.
+#[inline]
+fn as_decimal(number: f64) -> f64 {
+    // Larger numbers have room for fewer decimals.
+    let scale = if number < 1e6 {
+        1e9
+    } else if number < 1e9 {
+        1e6
+    } else {
+        1.0
+    };
+    let decimal = (number * scale).round() / scale;
+    if (decimal - number).abs() <= number * 2.0 * f64::EPSILON { decimal } else { number }
+}
+
+/// What a model counts its time in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TimeUnit {
+    /// Its seconds are this fraction, since a thousandth is no double.
+    times: f64,
+    over: f64,
+}
+
+impl Default for TimeUnit {
+    fn default() -> Self {
+        Self { times: 1.0, over: 1.0 }
+    }
+}
+
+impl TimeUnit {
+    pub fn new(seconds: f64) -> Option<Self> {
+        let per_second = Granule::new(seconds)?.per_second();
+        Some(per_second.map_or(Self { times: seconds, over: 1.0 }, |over| Self { times: 1.0, over }))
+    }
+
+    #[inline]
+    pub fn is_second(self) -> bool {
+        self.times == self.over
+    }
+
+    pub fn seconds(self) -> f64 {
+        self.times / self.over
+    }
+
+    /// The seconds in `count` of it. 1.1 hours are 3960 seconds, to the last digit.
+    #[inline]
+    pub fn to_seconds(self, count: f64) -> f64 {
+        if self.is_second() { count } else { as_decimal(count * self.times / self.over) }
+    }
+
+    /// How many of it there are in `seconds`.
+    #[inline]
+    pub fn count(self, seconds: f64) -> f64 {
+        if self.is_second() { seconds } else { as_decimal(seconds * self.over / self.times) }
+    }
 }
 
 impl Eq for Time {}
@@ -112,6 +175,13 @@ impl Stamp {
         if self == Self::NEVER { self } else { Self { step: self.step.next(), ..self } }
     }
 
+    /// When a message arrives that leaves at this stamp, and at its sender's own time `exact`, on a link with a delay.
+    pub fn delayed(self, exact: Time, delay: Time, granule: Option<Granule>) -> Self {
+        let snap = |time| granule.map_or(time, |granule| granule.snap(time));
+        let sent = if snap(exact) == self.time { exact } else { self.time };
+        Self::at(snap(sent.plus(delay))).max(self.next_step())
+    }
+
     /// The earliest stamp of an answer to an input at this one.
     ///
     /// A little is shaved off the lookahead, because engines round a sum in their own ways.
@@ -193,6 +263,18 @@ mod tests {
             [0.3, 0.8, 0.9]
         );
         assert_eq!(snapped(1e-6, 1e300), 1e300);
+    }
+
+    #[test]
+    fn decimal_times_stay_decimal_in_sums_and_in_other_units() {
+        assert_eq!([Time(0.1).plus(Time(0.2)), Time(20.02).plus(Time(0.017))], [Time(0.3), Time(20.037)]);
+        let [hour, millisecond] = [3600.0, 1e-3].map(|seconds| TimeUnit::new(seconds).unwrap());
+        assert_eq!(
+            [hour.to_seconds(1.1), hour.count(3960.0), millisecond.to_seconds(9.0)],
+            [3960.0, 1.1, 0.009]
+        );
+        let pi = std::f64::consts::PI;
+        assert_eq!([Time(pi).plus(Time(1.0)).0, hour.to_seconds(pi)], [pi + 1.0, pi * 3600.0]);
     }
 
     #[test]

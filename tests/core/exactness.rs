@@ -137,32 +137,75 @@ fn random_networks_in_random_partitions_give_the_unsplit_events() {
     assert!(compared > 60 && events > 5000, "only {compared} networks and {events} events");
 }
 
+/// A folder with a random network, split into a federate for each component.
+fn split_network(seed: u64) -> tempfile::TempDir {
+    let (network, scratch) = (networks::network(seed), tempfile::tempdir().unwrap());
+    let path = |name: &str| scratch.path().join(name).to_string_lossy().into_owned();
+    std::fs::write(path("m.ma"), &network.model).unwrap();
+    std::fs::write(path("m.ev"), &network.events).unwrap();
+    let division = Arguments::parse_from(["", &path("m.ma"), "--events", &path("m.ev")]).division;
+    division.split(scratch.path(), false).unwrap();
+    scratch
+}
+
+/// The records of a run, and its error if it failed.
+fn run_of(
+    folder: &Path,
+    granule: Option<Granule>,
+    runs_ahead: bool,
+    random: &mut Pcg64,
+) -> ((Events, String), Option<String>) {
+    let mut plan = Plan::load(&folder.join("federation.toml")).unwrap();
+    (plan.until, plan.granule, plan.max_steps) = (Time::new(UNTIL).unwrap(), granule, MAX_STEPS);
+    let start = |federate: &mut FederatePlan| {
+        let mut peer = start_engine(federate, folder, false, random);
+        peer.runs_ahead = runs_ahead;
+        peer
+    };
+    let peers = plan.federates.iter_mut().map(start).collect();
+    drive(plan, peers, random)
+}
+
 /// A granule of half a second merges many of a network's times. The second run takes the engines' run-ahead away.
 #[test]
 fn running_ahead_under_a_granule_changes_no_event() {
     let mut events = 0;
     for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(40, |count| count.parse().unwrap()) {
-        let (network, scratch) = (networks::network(seed), tempfile::tempdir().unwrap());
-        let path = |name: &str| scratch.path().join(name).to_string_lossy().into_owned();
-        std::fs::write(path("m.ma"), &network.model).unwrap();
-        std::fs::write(path("m.ev"), &network.events).unwrap();
-        let division = Arguments::parse_from(["", &path("m.ma"), "--events", &path("m.ev")]).division;
-        division.split(scratch.path(), false).unwrap();
+        let scratch = split_network(seed);
         let [ahead, stepped] = [true, false].map(|runs_ahead| {
-            let mut random = Pcg64::seed_from_u64(seed);
-            let mut plan = Plan::load(&scratch.path().join("federation.toml")).unwrap();
-            (plan.until, plan.granule, plan.max_steps) =
-                (Time::new(UNTIL).unwrap(), Granule::new(0.5), MAX_STEPS);
-            let start = |federate: &mut FederatePlan| {
-                let mut peer = start_engine(federate, scratch.path(), false, &mut random);
-                peer.runs_ahead = runs_ahead;
-                peer
-            };
-            let peers = plan.federates.iter_mut().map(start).collect();
-            drive::<(Events, String)>(plan, peers, &mut random)
+            run_of(scratch.path(), Granule::new(0.5), runs_ahead, &mut Pcg64::seed_from_u64(seed))
         });
         assert_eq!(ahead, stepped, "seed {seed}");
         events += ahead.0.0.len();
     }
     assert!(events > 1000, "only {events} events");
+}
+
+/// Two runs of one network differ in all that must not matter: run-ahead, promises, and the order of the engines' lines.
+/// Units such as 0.7 s make times that only rounding parts, and delays of 1e-20 s none at all.
+#[test]
+fn running_ahead_under_delays_and_time_units_changes_no_event() {
+    let mut events = 0;
+    for seed in 0..std::env::var("DEVSBRIDGE_SEEDS").map_or(60, |count| count.parse().unwrap()) {
+        let (scratch, mut random) = (split_network(seed), Pcg64::seed_from_u64(seed));
+        let path = scratch.path().join("federation.toml");
+        let mut file: toml::Table = std::fs::read_to_string(&path).unwrap().parse().unwrap();
+        for link in file["links"].as_array_mut().unwrap() {
+            let (from, to) = link.as_str().unwrap().split_once(" -> ").unwrap();
+            let delay = *[0.0, 0.0, 1e-20, 0.1, 0.25, 1.0 / 3.0, 1.5].choose(&mut random).unwrap();
+            let when = *["true", "value % 3 != 1"].choose(&mut random).unwrap();
+            *link = toml::toml! { from = from to = to delay = delay when = when }.into();
+        }
+        for (_, federate) in file["federates"].as_table_mut().unwrap().iter_mut() {
+            let unit = *[1.0, 0.1, 0.7, 1.0 / 3.0, 3.0].choose(&mut random).unwrap();
+            federate.as_table_mut().unwrap().insert("time_unit".into(), unit.into());
+        }
+        std::fs::write(&path, file.to_string()).unwrap();
+        let granule = Granule::new(0.2).filter(|_| random.random_bool(0.2));
+        let [ahead, stepped] =
+            [true, false].map(|runs_ahead| run_of(scratch.path(), granule, runs_ahead, &mut random));
+        assert_eq!(ahead, stepped, "seed {seed}");
+        events += ahead.0.0.len();
+    }
+    assert!(events > 3000, "only {events} events");
 }

@@ -171,7 +171,7 @@ fn pipe_messages() {
     std::fs::write(&file, "[federates.a]\ncommand = ['true']").unwrap();
     let is_taken = |bytes: &[u8]| {
         let mut plan = Plan::load(file.path()).unwrap();
-        let federation = Box::new(Embedded::new(&plan.interests()));
+        let federation = Box::new(Embedded::new(&plan.interests(), plan.granule));
         let mut coordinator = Coordinator::new(&mut plan, federation, |_| true);
         for line in bytes.split(|&byte| byte == b'\n') {
             coordinator.handle(Incoming::Line(0, line));

@@ -51,7 +51,7 @@ pub fn drive<R: Records + Default>(
     mut peers: Vec<Peer>,
     random: &mut Pcg64,
 ) -> (R, Option<String>) {
-    let federation = Box::new(Embedded::new(&plan.interests()));
+    let federation = Box::new(Embedded::new(&plan.interests(), plan.granule));
     let (mut coordinator, mut records) = (Coordinator::new(&mut plan, federation, |_| true), R::default());
     loop {
         let awaited: Vec<_> = (0..peers.len()).filter(|&index| coordinator.status().awaits(index)).collect();

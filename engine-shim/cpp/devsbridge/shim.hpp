@@ -53,7 +53,7 @@ public:
 
     static bool is_wrapped() { return std::getenv("DEVSBRIDGE_IN") && std::getenv("DEVSBRIDGE_OUT"); }
 
-    explicit Connection(const Ports& ports) : Connection(&ports, {"bags", "run_ahead", "floats"}) {
+    explicit Connection(const Ports& ports) : Connection(&ports, {"bags", "run_ahead", "units", "floats"}) {
         if (!std::getenv("DEVSBRIDGE_PART")) return;
         const char* const cause = "`components` is only for a program that runs its engine's own loop and is built with join.hpp";
         fail(cause);
@@ -67,7 +67,10 @@ public:
         check(next_event > -never, "the time of the next event is not a number");
         const Stamp next(next_event, next_event == now_.first ? now_.second + 1 : 0);
         promised_ = std::max(promised_, std::min(quiet_until, std::numeric_limits<double>::max()));
-        if (now_ < next && next < bound_ && next.second <= max_step_ && turn_bytes_ < (32u << 10) &&
+        // A time in the past is a fault. One that is only a rounding later may be the same time in a federation that
+        // counts in another unit. The wrapper deals with both.
+        const bool is_left_to_the_wrapper = next_event != now_.first && next_event <= now_.first * (1 + 1e-14);
+        if (!is_left_to_the_wrapper && next < bound_ && next.second <= max_step_ && turn_bytes_ < (32u << 10) &&
             events_left_ > 0 && Clock::now() < turn_ends_) {
             --events_left_;
             // Outputs already made must survive a crash in the next event.
@@ -81,7 +84,7 @@ public:
         if (next_event != never) request.set("time", next.first).set("step", next.second);
         if (lookahead > 0) request.set("lookahead", std::min(lookahead, std::numeric_limits<double>::max()));
         if (promised_ > 0) request.set("quiet_until", promised_);
-        if (next_event < now_.first && now_.first >= 0) request.set("reached", Json::array({now_.first, now_.second}));
+        if (is_left_to_the_wrapper && now_.first >= 0) request.set("reached", Json::array({now_.first, now_.second}));
         write(request);
         turn_bytes_ = 0;
         events_left_ = std::numeric_limits<std::size_t>::max();

@@ -17,6 +17,8 @@ import java.util.Map;
 /** The engine's side of the pipe protocol, which docs/protocol.md describes. */
 final class Connection {
     /** A turn of running ahead ends after this long, so that the wrapper never takes work for silence. */
+    /** Times within this factor may be one time in a federation with another unit, so the wrapper numbers the step. */
+    private static final double ONLY_ROUNDING = 1 + 1e-14;
     private static final long TURN_NANOSECONDS = 20_000_000;
     /** Java loads its classes during the first turns, which takes much longer than their events do. */
     private static final int FIRST_TURNS = 8;
@@ -67,7 +69,7 @@ final class Connection {
         String early = unsent.toString();
         unsent.setLength(0);
         try {
-            List<String> features = Arrays.asList("bags", "run_ahead", "floats");
+            List<String> features = Arrays.asList("bags", "run_ahead", "units", "floats");
             say("Hello", "inputs", simulator.inputs(), "outputs", simulator.outputs(), "features", features);
             unsent.append(early);
             while (makeStep(simulator, values)) {
@@ -120,7 +122,7 @@ final class Connection {
     /** Moves on to the event at `next` if that needs no grant. This is the run-ahead rule of docs/protocol.md. */
     private boolean runsAhead(double next) {
         long nextStep = next == time ? step + 1 : 0;
-        boolean isLater = next > time || (next == time && step < maxStep);
+        boolean isLater = next > time * ONLY_ROUNDING || (next == time && step < maxStep);
         boolean isBeforeBound = next < boundTime || (next == boundTime && nextStep < boundStep);
         if (!isLater || !isBeforeBound || eventsLeft == 0 || System.nanoTime() - turnEnds >= 0) {
             return false;
@@ -170,7 +172,7 @@ final class Connection {
         Map<String, Object> request = next == NEVER
                 ? Json.record("type", "Done")
                 : Json.record("type", "TimeAdvanceRequest", "time", next, "step", next == time ? step + 1 : 0);
-        if (next < time && time >= 0) {
+        if (next != time && next <= time * ONLY_ROUNDING && time >= 0) {
             request.put("reached", Arrays.<Object>asList(time, step));
         }
         request.putAll(Json.record("lookahead", finite(lookahead), "quiet_until", finite(promised)));

@@ -16,6 +16,8 @@ from ._values import PLAIN, Classes, Described, Types, Unfit, describe, rebuild
 if TYPE_CHECKING:
     from ._simulator import Simulator
 
+# Times within this factor may be one time in a federation that counts in another unit, so the wrapper numbers the step.
+ONLY_ROUNDING = 1 + 1e-14
 # A turn of running ahead ends after this long, so that the wrapper never takes work for silence,
 TURN_SECONDS = 0.02
 # and after this much output, so that the wrapper can hold a fast producer back.
@@ -56,7 +58,7 @@ class Connection:
     `lookahead` and `quiet_until` may be set between cycles; docs/protocol.md says what they promise.
     """
 
-    _FEATURES: tuple[str, ...] = ("bags", "run_ahead", "floats")
+    _FEATURES: tuple[str, ...] = ("bags", "run_ahead", "units", "floats")
 
     def __init__(self, inputs: Iterable[str] | None = None, outputs: Iterable[str] | None = None) -> None:
         if "DEVSBRIDGE_IN" not in os.environ:
@@ -186,9 +188,9 @@ class Connection:
         if quiet_until is not None and quiet_until > self._promised:
             self._promised = quiet_until
         now = self._now
-        if time != now[0]:
+        if time > now[0] * ONLY_ROUNDING:
             stamp = (time, 0)
-        elif now[1] < self._max_step:
+        elif time == now[0] and now[1] < self._max_step:
             stamp = (time, now[1] + 1)
         else:
             return False
@@ -241,7 +243,7 @@ class Connection:
         request: dict[str, object] = {"type": "Done"}
         if time < math.inf:
             request = {"type": "TimeAdvanceRequest", "time": time, "step": step}
-        if time < self._now[0] >= 0 or (time == math.inf and self._now > self._told):
+        if self._now[0] != time <= self._now[0] * ONLY_ROUNDING or (time == math.inf and self._now > self._told):
             request["reached"] = self._now
         quiet_until = self._promised if self._promised > -math.inf else None
         for key, promise in (("lookahead", self.lookahead), ("quiet_until", quiet_until)):

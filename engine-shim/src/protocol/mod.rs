@@ -10,6 +10,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
+use crate::run_ahead::is_left_to_the_wrapper;
 use crate::{Cycle, Error, Event, ModelError, Ports, Promise};
 
 pub const INPUT_VARIABLE: &str = "DEVSBRIDGE_IN";
@@ -22,6 +23,7 @@ pub const CELLS_VARIABLE: &str = "DEVSBRIDGE_CELLS";
 pub const BAGS: &str = "bags";
 pub const RUN_AHEAD: &str = "run_ahead";
 pub const GRANULES: &str = "granules";
+pub const UNITS: &str = "units";
 pub const CLASSIC: &str = "classic";
 pub const FLOATS: &str = "floats";
 pub const CLOSING_CODE: &str = "closing_code";
@@ -181,11 +183,12 @@ pub fn add_field(buffer: &mut Vec<u8>, key: &str, value: impl Serialize) {
     buffer.extend(format!(",\"{key}\":{}}}\n", serde_json::json!(value)).bytes());
 }
 
-/// A request for a time in the past says where the engine is, since it may have run ahead without a word.
+/// A request for a time in the past, or for one that is only a rounding later, says where the engine is, since it may
+/// have run ahead without a word.
 #[inline]
 pub(crate) fn write_request(buffer: &mut Vec<u8>, now: Option<Cycle>, next: Option<Cycle>, promise: Promise) {
     fast_path::write_request(buffer, next.map(|next| (next.time, next.step)), promise);
-    if let Some((now, _)) = now.zip(next).filter(|(now, next)| next.time < now.time) {
+    if let Some((now, _)) = now.zip(next).filter(|(now, next)| is_left_to_the_wrapper(now.time, next.time)) {
         add_field(buffer, "reached", (now.time, now.step));
     }
 }

@@ -64,8 +64,10 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
         numeric: binding.numeric,
         booleans: binding.booleans,
         instance: binding.instance.clone(),
+        conversion: binding.conversion.clone(),
     };
-    let bare = |port, payload| Row { fixed: Vec::new(), constant: None, ..row(port, payload) };
+    let bare =
+        |port, payload| Row { fixed: Vec::new(), constant: None, conversion: None, ..row(port, payload) };
     let mut rows: Vec<Row> = binding.discovered.iter().map(|port| bare(port, Payload::Discovery)).collect();
     if let Some(port) = &binding.port {
         rows.push(row(port, plain_payload(catalog, class, binding)?));

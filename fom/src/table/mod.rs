@@ -6,7 +6,9 @@ mod send;
 mod sieve;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use devsbridge_convert::Conversion;
 use devsbridge_text::Place;
 pub use sieve::Sieve;
 
@@ -36,6 +38,7 @@ pub struct Binding {
     pub instance: Option<String>,
     pub discovered: Option<String>,
     pub removed: Option<String>,
+    pub conversion: Option<Arc<Conversion>>,
 }
 
 impl Binding {
@@ -55,6 +58,7 @@ impl Binding {
             instance: None,
             discovered: None,
             removed: None,
+            conversion: None,
         }
     }
 }
@@ -87,6 +91,7 @@ pub struct Row {
     numeric: bool,
     booleans: bool,
     instance: Option<String>,
+    conversion: Option<Arc<Conversion>>,
 }
 
 /// One federate's interaction-port table.
@@ -120,6 +125,12 @@ impl Row {
     /// The one object that its port stands for, if there is one.
     pub fn instance(&self) -> Option<&str> {
         self.instance.as_deref()
+    }
+
+    /// The seconds by which its link delays a message.
+    #[inline]
+    pub fn delay(&self) -> f64 {
+        self.conversion.as_ref().map_or(0.0, |conversion| conversion.delay)
     }
 
     /// Whether it tells of objects that come and go, whichever attributes they are updated with.

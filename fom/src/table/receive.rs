@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use devsbridge_convert::Sent;
 use devsbridge_text::excerpt;
 use serde_json::json;
 use serde_json::value::RawValue;
@@ -19,16 +20,20 @@ fn raw(text: String, slot_name: &str) -> Result<Json, TableError> {
 }
 
 impl Table {
-    /// Appends the inputs that a message becomes. One that becomes none has been filtered.
+    /// Appends the inputs that a message becomes, which was sent at `time` and has waited for `delay`. One that becomes
+    /// none has been filtered.
     pub fn receive<Input: From<(Port, Json)>>(
         &mut self,
         message: &Message,
+        (time, delay): (f64, f64),
         inputs: &mut Vec<Input>,
     ) -> Result<(), TableError> {
         let numbers =
             self.by_class.get(&message.class).map(|sieve| sieve.for_message(message)).unwrap_or_default();
         let rows = numbers.iter().map(|&index| &self.subscriptions[index]);
-        let rows = rows.filter(|row| row.instance.is_none() || row.instance == message.instance);
+        let rows = rows.filter(|row| {
+            row.delay() == delay && (row.instance.is_none() || row.instance == message.instance)
+        });
         // An object is discovered with its first update, which has a time stamp where a registration has none.
         let changes = message.instance.as_ref().is_some_and(|name| {
             if message.removes {
@@ -43,7 +48,7 @@ impl Table {
                 Payload::Discovery => name().filter(|_| !message.removes),
                 Payload::Removal => name().filter(|_| message.removes),
                 _ if message.removes => None,
-                _ => row.input(message)?,
+                _ => row.input(message, time)?,
             };
             inputs.extend(value.map(|value| (row.port.clone(), value).into()));
         }
@@ -52,7 +57,12 @@ impl Table {
 }
 
 impl Row {
-    fn input(&self, message: &Message) -> Result<Option<Json>, TableError> {
+    /// Whether a message that was sent at `time` is certain to become no input.
+    pub fn drops(&self, message: &Message, time: f64) -> bool {
+        message.class != self.class || matches!(self.input(message, time), Ok(None))
+    }
+
+    fn input(&self, message: &Message, time: f64) -> Result<Option<Json>, TableError> {
         if !self
             .fixed
             .iter()
@@ -61,7 +71,14 @@ impl Row {
             return Ok(None);
         }
         let Some(value) = self.value(message)? else { return Ok(None) };
-        let value = self.constant.clone().unwrap_or(value);
+        let mut value = self.constant.clone().unwrap_or(value);
+        if let Some(conversion) = &self.conversion {
+            let types = message.types.as_deref().filter(|_| message.carries(&value));
+            let Some(converted) = conversion.apply(Sent { value: &value, types, time })? else {
+                return Ok(None);
+            };
+            value = converted;
+        }
         match (&message.instance, &self.instance) {
             (Some(name), None) => {
                 raw(format!(r#"{{"instance":{},"value":{value}}}"#, quoted(name)), &self.class_name).map(Some)

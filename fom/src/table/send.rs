@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use devsbridge_convert::Sent;
 use devsbridge_text::{excerpt, suggestion};
 use serde_json::json;
 use serde_json::value::RawValue;
@@ -15,15 +16,10 @@ pub(super) fn fields(value: &RawValue) -> Option<BTreeMap<String, &RawValue>> {
 
 impl Table {
     /// Appends the messages that an output becomes. A port that is not published makes none.
-    pub fn send(
-        &mut self,
-        port: &str,
-        (value, types): (&RawValue, Option<&RawValue>),
-        messages: &mut Vec<Message>,
-    ) -> Result<(), TableError> {
+    pub fn send(&mut self, port: &str, sent: Sent, messages: &mut Vec<Message>) -> Result<(), TableError> {
         for row in self.by_port.get(port).into_iter().flatten().map(|&index| &self.publications[index]) {
-            let mut message = row.message(value)?;
-            message.types = types.filter(|_| message.carries(value)).map(ToOwned::to_owned);
+            let Some(mut message) = row.message(sent)? else { continue };
+            message.types = sent.types.filter(|_| message.carries(sent.value)).map(ToOwned::to_owned);
             if let Some(name) = &message.instance {
                 let class = if message.removes {
                     self.registered.remove(name)
@@ -45,8 +41,15 @@ impl Table {
 }
 
 impl Row {
-    /// The message that an output on its port becomes.
-    pub fn message(&self, value: &RawValue) -> Result<Message, TableError> {
+    /// The message that an output on its port becomes, unless `when` drops it.
+    pub fn message(&self, sent: Sent) -> Result<Option<Message>, TableError> {
+        match &self.conversion {
+            None => self.carrying(sent.value).map(Some),
+            Some(conversion) => conversion.apply(sent)?.map(|value| self.carrying(&value)).transpose(),
+        }
+    }
+
+    fn carrying(&self, value: &RawValue) -> Result<Message, TableError> {
         let removes = matches!(self.payload, Payload::Removal);
         let (instance, value) = match (self.kind, &self.instance) {
             (ClassKind::Object, None) => {

@@ -1,22 +1,25 @@
 //! The embedded federation with classic ties.
 
-use std::collections::{BTreeSet, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 
-use devsbridge_fom::ClassId;
+use devsbridge_fom::{ClassId, Row};
 
 use super::Scheduler;
-use super::routing::Routing;
+use super::routing::{Route, Routing};
 use crate::{
-    Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Request, Stamp, Time, Work,
+    Delivery, Error, FederateId, Federation, Grant, GrantLimit, Granule, Interests, Request, Stamp, Time,
+    Work,
 };
 
 /// A loop in which each message causes several would fill the memory long before its chains grew too long.
 const MAX_QUEUED: usize = 200_000;
 
-/// Why a step may begin. At one time, scripted inputs go first, in their own order, and then those from an RTI.
+/// Why a step may begin. At one time, scripted inputs go first, in their own order, then those that a link has delayed,
+/// and then those from an RTI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Cause {
     Scripted(usize),
+    Delayed(u64),
     Arrived(u64),
     Imminent,
 }
@@ -48,8 +51,10 @@ pub struct Classic {
     /// The federates that owe a request. At the start that is all of them.
     working: usize,
     now: Option<Stamp>,
-    /// The messages from outside that are on the agenda, in its order, and the number of all that have come.
-    arrivals: VecDeque<(Delivery, Option<FederateId>)>,
+    /// For each federate, its rows of links with a delay.
+    delayed_rows: Vec<Vec<Row>>,
+    /// The messages on the agenda, delayed or from outside, by their numbers, each with its receivers.
+    arrivals: BTreeMap<u64, (Delivery, Vec<usize>)>,
     arrived: u64,
     /// No step may begin at or after this, because a message from outside could still go before it.
     first_input: Stamp,
@@ -64,9 +69,12 @@ fn agenda_items(federate: usize, request: Request) -> impl Iterator<Item = (Time
 
 impl Classic {
     /// A step may hold a chain of up to `max_chain` deliveries, each caused by the one before.
-    pub fn new(federates: &[Interests], max_chain: u32) -> Self {
+    pub fn new(federates: &[Interests], granule: Option<Granule>, max_chain: u32) -> Self {
+        let delayed = |federate: &Interests| {
+            federate.subscriptions.iter().filter(|row| row.delay() > 0.0).cloned().collect()
+        };
         Self {
-            routing: Routing::new(federates),
+            routing: Routing::new(federates, granule),
             loopbacks: federates.iter().map(|federate| federate.loopback.clone()).collect(),
             requests: vec![None; federates.len()],
             agenda: BTreeSet::new(),
@@ -75,7 +83,8 @@ impl Classic {
             max_chain,
             working: federates.len(),
             now: None,
-            arrivals: VecDeque::new(),
+            delayed_rows: federates.iter().map(delayed).collect(),
+            arrivals: BTreeMap::new(),
             arrived: 0,
             first_input: Stamp::NEVER,
         }
@@ -100,16 +109,48 @@ impl Classic {
         if cause == Cause::Imminent {
             return self.queue.push_back((Entry::For(first, Work::Fire), 0));
         }
-        if let Cause::Arrived(_) = cause {
+        if let Cause::Delayed(number) | Cause::Arrived(number) = cause {
             self.agenda.pop_first();
-            let Some((delivery, only)) = self.arrivals.pop_front() else { return };
-            let receivers = self.routing.receivers(delivery.message.class).iter();
-            let addressed = receivers.filter(|&&receiver| only.is_none_or(|only| only.0 == receiver));
-            let entry = |&receiver| (Entry::For(receiver, Work::Deliver(delivery.clone())), 0);
-            return self.queue.extend(addressed.map(entry));
+            let Some((delivery, receivers)) = self.arrivals.remove(&number) else { return };
+            let entry = |receiver| (Entry::For(receiver, Work::Deliver(delivery.clone())), 0);
+            return self.queue.extend(receivers.into_iter().map(entry));
         }
         let receivers = self.agenda.iter().take_while(|item| (item.0, item.1) == (time, cause));
         self.queue.extend(receivers.map(|&(.., federate)| (Entry::For(federate, Work::Scripted), 0)));
+    }
+
+    /// Gives the receivers that get a message at once, among the routes that `is_for` chooses. For each delay of the
+    /// others it puts a step on the agenda, unless every link with that delay drops the message.
+    fn route(&mut self, at: Stamp, delivery: &Delivery, is_for: impl Fn(Route) -> bool) -> Vec<usize> {
+        let (mut at_once, mut later) = (Vec::new(), BTreeMap::<Time, Vec<usize>>::new());
+        for &Route { receiver, delay } in
+            self.routing.routes(delivery.message.class).iter().filter(|&&route| is_for(route))
+        {
+            let takes = |row: &Row| {
+                row.delay() == delay.seconds() && !row.drops(&delivery.message, delivery.exact.seconds())
+            };
+            if delay == Time::ZERO {
+                at_once.push(receiver);
+            } else if self.delayed_rows[receiver].iter().any(takes) {
+                later.entry(delay).or_default().push(receiver);
+            }
+        }
+        for (delay, receivers) in later {
+            let time = self.routing.arrival(at, delivery.exact, delay).time;
+            self.schedule((time, Cause::Delayed), Delivery { delay, ..delivery.clone() }, receivers);
+        }
+        at_once
+    }
+
+    fn schedule(
+        &mut self,
+        (time, cause): (Time, fn(u64) -> Cause),
+        delivery: Delivery,
+        receivers: Vec<usize>,
+    ) {
+        self.arrived += 1;
+        self.agenda.insert((time, cause(self.arrived), 0));
+        self.arrivals.insert(self.arrived, (delivery, receivers));
     }
 
     fn withdraw(&mut self, federate: usize) -> Option<Request> {
@@ -176,11 +217,11 @@ impl Federation for Classic {
                         return Err(self.endless_step(&delivery));
                     }
                     let (class, FederateId(sender)) = (delivery.message.class, delivery.sender);
-                    for &receiver in self.routing.receivers(class) {
-                        if receiver != sender || self.loopbacks[sender].contains(&class) {
-                            let entry = Entry::For(receiver, Work::Deliver(delivery.clone()));
-                            self.queue.push_back((entry, chain.saturating_add(1)));
-                        }
+                    let loops_back = self.loopbacks[sender].contains(&class);
+                    let is_for = |route: Route| loops_back || route.is_open_to(sender);
+                    for receiver in self.route(self.now.unwrap_or_default(), &delivery, is_for) {
+                        let entry = Entry::For(receiver, Work::Deliver(delivery.clone()));
+                        self.queue.push_back((entry, chain.saturating_add(1)));
                     }
                 }
                 None if self.next_step() < limit.before => self.begin_step(self.next_step()),
@@ -206,9 +247,8 @@ impl Scheduler for Classic {
     }
 
     fn deliver(&mut self, at: Stamp, delivery: Delivery, only: Option<FederateId>) -> Result<(), Error> {
-        self.arrived += 1;
-        self.agenda.insert((at.time, Cause::Arrived(self.arrived), 0));
-        self.arrivals.push_back((delivery, only));
+        let receivers = self.route(at, &delivery, |route| only.is_none_or(|only| only.0 == route.receiver));
+        self.schedule((at.time, Cause::Arrived), delivery, receivers);
         Ok(())
     }
 

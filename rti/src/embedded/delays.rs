@@ -12,7 +12,7 @@ use crate::{Stamp, Time};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Delay {
     Direct,
-    /// Through other federates, with the sum of their lookaheads.
+    /// Through other federates or delayed links, with the sum of their lookaheads and delays.
     Relayed(Time),
     Unreachable,
 }
@@ -57,7 +57,8 @@ impl Upstream {
 /// Shortest paths in the link graph, worked out on demand and kept until a lookahead changes.
 #[derive(Debug)]
 pub(super) struct Delays {
-    senders: Vec<Vec<usize>>,
+    /// For each receiver, the links that lead to it.
+    senders: Vec<Vec<(usize, Delay)>>,
     lookaheads: Vec<f64>,
     /// For each receiver, the version of `lookaheads` that it was worked out for.
     known: Vec<(u64, Upstream)>,
@@ -65,7 +66,7 @@ pub(super) struct Delays {
 }
 
 impl Delays {
-    pub fn new(senders: Vec<Vec<usize>>) -> Self {
+    pub fn new(senders: Vec<Vec<(usize, Delay)>>) -> Self {
         let count = senders.len();
         Self { senders, lookaheads: vec![0.0; count], known: vec![Default::default(); count], version: 1 }
     }
@@ -87,19 +88,17 @@ impl Delays {
     fn search(&self, receiver: usize) -> Upstream {
         let mut delays = BTreeMap::new();
         let mut nearest: BinaryHeap<_> =
-            self.senders[receiver].iter().map(|&sender| Reverse((Delay::Direct, sender))).collect();
+            self.senders[receiver].iter().map(|&(sender, delay)| Reverse((delay, sender))).collect();
         while let Some(Reverse((delay, federate))) = nearest.pop() {
             if delays.contains_key(&federate) {
                 continue;
             }
             delays.insert(federate, delay);
-            if let Some(further) =
-                delay.seconds().and_then(|seconds| Time::new(seconds + self.lookaheads[federate]))
-            {
-                nearest.extend(
-                    self.senders[federate].iter().map(|&sender| Reverse((Delay::Relayed(further), sender))),
-                );
-            }
+            let onward = |&(sender, link): &(usize, Delay)| {
+                let further = Time::new(delay.seconds()? + self.lookaheads[federate] + link.seconds()?)?;
+                Some(Reverse((Delay::Relayed(further), sender)))
+            };
+            nearest.extend(self.senders[federate].iter().filter_map(onward));
         }
         Upstream(delays.into_iter().collect())
     }

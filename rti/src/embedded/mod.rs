@@ -8,6 +8,7 @@ mod routing;
 
 pub use classic::Classic;
 pub use parallel::Embedded;
+pub use routing::Routing;
 
 use crate::{Delivery, Error, FederateId, Federation, Stamp};
 

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Scheduler;
-use super::delays::Delays;
+use super::delays::{Delay, Delays};
 use super::ranking::Ranking;
-use super::routing::Routing;
+use super::routing::{Route, Routing};
 use crate::{
-    Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Promise, Request, Stamp,
-    Time,
+    Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Granule, Interests, Promise, Request,
+    Stamp, Time,
 };
 
 /// A grant is sought among this many of the earliest federates. The earliest of all always gets one in the end.
@@ -20,7 +20,8 @@ const CONGESTION_MESSAGES: usize = 16_384;
 ///
 /// 1. Each federate has an earliest stamp at which it could still give an output. That follows from its next event, its
 ///    waiting inputs and its promise of lookahead.
-/// 2. Carried along the links, those stamps give each federate the earliest stamp at which an input could still come.
+/// 2. Carried along the links and their delays, those stamps give each federate the earliest stamp at which an input could
+///    still come.
 /// 3. Work before that stamp is safe. It is granted whole, with leave to run ahead up to that stamp.
 /// 4. An event exactly at that stamp is certain, but its bag is not. So only its outputs are collected, and its
 ///    transition waits for a later grant.
@@ -108,22 +109,29 @@ impl FederateState {
 }
 
 impl Embedded {
-    pub fn new(federates: &[Interests]) -> Self {
-        Self::with_gateway(federates, &[], &[])
+    pub fn new(federates: &[Interests], granule: Option<Granule>) -> Self {
+        Self::with_gateway(federates, granule, &[], &[])
     }
 
     /// The gateway stands after the last federate. It has links to the `entrances` and from the `exits`, and never
     /// has a turn: its earliest output is what [`Scheduler::expect_input_from`] has said.
-    pub(crate) fn with_gateway(federates: &[Interests], entrances: &[usize], exits: &[usize]) -> Self {
-        let (routing, gateway) = (Routing::new(federates), federates.len());
+    pub(crate) fn with_gateway(
+        federates: &[Interests],
+        granule: Option<Granule>,
+        entrances: &[usize],
+        exits: &[usize],
+    ) -> Self {
+        let (routing, gateway) = (Routing::new(federates, granule), federates.len());
         let mut senders = vec![Vec::new(); federates.len()];
-        entrances.iter().for_each(|&entrance| senders[entrance].push(gateway));
-        senders.push(exits.to_vec());
+        entrances.iter().for_each(|&entrance| senders[entrance].push((gateway, Delay::Direct)));
+        senders.push(exits.iter().map(|&exit| (exit, Delay::Direct)).collect());
         for (sender, federate) in federates.iter().enumerate() {
-            let receivers: BTreeSet<_> =
-                federate.publications.iter().flat_map(|row| routing.receivers(row.class)).collect();
-            for &receiver in receivers.into_iter().filter(|&&receiver| receiver != sender) {
-                senders[receiver].push(sender);
+            let routes: BTreeSet<_> =
+                federate.publications.iter().flat_map(|row| routing.routes(row.class)).collect();
+            for &Route { receiver, delay } in routes.into_iter().filter(|route| route.is_open_to(sender)) {
+                let link =
+                    if delay == Time::ZERO { Delay::Direct } else { Delay::Relayed(routing.least(delay)) };
+                senders[receiver].push((sender, link));
             }
         }
         let mut embedded = Self {
@@ -156,12 +164,19 @@ impl Embedded {
         self.federates.len() - 1
     }
 
-    /// Puts a message into the bags of those subscribers that `is_for` chooses.
+    /// Puts a message into the bags at the ends of the routes that `is_for` chooses.
     #[inline]
-    fn route(&mut self, at: Stamp, delivery: Delivery, is_for: impl Fn(usize) -> bool) -> Result<(), Error> {
+    fn route(
+        &mut self,
+        sent: Stamp,
+        delivery: Delivery,
+        is_for: impl Fn(Route) -> bool,
+    ) -> Result<(), Error> {
         for position in 0.. {
-            let Some(&receiver) = self.routing.receivers(delivery.message.class).get(position) else { break };
-            if !is_for(receiver) {
+            let Some(&route) = self.routing.routes(delivery.message.class).get(position) else { break };
+            let (Route { receiver, delay }, at) =
+                (route, self.routing.arrival(sent, delivery.exact, route.delay));
+            if !is_for(route) || at == Stamp::NEVER {
                 continue;
             }
             let federate = &mut self.federates[receiver];
@@ -171,7 +186,7 @@ impl Embedded {
                     self.routing.names[receiver], federate.input_bound
                 )));
             }
-            federate.bags.entry(at).or_default().push(delivery.clone());
+            federate.bags.entry(at).or_default().push(Delivery { delay, ..delivery.clone() });
             self.undelivered += 1;
             self.update_standing(receiver);
         }
@@ -281,9 +296,8 @@ impl Federation for Embedded {
     }
 
     fn send(&mut self, at: Stamp, delivery: Delivery) -> Result<(), Error> {
-        // As in HLA, a federate does not receive what it sends.
         let FederateId(sender) = delivery.sender;
-        self.route(at, delivery, |receiver| receiver != sender)
+        self.route(at, delivery, |route| route.is_open_to(sender))
     }
 
     fn collected(&mut self, FederateId(index): FederateId) -> Result<(), Error> {
@@ -329,7 +343,7 @@ impl Scheduler for Embedded {
     }
 
     fn deliver(&mut self, at: Stamp, delivery: Delivery, only: Option<FederateId>) -> Result<(), Error> {
-        self.route(at, delivery, |receiver| only.is_none_or(|only| only.0 == receiver))
+        self.route(at, delivery, |route| only.is_none_or(|only| only.0 == route.receiver))
     }
 
     fn earliest_exit(&mut self) -> Stamp {

@@ -84,7 +84,7 @@ fn draw(graph: &Graph, path: &Path, force: bool) -> Result<String, Error> {
 fn tables(plan: &Plan) -> String {
     let (mut text, mut entrances) = (String::new(), vec![Vec::new(); plan.federates.len()]);
     for (entrance, targets) in &plan.entrances {
-        let federates = targets.iter().filter_map(|(federate, port)| Some(((*federate)?, port)));
+        let federates = targets.iter().filter_map(|target| Some((target.federate?, &target.port)));
         federates.for_each(|(federate, port)| entrances[federate].push((port, entrance)));
     }
     for (index, federate) in plan.federates.iter().enumerate() {
@@ -111,7 +111,7 @@ fn tables(plan: &Plan) -> String {
         let mut exits: Vec<_> = federate
             .exits
             .iter()
-            .flat_map(|(port, exit)| exit.ports.iter().map(|to| row("writes", port, "->", own(to))))
+            .flat_map(|(port, exit)| exit.targets.iter().map(|to| row("writes", port, "->", own(&to.port))))
             .collect();
         exits.sort();
         rows.extend(exits);
@@ -133,6 +133,11 @@ fn tables(plan: &Plan) -> String {
         if let Some(rows) = federate.variables() {
             let _ = writeln!(text, "Variables of {}\n{}", federate.name, devsbridge_text::table(&rows));
         }
+    }
+    for link in &plan.links {
+        let Some(conversion) = &link.conversion else { continue };
+        let unit = conversion.unit.as_ref().map(|unit| unit.to_string()).unwrap_or_default();
+        let _ = writeln!(text, "{} {unit} {:?}", conversion.title, link.sample(plan));
     }
     if let Some((name, rows)) = plan.rti.join_as.as_ref().zip(plan.helics_ports()) {
         let _ = writeln!(text, "Ports of the HELICS federate {name}\n{}", devsbridge_text::table(&rows));

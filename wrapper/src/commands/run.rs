@@ -98,10 +98,10 @@ impl Join {
 
 pub fn parse_seconds(text: &str) -> Result<Duration, String> {
     const YEARS: f64 = 1e9;
-    let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
+    let seconds = parse_time(text).ok().map(Time::seconds).filter(|&seconds| seconds > 0.0);
     seconds
         .map(|seconds| Duration::from_secs_f64(seconds.min(YEARS)))
-        .ok_or_else(|| "give a number of seconds above zero".into())
+        .ok_or_else(|| "give a number of seconds above zero, or one with a unit, as in 2min".into())
 }
 
 impl Run {

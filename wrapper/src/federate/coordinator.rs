@@ -115,12 +115,12 @@ impl Coordinator {
         if self.has_ended {
             let settled = self.context.federation.settled().min((self.end, FederateId(0)));
             self.context.sequencer.finish(settled, records);
-            return self.look_for_a_trespass();
+            return self.check_the_sequencer();
         }
         while self.starting == 0 {
             let settled = self.context.federation.settled().0;
             self.context.sequencer.release(settled.min(limit).min(self.end), records);
-            self.look_for_a_trespass();
+            self.check_the_sequencer();
             let (before, is_congested) = (limit.min(self.end), self.context.sequencer.is_congested());
             match self.context.federation.poll(GrantLimit { before, is_congested }) {
                 Ok(Some((id, grant))) => {
@@ -186,9 +186,9 @@ impl Coordinator {
     }
 
     #[inline]
-    fn look_for_a_trespass(&mut self) {
-        if let Some(trespass) = self.context.sequencer.trespass.take() {
-            self.blame_for(trespass);
+    fn check_the_sequencer(&mut self) {
+        if let Some(halt) = self.context.sequencer.halt.take() {
+            self.fail_at(halt);
         }
     }
 

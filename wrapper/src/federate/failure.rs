@@ -4,7 +4,8 @@ use devsbridge_rti::{FederateId, Stamp};
 use devsbridge_text::excerpt;
 
 use super::coordinator::Coordinator;
-use super::owners::Trespass;
+use super::owners::OwnershipConflict;
+use super::sequencer::Halt;
 use super::session::{EngineError, When};
 use super::wrapper::{Federate, FederateError};
 use crate::error::Error;
@@ -58,7 +59,12 @@ impl Coordinator {
                 );
                 Failure { kind: Kind::EndlessLoop, ..Failure::of_a_guard(at, id, message) }
             }
-            FederateError::Trespass(trespass) => return self.blame_for(trespass),
+            FederateError::Unreceivable(at, cause) => Failure::of_a_guard(
+                at,
+                id,
+                format!("federate `{}` cannot receive at {at}: {cause}", self.names[id.0]),
+            ),
+            FederateError::Conflict(conflict) => return self.fail_at(Halt::Conflict(conflict)),
         };
         // Its receivers may go on up to here, as they would have if it had not run ahead.
         if failure.is_repeatable {
@@ -69,7 +75,13 @@ impl Coordinator {
     }
 
     #[cold]
-    pub(super) fn blame_for(&mut self, Trespass { at, instance, sender, owner }: Trespass) {
+    pub(super) fn fail_at(&mut self, halt: Halt) {
+        let OwnershipConflict { at, instance, sender, owner } = match halt {
+            Halt::Conflict(conflict) => conflict,
+            Halt::Unconvertible(at, cause) => {
+                return self.keep_the_first(Failure::of_a_guard(at, FederateId(0), cause));
+            }
+        };
         let name = |id: FederateId| self.names.get(id.0).map_or("another federate", String::as_str);
         let message = format!(
             "federate `{}` failed at {at}: the object `{}` belongs to `{}`\n  help: give each federate's objects their own names, or have the owner remove it first",

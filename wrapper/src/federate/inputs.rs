@@ -1,5 +1,6 @@
 //! The way of an input: from a grant, through the interaction-port table, into an order for the engine.
 
+use devsbridge_convert::Sent;
 use devsbridge_rti::{Ahead, Delivery, FederateId, Stamp, Time, Work};
 
 use super::owners::{Claim, Owners};
@@ -10,7 +11,7 @@ use super::wrapper::{Context, Federate, FederateError, Outcome};
 fn admit(owners: &mut Owners, at: Stamp, deliveries: &[Delivery]) -> Outcome {
     let ours = deliveries.iter().filter(|delivery| delivery.sender != FederateId::FOREIGN);
     ours.filter_map(|delivery| Some((delivery.sender, Claim::of(&delivery.message)?)))
-        .try_for_each(|(sender, claim)| owners.admit(at, sender, claim).map_err(FederateError::Trespass))
+        .try_for_each(|(sender, claim)| owners.admit(at, sender, claim).map_err(FederateError::Conflict))
 }
 
 impl Federate {
@@ -73,7 +74,7 @@ impl Federate {
     fn take_scripted(&mut self) -> Time {
         let script = &mut self.plan.script;
         let (time, number) = script.front().map(|event| (event.time, event.number)).unwrap_or_default();
-        let count = script.iter().take_while(|event| event.number == number).count();
+        let count = script.iter().take_while(|event| (event.time, event.number) == (time, number)).count();
         self.bag.extend(script.drain(..count).map(|event| Input::from((event.port, event.value))));
         time
     }
@@ -81,23 +82,29 @@ impl Federate {
     /// Puts the inputs that a delivery becomes into the bag, and gives their time. One that becomes none is filtered.
     #[inline]
     fn take_delivery(&mut self, delivery: &Delivery, at: Stamp) -> Outcome<Time> {
-        let before = self.bag.len();
-        let received = self.plan.table.receive(&delivery.message, &mut self.bag);
+        let (before, sent) = (self.bag.len(), delivery.exact.seconds());
+        let received =
+            self.plan.table.receive(&delivery.message, (sent, delivery.delay.seconds()), &mut self.bag);
         let may_be_packets = !self.unpackers.is_empty();
         received
-            .and_then(|()| if may_be_packets { self.unpack(before) } else { Ok(()) })
-            .map_err(|cause| format!("it cannot receive at {at}: {cause}"))?;
+            .and_then(|()| if may_be_packets { self.unpack(before, sent) } else { Ok(()) })
+            .map_err(|cause| FederateError::Unreceivable(at, cause))?;
         if let Some(types) = &delivery.message.types {
             let whole = self.bag[before..].iter_mut().filter(|input| delivery.message.carries(&input.value));
             whole.for_each(|input| input.types = Some(types.clone()));
         }
-        let is_filtered = self.bag.len() == before;
-        self.filtered += u64::from(is_filtered);
-        Ok(if is_filtered { Time::ZERO } else { delivery.exact })
+        if self.bag.len() == before {
+            self.filtered += 1;
+            return Ok(Time::ZERO);
+        }
+        if let Some(near_ties) = &mut self.near_ties {
+            near_ties.note(delivery.sender, at.time, [self.session.granted().time, self.session.next().time]);
+        }
+        Ok(delivery.arrival())
     }
 
     /// If the input at `place` in the bag is a packet of crossings, puts the inputs that it stands for in its stead.
-    fn unpack(&mut self, place: usize) -> Result<(), String> {
+    fn unpack(&mut self, place: usize, time: f64) -> Result<(), String> {
         let Some(Input { port: name, value: packet, .. }) = self.bag.get(place) else { return Ok(()) };
         let Some((unpacker, source)) = self.unpackers.get_mut(&**name).zip(self.plan.packed.get(&**name))
         else {
@@ -108,9 +115,11 @@ impl Federate {
         self.bag.truncate(place);
         for value in values.ok_or("a packet of crossings is damaged; do all hosts have the same file?")? {
             for row in &source.rows {
-                self.messages.push(row.message(&value)?);
+                self.messages.extend(row.message(Sent { value: &value, types: None, time })?);
             }
         }
-        self.messages.drain(..).try_for_each(|message| self.plan.table.receive(&message, &mut self.bag))
+        self.messages
+            .drain(..)
+            .try_for_each(|message| self.plan.table.receive(&message, (time, 0.0), &mut self.bag))
     }
 }

@@ -6,6 +6,7 @@
 mod coordinator;
 mod failure;
 mod inputs;
+mod near_ties;
 mod outputs;
 mod owners;
 mod quantizer;

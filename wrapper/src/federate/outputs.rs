@@ -1,7 +1,6 @@
 //! The way of an output: checked, quantized, sent as interactions, and recorded.
 
-use std::sync::Arc;
-
+use devsbridge_convert::Sent;
 use devsbridge_fom::to_json;
 use devsbridge_rti::{Delivery, Federation, Stamp, Time};
 use devsbridge_text::{excerpt, suggestion};
@@ -64,7 +63,11 @@ impl Federate {
         }
         self.plan
             .table
-            .send(name, (&value, types.as_deref()), &mut self.messages)
+            .send(
+                name,
+                Sent { value: &value, types: types.as_deref(), time: exact.seconds() },
+                &mut self.messages,
+            )
             .map_err(|cause| unsendable(name, cause))?;
         let claims: Vec<_> = self.messages.iter().filter_map(Claim::of).collect();
         claims.iter().filter(|claim| claim.removes).for_each(|claim| self.forget(&claim.instance));
@@ -94,7 +97,8 @@ impl Federate {
         let port = &*context.sequencer.port(port).name;
         let name = packet_port(&self.plan.name, port);
         for packet in self.quantizers.get_mut(port).map(|quantizer| quantizer.packets()).unwrap_or_default() {
-            let sent = self.plan.table.send(&name, (&to_json(&packet.into()), None), &mut self.messages);
+            let packet = Sent { value: &to_json(&packet.into()), types: None, time: exact.seconds() };
+            let sent = self.plan.table.send(&name, packet, &mut self.messages);
             sent.map_err(|cause| unsendable(&name, cause))?;
             self.send_messages(&name, at, exact, &mut *context.federation)?;
         }
@@ -112,7 +116,7 @@ impl Federate {
         // With classic ties the federation itself leads a link back, since that message has a place in its queue.
         let loops_back_here = self.ties == Ties::Parallel && !self.plan.loopback.is_empty();
         for message in self.messages.drain(..) {
-            let delivery = Delivery { sender: self.id, exact, message: Arc::new(message) };
+            let delivery = Delivery::new(self.id, exact, message);
             if loops_back_here && self.plan.loopback.contains(&delivery.message.class) {
                 self.looped_back.push(delivery.clone());
             }

@@ -20,7 +20,7 @@ impl Claim {
 
 /// A federate has updated an object that belongs to another.
 #[derive(Debug)]
-pub struct Trespass {
+pub struct OwnershipConflict {
     pub at: Stamp,
     pub instance: String,
     pub sender: FederateId,
@@ -34,10 +34,10 @@ pub struct Trespass {
 pub struct Owners(HashMap<String, FederateId>);
 
 impl Owners {
-    pub fn admit(&mut self, at: Stamp, sender: FederateId, claim: Claim) -> Result<(), Trespass> {
+    pub fn admit(&mut self, at: Stamp, sender: FederateId, claim: Claim) -> Result<(), OwnershipConflict> {
         match self.0.get(&claim.instance) {
             Some(&owner) if owner != sender => {
-                return Err(Trespass { at, instance: claim.instance, sender, owner });
+                return Err(OwnershipConflict { at, instance: claim.instance, sender, owner });
             }
             _ if claim.removes => self.0.remove(&claim.instance),
             _ => self.0.insert(claim.instance, sender),

@@ -1,11 +1,12 @@
 use std::cmp::Ordering;
-use std::collections::{BTreeSet, BinaryHeap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
+use devsbridge_convert::Sent;
 use devsbridge_fom::{Json, Port};
 use devsbridge_rti::{FederateId, Grant, Granule, Stamp, Step, Time};
 
-use super::owners::{Claim, Owners, Trespass};
-use crate::plan::{Exit, FederatePlan, Plan, Scripted, Ties};
+use super::owners::{Claim, Owners, OwnershipConflict};
+use crate::plan::{Exit, FederatePlan, Plan, Scripted, Target, Ties};
 
 /// While the outputs that wait take more bytes than this, federates that are ahead are held back.
 const CONGESTION_BYTES: usize = 1 << 20;
@@ -88,6 +89,17 @@ impl PartialEq for Waiting {
 
 impl Eq for Waiting {}
 
+/// Why nothing more is released.
+#[derive(Debug)]
+pub(super) enum Halt {
+    Conflict(OwnershipConflict),
+    /// A link from or to one of the federation's own ports has failed on a value.
+    Unconvertible(Stamp, String),
+}
+
+/// What is to reach one of the federation's outputs at some time, or the failure of the link that it came by.
+type Scheduled = Result<(Time, Port, Json), String>;
+
 /// Under a granule, the multiple of it that is being released.
 #[derive(Debug, Default)]
 struct Instant {
@@ -110,14 +122,13 @@ pub struct Sequencer {
     waiting: BinaryHeap<Waiting>,
     waiting_bytes: usize,
     arrivals: u64,
-    /// Scripted inputs that are linked straight to the federation's outputs.
-    passing: VecDeque<Scripted>,
+    /// Outputs that a link delays, and scripted inputs that are linked straight to outputs, by stamp and arrival.
+    scheduled: BTreeMap<(Stamp, u64), Scheduled>,
     /// The step that is being released. It is kept so that a hop does not allocate it.
     step: Vec<Record>,
     instant: Instant,
     owners: Owners,
-    /// The first update of another federate's object. Nothing is released from there on.
-    pub(super) trespass: Option<Trespass>,
+    pub(super) halt: Option<Halt>,
     has_stopped: bool,
     totals: Totals,
 }
@@ -125,13 +136,17 @@ pub struct Sequencer {
 impl Sequencer {
     /// Takes the inputs that pass straight through out of `plan`.
     pub fn new(plan: &mut Plan, Step(max_steps): Step) -> Self {
-        Self {
+        let mut sequencer = Self {
             granule: plan.granule,
             ties: plan.ties,
             first_step_of_loop: Step(max_steps - LOOP_STEPS.min(max_steps / 2)),
-            passing: std::mem::take(&mut plan.passing),
             ..Self::default()
+        };
+        std::mem::take(&mut plan.passing).into_iter().for_each(|event| sequencer.pass(event));
+        if let Some((time, fault)) = &plan.unconvertible_event {
+            sequencer.schedule(sequencer.stamp_of(*time), Err(fault.to_string()));
         }
+        sequencer
     }
 
     pub fn add_port(&mut self, id: FederateId, federate: &FederatePlan, name: &str) -> usize {
@@ -153,10 +168,10 @@ impl Sequencer {
     #[inline]
     pub fn release(&mut self, settled: Stamp, records: &mut impl Records) {
         while let Some(at) = self.waiting.peek().map(|first| first.0.at).filter(|&at| at < settled) {
-            self.release_passing(at.next_step(), records);
+            self.release_scheduled(at.next_step(), records);
             self.release_step(at, FederateId::FOREIGN, records);
         }
-        self.release_passing(settled, records);
+        self.release_scheduled(settled, records);
     }
 
     pub fn totals(&self) -> Totals {
@@ -167,9 +182,23 @@ impl Sequencer {
         &self.ports[number]
     }
 
-    /// Takes a live input that is linked straight to an output.
-    pub(super) fn pass(&mut self, event: Scripted) {
-        self.passing.insert(self.passing.partition_point(|earlier| earlier.time <= event.time), event);
+    /// Takes an input that is linked straight to an output. That takes one step, as it does inside an engine.
+    pub(super) fn pass(&mut self, Scripted { time, port, value, .. }: Scripted) {
+        self.schedule(self.stamp_of(time).next_step(), Ok((time, port, value)));
+    }
+
+    fn stamp_of(&self, time: Time) -> Stamp {
+        Stamp::at(self.granule.map_or(time, |granule| granule.snap(time)))
+    }
+
+    fn schedule(&mut self, at: Stamp, scheduled: Scheduled) {
+        self.arrivals += 1;
+        self.scheduled.insert((at, self.arrivals), scheduled);
+    }
+
+    fn stop(&mut self, halt: Halt) {
+        self.halt = self.halt.take().or(Some(halt));
+        self.has_stopped = true;
     }
 
     pub(super) fn is_congested(&self) -> bool {
@@ -192,16 +221,15 @@ impl Sequencer {
         self.release_step(settled, first_unsettled, records);
     }
 
-    /// Inputs that are linked straight to outputs take one step, as they do inside an engine.
     #[inline]
-    fn release_passing(&mut self, before: Stamp, records: &mut impl Records) {
-        let granule = self.granule;
-        let stamp = |time| Stamp::at(granule.map_or(time, |granule| granule.snap(time))).next_step();
+    fn release_scheduled(&mut self, before: Stamp, records: &mut impl Records) {
         while !self.has_stopped
-            && self.passing.front().is_some_and(|event| stamp(event.time) < before)
-            && let Some(event) = self.passing.pop_front()
+            && let Some(first) = self.scheduled.first_entry().filter(|first| first.key().0 < before)
         {
-            records.federation_output(event.time, &event.port, &event.value);
+            match first.remove_entry() {
+                (_, Ok((time, port, value))) => records.federation_output(time, &port, &value),
+                ((at, _), Err(cause)) => self.stop(Halt::Unconvertible(at, cause)),
+            }
         }
     }
 
@@ -217,22 +245,47 @@ impl Sequencer {
             self.admit_claims();
         }
         let time = self.granule.map_or(at.time, |granule| self.shown_time(granule, at.time));
-        let Self { step, ports, totals, .. } = self;
+        let mut step = std::mem::take(&mut self.step);
         // With classic ties one federate works at a time, and its outputs leave in the order in which they were made.
         if self.ties == Ties::Classic {
-            release_exits(step, ports, time, records);
+            self.release_exits(&step, time, records);
         }
-        step.sort_by_key(|record| ports[record.port].id);
-        for record in &*step {
-            ports[record.port].sent += 1;
-            (totals.events, totals.last_time) = (totals.events + 1, time);
-            records.output(Stamp { time, ..at }, &ports[record.port], record);
+        step.sort_by_key(|record| self.ports[record.port].id);
+        for record in &step {
+            self.ports[record.port].sent += 1;
+            (self.totals.events, self.totals.last_time) = (self.totals.events + 1, time);
+            records.output(Stamp { time, ..at }, &self.ports[record.port], record);
         }
         if self.ties == Ties::Parallel {
-            step.sort_by_key(|record| ports[record.port].exit.rank);
-            release_exits(step, ports, time, records);
+            step.sort_by_key(|record| self.ports[record.port].exit.rank);
+            self.release_exits(&step, time, records);
         }
         step.clear();
+        self.step = step;
+    }
+
+    /// Leads the outputs of a step, whose time is shown as `time`, along their links to the federation's own ports.
+    #[inline]
+    fn release_exits(&mut self, step: &[Record], time: Time, records: &mut impl Records) {
+        for Record { at, port, value, types, .. } in step {
+            for Target { port, conversion, .. } in &self.ports[*port].exit.targets {
+                let Some(conversion) = conversion else {
+                    records.federation_output(time, port, value);
+                    continue;
+                };
+                let delay = Time::new(conversion.delay).unwrap_or_default();
+                match conversion.apply(Sent { value, types: types.as_deref(), time: time.seconds() }) {
+                    Ok(None) => {}
+                    Ok(Some(value)) if delay == Time::ZERO => records.federation_output(time, port, &value),
+                    Ok(Some(value)) => {
+                        self.arrivals += 1;
+                        let key = (at.delayed(time, delay, self.granule), self.arrivals);
+                        self.scheduled.insert(key, Ok((time.plus(delay), port.clone(), value)));
+                    }
+                    Err(cause) => return self.stop(Halt::Unconvertible(*at, cause)),
+                }
+            }
+        }
     }
 
     /// Cuts the step short at the first update of another federate's object.
@@ -241,15 +294,15 @@ impl Sequencer {
         if self.ties == Ties::Parallel {
             step.sort_by_key(|record| ports[record.port].id);
         }
-        let first_trespass =
+        let first_conflict =
             step.iter_mut().enumerate().find_map(|(place, Record { at, port, claims, .. })| {
                 let admitted =
                     claims.drain(..).try_for_each(|claim| owners.admit(*at, ports[*port].id, claim));
                 Some(place).zip(admitted.err())
             });
-        if let Some((place, trespass)) = first_trespass {
+        if let Some((place, conflict)) = first_conflict {
             step.truncate(place);
-            (self.trespass, self.has_stopped) = (Some(trespass), true);
+            self.stop(Halt::Conflict(conflict));
         }
     }
 
@@ -270,15 +323,5 @@ impl Sequencer {
             self.totals.merged_times += u64::from(is_merged);
         }
         self.instant.shown
-    }
-}
-
-fn release_exits(step: &[Record], ports: &[OutputPort], time: Time, records: &mut impl Records) {
-    for record in step {
-        ports[record.port]
-            .exit
-            .ports
-            .iter()
-            .for_each(|port| records.federation_output(time, port, &record.value));
     }
 }

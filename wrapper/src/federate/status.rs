@@ -6,6 +6,7 @@ use devsbridge_text::{Fault, suggestion};
 
 use super::coordinator::Coordinator;
 use super::failure::Failure;
+use super::near_ties::NearTie;
 use super::session::{Remarks, Resignation};
 use super::wrapper::Federate;
 use super::{Totals, Traffic};
@@ -139,6 +140,7 @@ pub struct FinishedFederate {
     /// Each field of a `quantum` that no value had, with its port and the near name.
     absent_fields: Vec<(String, String, String)>,
     resignation: Option<Resignation>,
+    near_tie: Option<NearTie>,
     pub(super) remarks: Remarks,
 }
 
@@ -178,12 +180,34 @@ impl Finished {
         of_engines
             .chain(super::sharing::warnings(&self.federates))
             .chain(has_ended_well.flat_map(FinishedFederate::doubts))
+            .chain(self.near_tie())
+    }
+
+    /// The first is enough, since one remedy serves all. The parts of a split model round as the whole model does.
+    fn near_tie(&self) -> Option<Fault> {
+        let found = self.federates.iter().filter_map(|receiver| {
+            let tie = receiver.near_tie?;
+            let sender = &self.federates.iter().find(|sender| sender.id == tie.sender)?.plan;
+            (!sender.is_part || !receiver.plan.is_part).then_some((&receiver.plan, sender, tie))
+        });
+        let (receiver, sender, NearTie { input, other, .. }) = found.min_by_key(|(.., tie)| tie.input)?;
+        let cause = format!(
+            "`{}` has an event at time {other}, and an input from `{}` at time {input}. These differ only by rounding, so they are not simultaneous",
+            receiver.name, sender.name
+        );
+        Some(
+            receiver
+                .place
+                .fault(cause)
+                .remedy("if they are meant to be, put granule = 1e-6 at the top of the file"),
+        )
     }
 
     pub(super) fn of(Coordinator { federates, context, failure, .. }: Coordinator) -> Self {
         let finished = |mut federate: Federate| FinishedFederate {
             resignation: federate.session.resignation(),
             remarks: federate.session.take_remarks(),
+            near_tie: federate.near_ties.and_then(|near_ties| near_ties.first),
             id: federate.id,
             inputs: federate.inputs,
             filtered: federate.filtered,

@@ -4,7 +4,8 @@ use devsbridge_fom::Message;
 use devsbridge_rti::{Delivery, FederateId, Federation, Grant, Granule, Promise, Request, Stamp, Step, Time};
 use devsbridge_text::Fault;
 
-use super::owners::{Owners, Trespass};
+use super::near_ties::NearTies;
+use super::owners::{Owners, OwnershipConflict};
 use super::quantizer::{Quantizer, Unpacker};
 use super::sequencer::Sequencer;
 use super::session::{EngineError, Input, Report, Session};
@@ -19,7 +20,9 @@ pub enum FederateError {
     Ports(Vec<Fault>),
     /// It came to this stamp, which is past the limit of zero-delay steps.
     EndlessLoop(Stamp),
-    Trespass(Trespass),
+    /// What arrived at this stamp cannot be made an input, for this cause.
+    Unreceivable(Stamp, String),
+    Conflict(OwnershipConflict),
 }
 
 impl<Cause: Into<EngineError>> From<Cause> for FederateError {
@@ -69,6 +72,8 @@ pub struct Federate {
     /// The inputs that it has given its engine, and the interactions that arrived and became none.
     pub inputs: u64,
     pub filtered: u64,
+    /// Under a granule there are none to watch for.
+    pub near_ties: Option<NearTies>,
     /// These two are empty between calls. They are kept so that a hop does not allocate them.
     pub messages: Vec<Message>,
     pub bag: Vec<Input>,
@@ -92,7 +97,7 @@ impl Federate {
             .map(|(port, rule)| (port.clone(), Quantizer::new(rule.clone(), plan.has_late_receivers)));
         Self {
             id,
-            session: Session::new(granule, ties, max_steps),
+            session: Session::new(plan.time_unit, granule, ties, max_steps),
             ties,
             has_failed: false,
             promise: Promise::default(),
@@ -110,6 +115,7 @@ impl Federate {
             deferred: None,
             inputs: 0,
             filtered: 0,
+            near_ties: granule.is_none().then(NearTies::default),
             messages: Vec::new(),
             bag: Vec::new(),
             plan,
@@ -246,8 +252,11 @@ impl Federate {
     }
 
     fn lookahead_with(&self, promised: f64) -> f64 {
-        // Rounding can bring an input and its answer up to a granule closer.
-        let rounding = self.granule.map_or(0.0, Granule::seconds);
+        // Rounding can bring an input and its answer up to a granule closer, or a tick of an engine that counts in a
+        // larger unit. A stamp allows for the tick of one that counts seconds.
+        const TICK: f64 = 1e-9;
+        let tick = (self.plan.time_unit.seconds() - 1.0).max(0.0) * TICK;
+        let rounding = self.granule.map_or(0.0, Granule::seconds) + tick;
         (self.plan.lookahead.max(promised) - rounding).max(0.0)
     }
 }

@@ -26,8 +26,10 @@ pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn 
             let cause = "a run with classic ties cannot be replayed, because its trace does not hold the order within a step";
             return Err(Error::usage(cause, "run the federation again; `-v` shows each federate's messages"));
         }
-        (None, None, Ties::Parallel) => Box::new(Embedded::new(&plan.interests())),
-        (None, None, Ties::Classic) => Box::new(Classic::new(&plan.interests(), plan.max_steps)),
+        (None, None, Ties::Parallel) => Box::new(Embedded::new(&plan.interests(), plan.granule)),
+        (None, None, Ties::Classic) => {
+            Box::new(Classic::new(&plan.interests(), plan.granule, plan.max_steps))
+        }
         (None, Some(backend), _) => {
             let local = (0..plan.federates.len()).map(FederateId).filter(|&id| options.runs(id)).collect();
             plan.rti.realtime = options.realtime;

@@ -1,12 +1,12 @@
 //! A federation of one, whose inputs come from the results of an earlier run.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
-use std::sync::Arc;
 
-use devsbridge_fom::{ClassId, Table};
+use devsbridge_convert::Sent;
+use devsbridge_fom::Table;
 use devsbridge_rti::{
-    self as rti, Delivery, FederateId, Federation, Grant, GrantLimit, Request, Stamp, Time,
+    self as rti, Delivery, FederateId, Federation, Grant, GrantLimit, Request, Routing, Stamp, Time,
 };
 
 use crate::error::Error;
@@ -45,29 +45,41 @@ impl Replay {
     }
 }
 
-/// The other federates' tables turn their outputs into the messages that they were.
+/// The federates' tables turn their outputs into the messages that they were. A delay may let later ones overtake.
 fn from_the_trace(plan: &Plan, me: FederateId, results: &Path) -> Result<Arrivals, Error> {
-    let others = plan.federates.iter().zip((0..).map(FederateId)).filter(|&(_, id)| id != me);
+    let all = plan.federates.iter().zip((0..).map(FederateId));
     let mut senders: HashMap<String, (FederateId, Table)> =
-        others.map(|(other, id)| (other.name.clone(), (id, other.table.clone()))).collect();
-    let receives: HashSet<ClassId> = plan.federates[me.0].table.received_classes().collect();
-    let granule = plan.granule;
-    let mut arrivals = move |event: TraceEvent| -> Result<Vec<_>, Error> {
-        let Some((sender, table)) = senders.get_mut(&event.federate) else { return Ok(Vec::new()) };
-        let mut messages = Vec::new();
-        table
-            .send(&event.port, (&event.value, event.types.as_deref()), &mut messages)
-            .map_err(|cause| Error::usage(format!("cannot replay {event}: {cause}"), OF_ANOTHER_FILE))?;
-        let at = event.stamp(granule);
-        let exact = Time::new(event.exact_time()).unwrap_or(at.time);
-        let wanted = messages.into_iter().filter(|message| receives.contains(&message.class));
-        let delivery = |message| Delivery { sender: *sender, exact, message: Arc::new(message) };
-        Ok(wanted.map(|message| Ok((at, Some(delivery(message))))).collect())
+        all.map(|(sender, id)| (sender.name.clone(), (id, sender.table.clone()))).collect();
+    let (granule, routing) = (plan.granule, Routing::new(&plan.interests(), plan.granule));
+    let (mut events, mut waiting, mut count) =
+        (trace::events(results)?, BTreeMap::<(Stamp, FederateId, u64), Delivery>::new(), 0);
+    // No message that is still to be read arrives before this.
+    let mut read_up_to = Stamp::START;
+    let mut next = move || loop {
+        if let Some(first) = waiting.first_entry().filter(|first| first.key().0 < read_up_to) {
+            let ((at, ..), delivery) = first.remove_entry();
+            return Ok(Some((at, Some(delivery))));
+        }
+        let Some(event): Option<TraceEvent> = events.next().transpose()? else {
+            return Ok(waiting.pop_first().map(|((at, ..), delivery)| (at, Some(delivery))));
+        };
+        read_up_to = event.stamp(granule);
+        let Some((sender, table)) = senders.get_mut(&event.federate) else { continue };
+        let (exact, mut messages) = (Time::new(event.exact_time()).unwrap_or(read_up_to.time), Vec::new());
+        let sent = Sent { value: &event.value, types: event.types.as_deref(), time: exact.seconds() };
+        let of_another_file =
+            |cause| Error::usage(format!("cannot replay {event}: {cause}"), OF_ANOTHER_FILE);
+        table.send(&event.port, sent, &mut messages).map_err(of_another_file)?;
+        for delivery in messages.into_iter().map(|message| Delivery::new(*sender, exact, message)) {
+            let routes = routing.routes(delivery.message.class).iter();
+            for route in routes.filter(|route| route.receiver == me.0 && route.is_open_to(sender.0)) {
+                count += 1;
+                let at = routing.arrival(read_up_to, exact, route.delay);
+                waiting.insert((at, *sender, count), Delivery { delay: route.delay, ..delivery.clone() });
+            }
+        }
     };
-    let events = trace::events(results)?;
-    Ok(Box::new(
-        events.flat_map(move |event| event.and_then(&mut arrivals).unwrap_or_else(|error| vec![Err(error)])),
-    ))
+    Ok(Box::new(std::iter::from_fn(move || next().transpose())))
 }
 
 impl Federation for Replay {

@@ -5,15 +5,16 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::Path;
 use std::rc::Rc;
 
-use devsbridge_fom::{ClassId, Json, Port, Table};
+use devsbridge_fom::{ClassId, Json, Table};
+use devsbridge_rti::TimeUnit;
 use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE};
 use devsbridge_text::{Fault, Place};
 use serde::Deserialize;
 
-use super::file::{FederateEntry, Text, time_at, word};
+use super::file::{FederateEntry, Text, seconds_in, time_at, word};
 use super::key_faults::KeyPlaces;
 use super::kinds::{Kind, Unresolved};
-use super::{Direction, Launch, PackedSource, Plan, Ports, Reader, Rule, Scripted, Ties, absolute};
+use super::{Direction, Launch, PackedSource, Plan, Ports, Reader, Rule, Scripted, Target, Ties, absolute};
 
 /// A line of the user's files that names a port.
 #[derive(Clone, Debug)]
@@ -46,7 +47,7 @@ pub struct Description {
 #[derive(Clone, Debug, Default)]
 pub struct Exit {
     pub rank: u32,
-    pub ports: Vec<Port>,
+    pub targets: Vec<Target>,
 }
 
 #[derive(Debug)]
@@ -72,6 +73,7 @@ pub struct FederatePlan {
     pub loopback: HashSet<ClassId>,
     pub script: VecDeque<Scripted>,
     pub exits: HashMap<String, Exit>,
+    pub time_unit: TimeUnit,
     pub lookahead: f64,
     /// Whether the lookahead in its requests holds for every input to come, as that which the bundled engine works out.
     pub has_lasting_promises: bool,
@@ -79,6 +81,8 @@ pub struct FederatePlan {
     pub takes_events_first: bool,
     /// Whether it gets the numbers of an event file in single precision, as classic CD++ reads them.
     pub(super) reads_single_precision: bool,
+    /// Whether it runs only some `components` of its model.
+    pub is_part: bool,
     pub is_late: bool,
     pub quanta: HashMap<String, Rule>,
     pub has_late_receivers: bool,
@@ -182,10 +186,12 @@ impl Reader<'_> {
             loopback: Default::default(),
             script: Default::default(),
             exits: Default::default(),
+            time_unit: TimeUnit::default(),
             lookahead: 0.0,
             has_lasting_promises: false,
             takes_events_first: false,
             reads_single_precision: false,
+            is_part: false,
             is_late: entry.late,
             quanta: Default::default(),
             has_late_receivers: false,
@@ -201,6 +207,7 @@ impl Reader<'_> {
     }
 
     fn resolve(&self, federate: &mut FederatePlan, entry: &FederateEntry) -> Result<(), Fault> {
+        federate.time_unit = self.time_unit(entry)?;
         if let Some(keys) = &entry.keys {
             federate.kind = keys.as_ref().map_err(Fault::clone)?.resolve(self, entry, federate)?;
         }
@@ -209,6 +216,18 @@ impl Reader<'_> {
         self.read_stdin(federate, entry)?;
         self.give_seed(federate);
         Ok(())
+    }
+
+    fn time_unit(&self, entry: &FederateEntry) -> Result<TimeUnit, Fault> {
+        let Some(key) = &entry.time_unit else { return Ok(TimeUnit::default()) };
+        let named = key.get_ref().0.as_str().and_then(|unit| seconds_in(unit.trim()));
+        let seconds = named.or_else(|| Some(time_at(self.source, key).ok()?.seconds()));
+        seconds.and_then(TimeUnit::new).ok_or_else(|| {
+            let fault = self.place(key).fault(format!("{} is not a unit of time", key.get_ref().0));
+            fault.remedy(
+                "write \"ns\", \"us\", \"ms\", \"s\", \"min\", \"h\" or \"d\", or its seconds, above zero",
+            )
+        })
     }
 
     fn read_lookahead(&self, federate: &mut FederatePlan, entry: &FederateEntry) -> Result<(), Fault> {

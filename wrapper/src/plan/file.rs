@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use devsbridge_convert::UnitChange;
 use devsbridge_fom::{Binding, Json};
-use devsbridge_rti::Time;
+use devsbridge_rti::{Time, TimeUnit};
 use devsbridge_text::{Fault, Place, Source};
 use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -14,6 +15,7 @@ use toml::value::Datetime;
 
 use super::key_faults::KeyPlaces;
 use super::kinds::{self, Keys};
+use super::link::LinkEntry;
 
 /// A value with its place in the file. In the schema it is the bare value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
@@ -76,9 +78,9 @@ pub struct FederationFile {
     /// The federation's output ports.
     #[serde(default)]
     pub outputs: Vec<String>,
-    /// Each is "federate.port -> federate.port".
+    /// Each is "federate.port -> federate.port", or a table that converts or delays what passes.
     #[serde(default)]
-    pub links: Vec<Text>,
+    pub links: Vec<Spanned<LinkEntry>>,
     /// The classes that links make.
     pub link_classes: Option<Spanned<LinkClasses>>,
     /// FOM files.
@@ -165,6 +167,8 @@ pub struct FederateEntry {
     pub stdin: Option<Text>,
     /// A CD++ event file, or CSV, for the engine's inputs.
     pub events: Option<Text>,
+    /// What its model counts time in: "min", "h", "10 ms", or a number of seconds.
+    pub time_unit: Option<Spanned<TimeValue>>,
     /// Seconds, "least" or "phase".
     pub lookahead: Option<Spanned<TimeValue>>,
     /// The others start without this federate.
@@ -358,6 +362,7 @@ impl BindingEntry {
             instance: self.instance.clone(),
             discovered: self.discovered.as_deref().map(&spell),
             removed: self.removed.as_deref().map(&spell),
+            conversion: None,
         }
     }
 }
@@ -397,15 +402,27 @@ pub fn json_of(value: &Value) -> Json {
         .expect("that text is JSON")
 }
 
-/// Seconds, or CD++'s `h:m:s:ms`.
+/// The seconds in a unit of time.
+pub fn seconds_in(unit: &str) -> Option<f64> {
+    UnitChange::between(unit, "s")
+        .ok()
+        .filter(|_| unit.starts_with(char::is_alphabetic))
+        .map(|change| change.apply(1.0))
+}
+
+/// Seconds, a number with a unit, or CD++'s `h:m:s:ms`.
 pub fn parse_time(text: &str) -> Result<Time, String> {
+    let (number, unit) = text.trim().split_at(text.trim().trim_end_matches(char::is_alphabetic).len());
+    let with_a_unit = || Some(TimeUnit::new(seconds_in(unit)?)?.to_seconds(number.trim().parse().ok()?));
     let seconds = if text.contains(':') {
         Some(text.parse::<devsbridge_engine::Time>()?.seconds())
     } else {
-        text.trim().parse().ok()
+        text.trim().parse().ok().or_else(with_a_unit)
     };
     seconds.and_then(Time::new).ok_or_else(|| {
-        format!("`{text}` is not a time: write seconds, as in 90.5, or h:m:s:ms, as in 00:01:30:500")
+        format!(
+            "`{text}` is not a time: write seconds, as in 90.5, a number with ns, us, ms, s, min, h or d, as in \"24 h\", or h:m:s:ms, as in 00:01:30:500"
+        )
     })
 }
 

@@ -54,7 +54,7 @@ impl Reader<'_> {
 
     fn idle_ranks<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = Fault> {
         self.file.federates.values().zip(&plan.federates).flat_map(move |(entry, federate)| {
-            let leads_nowhere = |port: &str| federate.exits.get(&federate.spell(port)).is_none_or(|exit| exit.ports.is_empty());
+            let leads_nowhere = |port: &str| federate.exits.get(&federate.spell(port)).is_none_or(|exit| exit.targets.is_empty());
             entry.output_rank.keys().filter(move |port| leads_nowhere(port.get_ref())).map(move |port| {
                 let cause = format!("the `output_rank` of `{}` has no effect, since no link leads it to an output of the federation", port.get_ref());
                 self.place(port).fault(cause)

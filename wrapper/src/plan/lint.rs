@@ -7,7 +7,7 @@ use devsbridge_fom::{ClassId, Form, Row, Sieve};
 use devsbridge_rti::Time;
 use devsbridge_text::{Fault, near_name};
 
-use super::{Direction, FederatePlan, Plan, PortUse, Ports};
+use super::{Direction, FederatePlan, Plan, PortUse, Ports, Target};
 
 impl Direction {
     pub fn of(self, ports: &Ports) -> Option<&Names> {
@@ -50,7 +50,7 @@ impl FederatePlan {
     pub fn silent_ports<'a>(&'a self, sent: &[&'a str]) -> impl Iterator<Item = Fault> + use<'a> {
         let is_read = |port: &str| {
             self.table.rows_of(port).next().is_some()
-                || self.exits.get(port).is_some_and(|exit| !exit.ports.is_empty())
+                || self.exits.get(port).is_some_and(|exit| !exit.targets.is_empty())
         };
         let unread: Vec<_> = sent.iter().copied().filter(|port| !is_read(port)).collect();
         let mut named: HashSet<_> = sent.iter().copied().collect();
@@ -118,7 +118,9 @@ impl Plan {
         for (sender, federate) in self.federates.iter().enumerate() {
             for publication in &federate.table.publications {
                 let takes = |&&(receiver, row): &&(usize, &Row)| {
-                    (receiver != sender || federate.loopback.contains(&publication.class))
+                    (receiver != sender
+                        || row.delay() > 0.0
+                        || federate.loopback.contains(&publication.class))
                         && row.may_take_from(publication)
                 };
                 let sifted =
@@ -148,7 +150,7 @@ impl Plan {
         for (from, to) in self.connections() {
             connected.extend([(from, "output"), (to, "input")]);
         }
-        for (federate, port) in self.entrances.values().flatten() {
+        for Target { federate, port, .. } in self.entrances.values().flatten() {
             connected.extend(federate.map(|federate| ((federate, &**port), "input")));
         }
         let mut faults = Vec::new();

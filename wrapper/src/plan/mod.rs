@@ -1,6 +1,7 @@
 //! A federation file, checked and resolved into all that a run needs.
 
 mod arguments;
+mod conversion;
 mod execution;
 mod federate;
 mod file;
@@ -19,7 +20,7 @@ mod stand_in;
 mod wiring;
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -28,7 +29,7 @@ use devsbridge_engine::setup::Compiler;
 use devsbridge_fom::{Catalog, Json, ObjectModel, Port};
 use devsbridge_rti::{FederateId, Granule, Interests, Time};
 use devsbridge_text::{Fault, Place, Source};
-pub use federate::{Description, Exit, FederatePlan, PortUse};
+pub use federate::{DescribedPort, Description, Exit, FederatePlan, PortUse};
 use file::{FederationFile, Spanned, Text, time_at};
 pub use file::{json_of, parse_time, schema, value_of};
 use helics_config::HelicsConfig;
@@ -41,7 +42,7 @@ pub use kinds::python::PythonModel;
 pub use kinds::stepped::SteppedSettings;
 use launch::absolute;
 pub use launch::{CLASS_PATH, Launch, Shim};
-pub use link::Link;
+pub use link::{Link, Target};
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
 pub use seeds::Digest;
@@ -77,14 +78,15 @@ pub struct Plan {
     pub entrances: IndexMap<String, Vec<Target>>,
     /// Events that go from the federation's inputs straight to its outputs.
     pub passing: VecDeque<Scripted>,
+    /// The first event that a link from the federation's inputs fails on, which ends the run at its time.
+    pub unconvertible_event: Option<(Time, Fault)>,
+    /// The first value that each of those inputs has in an event file.
+    first_events: HashMap<String, Json>,
     /// The number of events that have been read from files so far.
     scripted_events: usize,
     /// The federates that read events in single precision. Live input needs this after a run has taken the federates.
     single_precision: HashSet<usize>,
 }
-
-/// A federate and its port, or one of the federation's own outputs.
-pub type Target = (Option<usize>, Port);
 
 /// An engine's ports. `None` stands for any name.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -286,6 +288,8 @@ impl Reader<'_> {
             federates,
             entrances: IndexMap::new(),
             passing: VecDeque::new(),
+            unconvertible_event: None,
+            first_events: HashMap::new(),
             scripted_events: 0,
             single_precision: HashSet::new(),
             links: Vec::new(),

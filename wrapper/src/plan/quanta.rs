@@ -8,7 +8,7 @@ use devsbridge_fom::{Binding, Derivation, Row};
 use devsbridge_text::Fault;
 
 use super::file::QuantumEntry;
-use super::{Direction, Plan, Reader};
+use super::{Direction, Link, Plan, Reader};
 
 /// How one output port is quantized.
 #[derive(Clone, Debug)]
@@ -98,6 +98,16 @@ impl Plan {
         Packed { sender, port, binding }: Packed,
     ) -> Result<(), Fault> {
         let rows: Vec<_> = self.federates[sender].table.rows_of(&port).cloned().collect();
+        let is_delayed = |link: &&Link| {
+            (link.from.federate, &link.from.port) == (Some(sender), &port)
+                && link.to.federate.is_some()
+                && link.delay() > 0.0
+        };
+        if let Some(link) = self.links.iter().find(is_delayed) {
+            let fault =
+                link.place.fault(format!("`{port}` sends `compact` crossings, which a link cannot delay"));
+            return Err(fault.remedy("use `levels = true` in this port's `quantum`"));
+        }
         let rule = self.federates[sender].quanta[&port].clone();
         self.federates[sender].table.publish(Arc::make_mut(&mut self.catalog), &binding)?;
         self.federates[sender].has_late_receivers |=

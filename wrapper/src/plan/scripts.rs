@@ -5,15 +5,16 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use devsbridge_convert::Sent;
 use devsbridge_engine::cdpp::{self, ScriptedEvent};
 use devsbridge_engine::setup::in_single_precision;
-use devsbridge_fom::Port;
-use devsbridge_rti::Time;
+use devsbridge_fom::{Json, Port};
+use devsbridge_rti::{Time, TimeUnit};
 use devsbridge_text::{Fault, Place, Source, warn_of};
 use indexmap::IndexMap;
 
 use super::file::{Text, json_of};
-use super::{Direction, Plan, Reader, Scripted};
+use super::{Direction, Plan, Reader, Scripted, Target};
 
 /// The events of a file, and their ports. Each port keeps the spelling of its first event.
 pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault> {
@@ -30,15 +31,17 @@ fn events_in(source: &Source) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault
 }
 
 /// `is_for_sources` holds where the event goes to a model's own C++ atomics, which get it as CD++ would read it.
-fn scripted(event: &ScriptedEvent, number: usize, port: Port, is_for_sources: bool) -> Scripted {
-    let value =
-        if is_for_sources { json_of(&in_single_precision(&event.value)) } else { json_of(&event.value) };
-    Scripted { time: Time::new(event.time.seconds()).unwrap_or_default(), number, port, value }
+fn value_of(event: &ScriptedEvent, is_for_sources: bool) -> Json {
+    if is_for_sources { json_of(&in_single_precision(&event.value)) } else { json_of(&event.value) }
+}
+
+fn time_of(event: &ScriptedEvent, unit: TimeUnit) -> Time {
+    Time::new(unit.to_seconds(event.time.seconds())).unwrap_or_default()
 }
 
 impl Plan {
     /// Where the federation's own input leads that an event of `file` names, in any letter case.
-    fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&[super::Target], Fault> {
+    fn entrance(&self, event: &ScriptedEvent, file: &Path) -> Result<&[Target], Fault> {
         let (port, entrances, lower) = (&event.port, &self.entrances, event.port.to_lowercase());
         let in_any_case =
             || entrances.iter().find(|(name, _)| name.to_lowercase() == lower).map(|(_, targets)| targets);
@@ -60,11 +63,27 @@ impl Plan {
         file: &Path,
     ) -> Result<Vec<(Option<usize>, Scripted)>, Fault> {
         self.scripted_events += 1;
-        let input = |(federate, port): &super::Target| {
+        let (sent_at, number, mut inputs) =
+            (time_of(event, TimeUnit::default()), self.scripted_events, Vec::new());
+        for Target { federate, port, conversion } in self.entrance(event, file)? {
             let is_for_sources = federate.is_some_and(|index| self.single_precision.contains(&index));
-            (*federate, scripted(event, self.scripted_events, port.clone(), is_for_sources))
-        };
-        Ok(self.entrance(event, file)?.iter().map(input).collect())
+            let keeps_values = conversion.as_ref().is_none_or(|conversion| !conversion.changes_values());
+            let (mut time, mut value) = (sent_at, value_of(event, is_for_sources && keeps_values));
+            if let Some(conversion) = conversion {
+                let sent = Sent { value: &value_of(event, false), types: None, time: time.seconds() };
+                match conversion
+                    .apply(sent)
+                    .map_err(|cause| Place { file: file.into(), line: event.line }.fault(cause))?
+                {
+                    None => continue,
+                    Some(_) if keeps_values => {}
+                    Some(converted) => value = converted,
+                }
+                time = time.plus(Time::new(conversion.delay).unwrap_or_default());
+            }
+            inputs.push((*federate, Scripted { time, number, port: port.clone(), value }));
+        }
+        Ok(inputs)
     }
 
     /// Adds the events of a file to the federation's own inputs.
@@ -87,10 +106,19 @@ impl Plan {
             {
                 event.port.clone_from(name);
             }
-            let inputs = self.inputs_of(&event, path)?;
-            if inputs.is_empty() {
-                dead_ends.entry(event.port).or_insert(event.line);
+            if self.entrance(&event, path)?.is_empty() {
+                dead_ends.entry(event.port.clone()).or_insert(event.line);
             }
+            if !self.first_events.contains_key(&event.port) {
+                self.first_events.insert(event.port.clone(), value_of(&event, false));
+            }
+            let inputs = self.inputs_of(&event, path).unwrap_or_else(|fault| {
+                let time = time_of(&event, TimeUnit::default());
+                if self.unconvertible_event.as_ref().is_none_or(|(first, _)| time < *first) {
+                    self.unconvertible_event = Some((time, fault));
+                }
+                Vec::new()
+            });
             for (federate, input) in inputs {
                 federate
                     .map_or(&mut self.passing, |index| &mut self.federates[index].script)
@@ -150,12 +178,9 @@ impl Reader<'_> {
                 port.into()
             });
             *count += 1;
-            federate.script.push_back(scripted(
-                &event,
-                *count,
-                port.clone(),
-                federate.reads_single_precision,
-            ));
+            let (time, value) =
+                (time_of(&event, federate.time_unit), value_of(&event, federate.reads_single_precision));
+            federate.script.push_back(Scripted { time, number: *count, port: port.clone(), value });
         }
         Ok(())
     }

@@ -186,6 +186,16 @@ fn set_in_table<'a>(
     set(table.entry(name).or_insert(empty), (names, depth + count), value, place)
 }
 
+fn name_of<'a>(item: &'a Node) -> Option<&'a str> {
+    item.get_ref().get("name")?.get_ref().as_str()
+}
+
+/// An item of a list goes by its key `name`, or by its number.
+fn place_in(items: &[Node], name: &str) -> Option<usize> {
+    let named = items.iter().position(|item| name_of(item) == Some(name));
+    named.or(name.parse().ok().filter(|&index| index < items.len()))
+}
+
 fn set<'a>(node: &mut Node<'a>, (names, depth): Path, value: Node<'a>, place: &Place) -> Result<(), Fault> {
     let Some(name) = names.get(depth) else {
         *node = value;
@@ -194,8 +204,17 @@ fn set<'a>(node: &mut Node<'a>, (names, depth): Path, value: Node<'a>, place: &P
     let above = names[..depth].join(".");
     match node.get_mut() {
         DeValue::Table(table) => set_in_table(table, (names, depth), value, place),
-        DeValue::Array(items) => match name.parse::<usize>().ok().filter(|&index| index < items.len()) {
+        DeValue::Array(items) => match place_in(items, name) {
             Some(index) => set(&mut items.as_mut()[index], (names, depth + 1), value, place),
+            None if above == "links" && name.parse::<usize>().is_err() => {
+                let fault = place.fault(format!("no link is named `{name}`"));
+                match Vec::from_iter(items.iter().filter_map(name_of)) {
+                    known if known.is_empty() => {
+                        Err(fault.remedy(format!("write it as a table, with name = \"{name}\"")))
+                    }
+                    known => Err(fault.suggest(name, known)),
+                }
+            }
             None => Err(place
                 .fault(format!("`{above}` is a list of {} items, and has no `{name}`", items.len()))
                 .remedy("name an item by its number, from 0, or set the whole list")),

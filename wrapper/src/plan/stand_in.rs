@@ -70,7 +70,7 @@ impl HelicsConfig {
 
 /// For a link to or from an interface: the federate at its other end, the direction of that port, and its binding.
 pub(super) fn helics_binding(
-    Link { place, from, to, .. }: &Link,
+    link @ Link { place, from, to, .. }: &Link,
     plan: &Plan,
     derivation: &mut Derivation,
 ) -> Result<Option<(usize, Direction, Binding)>, Fault> {
@@ -83,6 +83,12 @@ pub(super) fn helics_binding(
         let fault = place.fault("a port of HELICS can be linked only with a federate's port");
         fault.remedy("lead it through a federate; one with `engine = \"script\"` can play events")
     })?;
+    if direction == Direction::Output && link.delay() > 0.0 {
+        let fault = place.fault("a link to a port of HELICS cannot have a `delay`");
+        return Err(
+            fault.remedy("put it on a link before this one, or use a filter or `output_delay` of HELICS")
+        );
+    }
     let name = [&end.interface.name].into_iter().chain(&end.peer).cloned().collect::<Vec<_>>().join(" ");
     // No federate's name has a dot, so these senders are nobody else's.
     let sender = match direction {
@@ -137,7 +143,8 @@ impl Plan {
         if crossings.iter().all(|crossing| crossing.class != row.class) {
             let HelicsPort { interface: Interface { kind, name, default, .. }, peer } = end.clone();
             let has_untyped_numbers =
-                direction.of(&federate.numeric).is_some_and(|ports| ports.contains(&*row.port));
+                direction.of(&federate.numeric).is_some_and(|ports| ports.contains(&*row.port))
+                    && link.conversion.as_ref().is_none_or(|conversion| conversion.value.is_none());
             crossings.push(Crossing {
                 class: row.class,
                 position: slot.position,

@@ -27,29 +27,29 @@ impl Link {
         derivation: &mut Derivation,
         published: &mut HashSet<(usize, String)>,
     ) -> Result<Vec<LinkRow<'_>>, Fault> {
-        let Self { place, from, to } = self;
-        let row = |(federate, direction, binding)| LinkRow { link: self, federate, direction, binding };
+        let Self { place, from, to, conversion } = self;
+        let plain = |federate, direction, binding| LinkRow { link: self, federate, direction, binding };
+        let row = |(federate, direction, binding)| {
+            plain(federate, direction, Binding { conversion: conversion.clone(), ..binding })
+        };
         let mut rows = Vec::from_iter(helics_binding(self, plan, derivation)?.map(row));
         match (from.federate, to.federate) {
             (None, receiver) => {
                 if let Some(receiver) = receiver {
                     plan.federates[receiver].uses_port(&to.port, Direction::Input, place);
                 }
-                plan.entrances
-                    .entry(from.port.clone())
-                    .or_default()
-                    .push((receiver, to.port.as_str().into()));
+                plan.entrances.entry(from.port.clone()).or_default().push(self.target());
             }
             (Some(sender), None) => {
                 let sender = &mut plan.federates[sender];
                 sender.uses_port(&from.port, Direction::Output, place);
-                sender.exits.entry(from.port.clone()).or_default().ports.push(to.port.as_str().into());
+                sender.exits.entry(from.port.clone()).or_default().targets.push(self.target());
             }
             (Some(sender), Some(receiver)) => {
                 let mut binding =
                     |port| derivation.binding(&plan.federates[sender].name, &from.port, port, place);
                 if published.insert((sender, from.port.clone())) {
-                    rows.push(row((sender, Direction::Output, binding(&from.port)?)));
+                    rows.push(plain(sender, Direction::Output, binding(&from.port)?));
                 }
                 rows.push(row((receiver, Direction::Input, binding(&to.port)?)));
             }
@@ -83,7 +83,8 @@ impl Reader<'_> {
         for LinkRow { link, federate, direction, binding } in rows {
             self.bind(plan, federate, direction, &binding);
             self.faults.extend(plan.cross(link, federate, direction).err());
-            if direction == Direction::Input && link.from.federate == link.to.federate {
+            if direction == Direction::Input && link.from.federate == link.to.federate && link.delay() == 0.0
+            {
                 let federate = &mut plan.federates[federate];
                 federate.loopback.extend(federate.table.subscriptions.last().map(|row| row.class));
             }

@@ -30,6 +30,9 @@ struct Named {
     #[serde(skip_serializing_if = "Option::is_none")]
     sender: Option<usize>,
     exact: f64,
+    /// That of the link by which it came.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    delay: Option<f64>,
     class: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     instance: Option<String>,
@@ -87,13 +90,14 @@ fn time_at(seconds: f64, place: &Place) -> Result<Time, Fault> {
 }
 
 impl Named {
-    fn of(Delivery { sender, exact, message }: &Delivery, catalog: &Catalog) -> Self {
+    fn of(Delivery { sender, exact, message, delay }: &Delivery, catalog: &Catalog) -> Self {
         let class = catalog.class(message.class);
         let members = catalog.model.members(class);
         let named = |(position, value): &(usize, Json)| (members[*position].name.clone(), value.clone());
         Self {
             sender: (*sender != FederateId::FOREIGN).then_some(sender.0),
             exact: exact.seconds(),
+            delay: (*delay > Time::ZERO).then(|| delay.seconds()),
             class: class.name.clone(),
             instance: message.instance.clone(),
             removed: message.removes,
@@ -115,6 +119,7 @@ impl Named {
         Ok(Delivery {
             sender: self.sender.map_or(FederateId::FOREIGN, FederateId),
             exact: time_at(self.exact, place)?,
+            delay: time_at(self.delay.unwrap_or_default(), place)?,
             message: Message {
                 class: ClassId(index),
                 instance: self.instance,

@@ -115,20 +115,11 @@ impl Summary {
             .into_iter()
             .map(|(from, to)| Link { from: end(Some(from.0), from.1), to: end(Some(to.0), to.1) })
             .collect();
-        for (entrance, targets) in &plan.entrances {
-            links.extend(
-                targets
-                    .iter()
-                    .map(|(federate, port)| Link { from: end(None, entrance), to: end(*federate, port) }),
-            );
-        }
-        for (index, federate) in plan.federates.iter().enumerate() {
-            for (port, exit) in &federate.exits {
-                links.extend(
-                    exit.ports.iter().map(|own| Link { from: end(Some(index), port), to: end(None, own) }),
-                );
-            }
-        }
+        let own = plan.links.iter().filter(|link| link.from.federate.is_none() || link.to.federate.is_none());
+        links.extend(own.map(|link| Link {
+            from: end(link.from.federate, &link.from.port),
+            to: end(link.to.federate, &link.to.port),
+        }));
         links.sort();
         links.dedup();
         Self {

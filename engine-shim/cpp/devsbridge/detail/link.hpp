@@ -25,7 +25,7 @@ public:
 
     // `more` has further fields of the `Hello`.
     Link(const Ports* ports, const Json& more, bool is_fed)
-        : connection_(ports, {"bags", "run_ahead", "floats", "closing_code"}, more), is_fed_(is_fed) {}
+        : connection_(ports, {"bags", "run_ahead", "units", "floats", "closing_code"}, more), is_fed_(is_fed) {}
 
     Connection& connection() { return connection_; }
     bool has_ended() const { return connection_.phase_ == Connection::Phase::ended; }

@@ -1,7 +1,5 @@
 //! The way in: from the RTI's grants and messages to the members' bags.
 
-use std::sync::Arc;
-
 use super::inbox::TimedArrival;
 use super::{Gateway, Phase};
 use crate::outside::link::{Arrival, Promise, Sender, TOO_LATE};
@@ -98,7 +96,7 @@ impl Gateway {
                     }
                     Sender::Foreign(_) => FederateId::FOREIGN,
                 };
-                self.scheduler.deliver(at, Delivery { sender, exact, message: Arc::new(message) }, to)?;
+                self.scheduler.deliver(at, Delivery::new(sender, exact, message), to)?;
             }
         }
         Ok(())

@@ -95,7 +95,7 @@ impl Gateway {
                 heard: Promise::pair(self.open),
                 until: Promise::pair(exit.min(self.first_departure())),
             });
-            for (time, Delivery { sender, exact, message }) in leaving.into_values() {
+            for (time, Delivery { sender, exact, message, .. }) in leaving.into_values() {
                 self.departed += 1;
                 let tag = Tag { place: sender.0, sequence: self.departed, exact: exact.seconds(), quiet };
                 departures.push(Departure { time, tag, message });

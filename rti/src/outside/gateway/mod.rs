@@ -256,7 +256,11 @@ fn closing_times(execution: &Execution, packing: &Packing, until: Time) -> (Unit
 /// other groups are idle in it.
 fn scheduler(execution: &Execution, group: &Group) -> Result<Box<dyn Scheduler>, Error> {
     if execution.has_classic_ties {
-        return Ok(Box::new(Classic::new(&execution.federates, execution.max_steps)));
+        return Ok(Box::new(Classic::new(
+            &execution.federates,
+            Some(execution.granule),
+            execution.max_steps,
+        )));
     }
     let places = || (0..execution.federates.len()).map(FederateId);
     let interests = |id| if group.has(id) { execution.federates[id.0].clone() } else { Interests::default() };
@@ -265,8 +269,12 @@ fn scheduler(execution: &Execution, group: &Group) -> Result<Box<dyn Scheduler>,
         members.dedup();
         members
     });
-    let mut scheduler: Box<dyn Scheduler> =
-        Box::new(Embedded::with_gateway(&places().map(interests).collect::<Vec<_>>(), &entrances, &exits));
+    let mut scheduler: Box<dyn Scheduler> = Box::new(Embedded::with_gateway(
+        &places().map(interests).collect::<Vec<_>>(),
+        Some(execution.granule),
+        &entrances,
+        &exits,
+    ));
     let idle = Request { next: Stamp::NEVER, scripted: None, promise: Promise::default() };
     places().filter(|&id| !group.has(id)).try_for_each(|id| scheduler.request(id, idle))?;
     Ok(scheduler)

@@ -4,8 +4,6 @@
 //! grant and through all of its steps, and only then do its outputs leave, with the request for its next event. An input
 //! for a time that the group has worked on already joins the next step at that time.
 
-use std::sync::Arc;
-
 use super::{Gateway, Phase};
 use crate::outside::link::{Arrival, Departure, Goal, Order, Tag};
 use crate::outside::packing::{Packing, Units};
@@ -34,7 +32,7 @@ impl Gateway {
             }
             let is_its_own = stamped == at && (time.real - at.time.seconds()).abs() > NOISE;
             let exact = Time::new(time.real).filter(|_| is_its_own).unwrap_or(at.time);
-            let delivery = Delivery { sender: FederateId::FOREIGN, exact, message: Arc::new(message) };
+            let delivery = Delivery::new(FederateId::FOREIGN, exact, message);
             self.scheduler.deliver(at, delivery, None)?;
             open = open.max(at.next_step());
         }
@@ -69,7 +67,8 @@ impl Gateway {
             return None;
         }
         let mut departures = Vec::new();
-        for ((at, ..), (moment, Delivery { sender, exact, message })) in std::mem::take(&mut self.outbox) {
+        for ((at, ..), (moment, Delivery { sender, exact, message, .. })) in std::mem::take(&mut self.outbox)
+        {
             if at.time < time && time < Time::NEVER {
                 self.note_shift(time.seconds() - at.time.seconds());
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
-use devsbridge_fom::{Binding, Catalog, Json, ObjectModel, Port, Table, to_json};
+use devsbridge_fom::{Binding, Catalog, Json, ObjectModel, Port, Sent, Table, to_json};
 use devsbridge_text::{Place, Source};
 
 use crate::*;
@@ -148,7 +148,7 @@ impl Host {
                 None if federation.frontier() >= end => break,
                 None => {
                     assert!(Instant::now() < deadline, "it hangs at {}", federation.frontier());
-                    check(federation);
+                    look(federation);
                     _ = woken.recv_timeout(Duration::from_millis(5));
                 }
             }
@@ -176,10 +176,14 @@ impl Running {
         while let Some(event) = self.agenda.first_entry().filter(|event| event.key().0 == at) {
             let ((exact, value), mut messages) = (event.remove(), Vec::new());
             self.table
-                .send(&self.model.publishes[0], (&to_json(&value.into()), None), &mut messages)
+                .send(
+                    &self.model.publishes[0],
+                    Sent { value: &to_json(&value.into()), types: None, time: 0.0 },
+                    &mut messages,
+                )
                 .unwrap();
             federation.reached(id, at, at);
-            federation.send(at, Delivery { sender: id, exact, message: Arc::new(messages.remove(0)) })?;
+            federation.send(at, Delivery::new(id, exact, messages.remove(0)))?;
         }
         let bag = match grant {
             Grant::Collect(_) => return federation.collected(id),
@@ -188,7 +192,7 @@ impl Running {
         };
         for Delivery { exact, message, .. } in bag {
             let mut inputs = Vec::<(Port, Json)>::new();
-            self.table.receive(&message, &mut inputs).unwrap();
+            self.table.receive(&message, (exact.seconds(), 0.0), &mut inputs).unwrap();
             for value in inputs.iter().map(|(_, value)| value.get().parse().ok()) {
                 self.heard.push((at, exact.seconds(), value));
                 if let Some((delay, value)) =

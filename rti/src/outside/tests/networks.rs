@@ -48,7 +48,7 @@ fn random_networks_in_random_groups_hear_what_the_embedded_federation_gives() {
         let mut random = Pcg64::seed_from_u64(seed);
         let (models, until) = (network(&mut random), if seed % 3 == 0 { f64::INFINITY } else { UNTIL });
         let host = Host::new(&models, until);
-        let mut embedded = Embedded::new(&host.execution.federates);
+        let mut embedded = Embedded::new(&host.execution.federates, None);
         let expected = host.run(&mut embedded, &mpsc::channel().1, |_| {}).unwrap();
         let count = *[1, 2, 2, 3, 4].choose(&mut random).unwrap();
         let host_of: Vec<_> = models.iter().map(|_| random.random_range(0..count)).collect();

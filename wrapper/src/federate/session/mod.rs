@@ -1,12 +1,14 @@
 //! The wrapper's side of the pipe protocol with one engine.
 
+mod clock;
 mod orders;
 mod replies;
 
 use std::collections::VecDeque;
 
+use clock::Clock;
 use devsbridge_fom::{Json, Port};
-use devsbridge_rti::{Granule, Stamp, Step, Time};
+use devsbridge_rti::{Granule, Stamp, Step, Time, TimeUnit};
 use devsbridge_shim::protocol;
 use devsbridge_shim::stepped::Moved;
 use indexmap::IndexSet;
@@ -135,6 +137,8 @@ struct Features {
     runs_ahead: bool,
     /// It can count steps by granules, and so run ahead under one.
     counts_granules: bool,
+    /// It stops running ahead before an event that is only a rounding later, and so may run ahead under a time unit.
+    allows_units: bool,
     /// It hands the order of its inner messages over, for classic ties.
     hands_over: bool,
     /// It spells infinity and NaN as the protocol does, and keeps text with their letters apart from them.
@@ -163,10 +167,7 @@ pub struct Session {
     ahead: protocol::Ahead,
     /// The stamp of the latest grant or output. `None` before the first.
     at: Option<Stamp>,
-    /// The federation time at which the engine's clock shows 0. It is later than 0 only for a late joiner.
-    origin: f64,
-    /// The time on the engine's own clock.
-    now: Time,
+    clock: Clock,
     /// The engine's next event: its stamp in the federation, and the time that the engine named.
     next: Stamp,
     next_own_time: Time,
@@ -187,9 +188,10 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(granule: Option<Granule>, ties: Ties, max_step: Step) -> Self {
+    pub fn new(unit: TimeUnit, granule: Option<Granule>, ties: Ties, max_step: Step) -> Self {
         let untold_max_step = Some(max_step);
         Self {
+            clock: Clock::new(unit),
             granule,
             ties,
             untold_max_step,
@@ -260,7 +262,7 @@ impl Session {
 
     /// The stamp of the engine's next event, or of the outputs that are held for its next step.
     pub fn next(&self) -> Stamp {
-        if self.held_outputs.is_empty() { self.next } else { self.stamp_of(self.now) }
+        if self.held_outputs.is_empty() { self.next } else { self.stamp_of(self.clock.now) }
     }
 
     /// Whether the engine has an event at `at` whose outputs it has not given.
@@ -278,7 +280,7 @@ impl Session {
 
     /// Starts the engine's clock at `origin`.
     pub fn begin_at(&mut self, origin: Time) {
-        self.origin = origin.seconds();
+        self.clock.origin = origin.seconds();
         self.next = self.stamp_of(self.next_own_time);
     }
 
@@ -287,24 +289,31 @@ impl Session {
         self.next.step = self.next.step.max(Step::FIRST.next());
     }
 
-    fn federation_time(&self, own: Time) -> Time {
-        Time::new(own.seconds() + self.origin).unwrap_or(own)
-    }
-
     /// The stamp of an event at the engine's time `own`: the first step at that time which is still to come.
     fn stamp_of(&self, own: Time) -> Stamp {
-        let stamp = Stamp::at(self.snap(self.federation_time(own)));
+        let stamp = Stamp::at(self.snap(self.clock.in_federation(own)));
         self.at.map_or(stamp, |at| stamp.max(at.next_step()))
     }
 
     /// The granules in a second, if the engine is to round its times to them as the federation does.
     fn granules(&self) -> Option<f64> {
-        self.granule.filter(|_| self.features.counts_granules && self.origin == 0.0)?.per_second()
+        let has_our_clock = self.clock.origin == 0.0 && self.clock.unit.is_second();
+        self.granule.filter(|_| self.features.counts_granules && has_our_clock)?.per_second()
     }
 
     /// Whether the stamps that the engine gives its own events are the federation's.
     fn knows_its_stamps(&self) -> bool {
-        self.granule.is_none() || (self.granules().is_some() && self.snap(self.now) == self.granted().time)
+        match self.granule {
+            None => self.clock.unit.is_second() || self.features.allows_units,
+            Some(_) => self.granules().is_some() && self.snap(self.clock.now) == self.granted().time,
+        }
+    }
+
+    /// The stamp that an engine which runs ahead has given an event, with its own time.
+    #[inline]
+    fn claimed(&self, (own, step): (f64, u32)) -> Option<(Stamp, Time)> {
+        let own = Time::new(own).filter(|_| self.knows_its_stamps())?;
+        Some((Stamp { time: self.snap(self.clock.in_federation(own)), step: Step(step) }, own))
     }
 
     fn report_output(&mut self, port: usize, value: Json, types: Option<Json>) {
@@ -314,7 +323,7 @@ impl Session {
             time: self.ahead.time.and_then(Time::new).unwrap_or(Time::NEVER),
             step: Step(self.ahead.step),
         };
-        let exact = self.federation_time(self.now);
+        let exact = self.clock.in_federation(self.clock.now);
         self.reports.push_back(Report::Output(Output { at, exact, port, value, types, bound }));
     }
 

@@ -31,7 +31,7 @@ impl Session {
     pub fn collect(&mut self, at: Stamp) {
         self.ahead = NO_LEAVE;
         if self.features.takes_bags {
-            (self.at, self.now, self.is_collected) = (Some(at), self.next_own_time, true);
+            (self.at, self.clock.now, self.is_collected) = (Some(at), self.next_own_time, true);
             self.write(Turn::Collect, Order { step: Some(at.step.0), ..self.order(OrderKind::Collect) });
         } else if !self.grant(at, false) {
             self.reports.push_back(Report::Collected);
@@ -46,7 +46,7 @@ impl Session {
         let is_imminent = self.is_imminent(at);
         self.ahead = ahead.map_or(NO_LEAVE, on_the_pipe);
         if !is_imminent {
-            self.now = self.now.max(Time::new(exact.seconds() - self.origin).unwrap_or_default());
+            self.clock.take_input(exact, self.next_own_time);
         }
         if !self.features.takes_bags {
             self.waiting_inputs.extend(bag.drain(..));
@@ -56,11 +56,17 @@ impl Session {
             }
             return;
         }
-        (self.at, self.now) = (Some(at), if is_imminent { self.next_own_time } else { self.now });
+        (self.at, self.clock.now) = (Some(at), if is_imminent { self.next_own_time } else { self.clock.now });
         let can_run_ahead = self.features.runs_ahead && ahead.is_some() && self.knows_its_stamps();
         let bound = ahead.map(|ahead| ahead.before).filter(|&bound| can_run_ahead && bound > at.next_step());
-        let (stamp, inputs) = ((self.now.seconds(), at.step.0), bag.iter().map(Input::texts));
-        fast_path::write_advance(&mut self.lines, stamp, is_imminent, inputs, bound.map(|_| self.ahead));
+        let (stamp, inputs) = ((self.clock.now.seconds(), at.step.0), bag.iter().map(Input::texts));
+        fast_path::write_advance(
+            &mut self.lines,
+            stamp,
+            is_imminent,
+            inputs,
+            bound.map(|_| self.clock.leave(self.ahead)),
+        );
         if let Some(max_step) = self.untold_max_step.take_if(|_| bound.is_some()) {
             protocol::add_field(&mut self.lines, "max_step", max_step);
             if let Some(granules) = self.granules() {
@@ -80,17 +86,21 @@ impl Session {
         }
         let (is_imminent, mut count) = (matches!(task, Task::Fire), None);
         match task {
-            Task::Fire if self.next.time == at.time => (self.next, self.now) = (at, self.next_own_time),
+            Task::Fire if self.next.time == at.time => (self.next, self.clock.now) = (at, self.next_own_time),
             // It has only the outputs of its first turn to release.
             Task::Fire => {}
             // A granule must not carry an input past the event that it goes before.
-            Task::Take(exact) => self.now = self.now.max(exact).min(self.next_own_time),
+            Task::Take(exact) => {
+                self.clock.take_input(exact, self.next_own_time);
+                self.clock.now = self.clock.now.min(self.next_own_time);
+            }
             Task::Resume(messages) => count = Some(messages),
         }
         self.at = Some(at);
         if self.features.hands_over {
             // Under a granule it may handle its inner messages, but make no further event.
-            let bound = alone_before.map(|bound| if self.granule.is_some() { Stamp::START } else { bound });
+            let may_go_on = self.granule.is_none() && self.knows_its_stamps();
+            let bound = alone_before.map(|bound| if may_go_on { bound } else { Stamp::START });
             let inputs = bag
                 .iter()
                 .map(|Input { port, value, .. }| protocol::Input { port: Cow::Borrowed(port), value });
@@ -100,7 +110,7 @@ impl Session {
                 inputs: (!bag.is_empty()).then(|| inputs.collect()),
                 count,
                 max_step: self.untold_max_step.take().map(|step| step.0),
-                ahead: bound.map(|before| on_the_pipe(Ahead { before, feedback: None })),
+                ahead: bound.map(|before| self.clock.leave(on_the_pipe(Ahead { before, feedback: None }))),
                 ..self.order(OrderKind::Proceed)
             };
             self.write(Turn::Advance(bound.unwrap_or_default().max(at.next_step())), order);
@@ -115,7 +125,7 @@ impl Session {
 
     /// `until` is the time up to which the run was to go, if it has ended well.
     pub fn dismiss(&mut self, until: Option<Time>) {
-        let own_time = |until: Time| (until.seconds() - self.origin).min(f64::MAX);
+        let own_time = |until: Time| self.clock.own(until).seconds().min(f64::MAX);
         let time = until.filter(|_| self.features.has_closing_code).map(own_time);
         protocol::write_line(&mut self.lines, &Order { time, ..Order::default() });
     }
@@ -136,7 +146,7 @@ impl Session {
             .into_iter()
             .for_each(|(port, value, types)| self.report_output(port, value, types));
         if self.next == at {
-            self.now = self.next_own_time;
+            self.clock.now = self.next_own_time;
             self.write(Turn::Grant { has_whole_bag }, self.order(OrderKind::TimeAdvanceGrant));
         }
         self.next == at
@@ -146,7 +156,7 @@ impl Session {
     pub(super) fn give_next_input(&mut self) {
         let Some(input) = self.waiting_inputs.pop_front() else { return self.end_turn() };
         if self.features.takes_bags {
-            let stamp = (self.now.seconds(), self.granted().step.0);
+            let stamp = (self.clock.now.seconds(), self.granted().step.0);
             fast_path::write_advance(&mut self.lines, stamp, false, [input.texts()].into_iter(), None);
         } else {
             let order = Order {
@@ -164,7 +174,7 @@ impl Session {
     }
 
     fn order<'a>(&self, kind: OrderKind) -> Order<'a> {
-        Order { kind, time: Some(self.now.seconds()), ..Order::default() }
+        Order { kind, time: Some(self.clock.now.seconds()), ..Order::default() }
     }
 
     fn write(&mut self, turn: Turn, order: Order) {

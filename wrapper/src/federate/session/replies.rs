@@ -100,7 +100,8 @@ impl Session {
             }
             ReplyKind::Moved => {
                 let count = reply.count.ok_or_else(|| serde::de::Error::missing_field("count"))?;
-                remarks.moved = Moved { count, most: reply.most.unwrap_or_default() };
+                remarks.moved =
+                    Moved { count, most: self.clock.unit.to_seconds(reply.most.unwrap_or_default()) };
             }
             ReplyKind::Sharing if remarks.sharing.len() < MOST_REMARKS => {
                 remarks.sharing.push(serde_json::from_slice(line)?)
@@ -131,6 +132,7 @@ impl Session {
             takes_bags: hands_over || offers(protocol::BAGS),
             runs_ahead: offers(protocol::RUN_AHEAD),
             counts_granules: offers(protocol::GRANULES),
+            allows_units: offers(protocol::UNITS),
             hands_over,
             spells_floats: offers(protocol::FLOATS),
             has_closing_code: offers(protocol::CLOSING_CODE),
@@ -147,26 +149,26 @@ impl Session {
                 self.catch_up(stamp);
                 When::Granted
             }
-            None => time.and_then(Time::new).map_or(When::Unknown, When::Named),
+            None => time
+                .and_then(Time::new)
+                .map_or(When::Unknown, |own| When::Named(self.clock.in_federation(own))),
         };
         EngineError { cause: message.unwrap_or_else(|| "its model failed".into()), when }
     }
 
     /// Learns that the engine has run ahead to this stamp without a word.
     #[cold]
-    fn catch_up(&mut self, (time, step): (f64, u32)) {
-        if let (Turn::Advance(bound), Some(time), true) =
-            (self.turn, Time::new(time), self.knows_its_stamps())
-            && let at = (Stamp { time: self.snap(time), step: Step(step) })
+    fn catch_up(&mut self, stamp: (f64, u32)) {
+        if let (Turn::Advance(bound), Some((at, own))) = (self.turn, self.claimed(stamp))
             && (self.granted().next_step()..bound).contains(&at)
         {
-            (self.at, self.now) = (Some(at), time);
+            (self.at, self.clock.now) = (Some(at), own);
         }
     }
 
     fn note_quiet(&mut self, reply: &Reply) {
         if let Some(time) = reply.quiet_until.and_then(Time::new) {
-            self.reports.push_back(Report::Quiet(self.snap(self.federation_time(time))));
+            self.reports.push_back(Report::Quiet(self.snap(self.clock.in_federation(time))));
         }
     }
 
@@ -186,17 +188,14 @@ impl Session {
         match self.turn {
             Turn::Advance(bound) => {
                 // An engine that runs ahead stamps its outputs itself.
-                let claimed =
-                    reply.time.and_then(Time::new).zip(reply.step).filter(|_| self.knows_its_stamps());
-                let stamp = |(time, step)| Stamp { time: self.snap(time), step: Step(step) };
-                let at = claimed.map_or(granted, stamp);
+                let claimed = reply.time.zip(reply.step).and_then(|stamp| self.claimed(stamp));
+                let (at, own_time) = claimed.unwrap_or((granted, self.clock.now));
                 let has_grant = (granted..bound).contains(&at) && !(at == granted && self.is_collected);
                 if !has_grant {
                     return refuse(&format_args!("for {at}, for which it has no grant"));
                 }
                 if at > granted {
-                    let own_time = claimed.map_or(at.time, |(time, _)| time);
-                    (self.at, self.now, self.is_collected) = (Some(at), own_time, false);
+                    (self.at, self.clock.now, self.is_collected) = (Some(at), own_time, false);
                 }
             }
             Turn::Collect | Turn::Grant { .. } => {}
@@ -214,7 +213,7 @@ impl Session {
 
     fn handle_request(&mut self, reply: &Reply, seconds: f64) -> Result<(), EngineError> {
         reply.reached.into_iter().for_each(|stamp| self.catch_up(stamp));
-        self.next_own_time = Time::new(seconds).filter(|&time| time >= self.now).ok_or_else(|| EngineError {
+        self.next_own_time = Time::new(seconds).filter(|&time| time >= self.clock.now).ok_or_else(|| EngineError {
             cause: format!("it asked for time {seconds}, which is in the past; a request gives the time of the next event, not the delay to it"),
             when: if self.features.takes_bags { When::AfterOutputs } else { When::Granted },
         })?;
@@ -223,7 +222,7 @@ impl Session {
         if self.features.takes_bags && self.next != Stamp::NEVER {
             self.next.step = self.next.step.max(Step(reply.step.unwrap_or(0)));
         }
-        self.lookahead = reply.lookahead.unwrap_or(0.0).max(0.0);
+        self.lookahead = reply.lookahead.unwrap_or(0.0).max(0.0) * self.clock.unit.seconds();
         // A promise that an engine makes between the inputs of one bag is void with the next of them.
         if self.waiting_inputs.is_empty() && self.turn != (Turn::Grant { has_whole_bag: false }) {
             self.note_quiet(reply);

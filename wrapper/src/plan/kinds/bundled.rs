@@ -209,11 +209,16 @@ impl Kind for Bundled {
         if plan.ties == Ties::Classic && self.ties == setup::Ties::Classic {
             launch.arguments.push("--hand-over".into());
         }
-        // An optimistic engine counts its own steps, which under a granule are not the federation's.
-        match plan.granule {
+        // An optimistic engine counts its own steps, which are not the federation's where times are rounded.
+        match (plan.granule, federate.time_unit.is_second()) {
             _ if !self.is_optimistic => {}
-            None => launch.arguments.push("--optimistic".into()),
-            Some(_) => log::warn!("`{}` is not optimistic here, because a granule applies", federate.name),
+            (None, true) => launch.arguments.push("--optimistic".into()),
+            (Some(_), _) => {
+                log::warn!("`{}` is not optimistic here, because a granule applies", federate.name)
+            }
+            (None, false) => {
+                log::warn!("`{}` is not optimistic, because it has a `time_unit`", federate.name)
+            }
         }
     }
 }

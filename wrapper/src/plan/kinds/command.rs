@@ -53,7 +53,7 @@ impl Keys for CommandKeys {
         let cells = self.cells.iter().map(|name| name.get_ref().to_lowercase().replace(' ', ""));
         let command = Command { cells: cells.collect() };
         launch.environment.insert(CELLS_VARIABLE.into(), command.cells.join(" "));
-        if let Some(flag) = components_flag(&self.components) {
+        if let Some(flag) = components_flag(&self.components, federate) {
             command.tell(&mut launch, vec![flag]);
             launch.environment.insert(PART_VARIABLE.into(), federate.name.clone());
         }

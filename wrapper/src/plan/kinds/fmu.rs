@@ -154,7 +154,7 @@ impl Kind for Fmu {
         let names =
             |direction: Direction| direction.of(&federate.ports).into_iter().flatten().cloned().collect();
         let settings = Settings {
-            until: (plan.until < Time::NEVER).then(|| plan.until.seconds()),
+            until: (plan.until < Time::NEVER).then(|| federate.time_unit.count(plan.until.seconds())),
             start_values: self.settings.start_values.iter().cloned().chain(first).collect(),
             inputs: names(Direction::Input),
             outputs: names(Direction::Output),

@@ -53,7 +53,7 @@ impl Keys for JavaKeys {
         }
         let mut words: Vec<OsString> = ["devsbridge.Main", engine, class.get_ref()].map(Into::into).into();
         words.extend(arguments.map(|arguments| format!("--arguments={}", json_of(&arguments)).into()));
-        words.extend(components_flag(&self.components).map(Into::into));
+        words.extend(components_flag(&self.components, federate).map(Into::into));
         federate.launch = Launch {
             shim: Some(Shim::Java),
             remedy: "install a JDK, or name its launcher with `java = \"...\"`",

@@ -54,7 +54,7 @@ impl Keys for PythonKeys {
         if let Some(codec) = &self.codec {
             words.extend(["--codec".into(), located(reader, codec)?]);
         }
-        words.extend(components_flag(&self.components).map(Into::into));
+        words.extend(components_flag(&self.components, federate).map(Into::into));
         words.extend(is_set(&self.classic).then(|| "--classic".into()));
         federate.launch = Launch {
             shim: Some(Shim::Python),

@@ -10,7 +10,9 @@ use crate::plan::{Direction, FederatePlan, Launch, Plan};
 /// The top-level components of the model that a federate runs.
 pub(super) type Components = Option<Spanned<Vec<String>>>;
 
-pub(super) fn components_flag(components: &Components) -> Option<String> {
+/// Makes the federate a part of its model, if it has `components`.
+pub(super) fn components_flag(components: &Components, federate: &mut FederatePlan) -> Option<String> {
+    federate.is_part = components.is_some();
     Some(format!("--components={}", json!(components.as_ref()?.get_ref())))
 }
 

@@ -34,6 +34,7 @@ pub(super) fn launch() -> Launch {
     Launch { runs_our_code_alone: false, ..Launch::own(["stepped".into()]) }
 }
 
+/// In the unit of the federate's model, as its `default` is.
 pub(super) fn step(
     reader: &Reader,
     federate: &FederatePlan,
@@ -44,8 +45,8 @@ pub(super) fn step(
         let fault = federate.place.fault(format!("`{}` has no `step`", federate.name));
         return default.ok_or(fault.remedy("add the seconds between its outputs, as in step = 0.1"));
     };
-    let seconds = time_at(reader.source, step)?.seconds();
-    Some(seconds).filter(|&seconds| seconds > 0.0 && seconds.is_finite()).ok_or_else(|| {
+    let step_in_its_unit = federate.time_unit.count(time_at(reader.source, step)?.seconds());
+    Some(step_in_its_unit).filter(|&step| step > 0.0 && step.is_finite()).ok_or_else(|| {
         let fault = reader.place(step).fault("`step` must be above zero, and finite");
         fault.remedy("give the seconds between its outputs")
     })
