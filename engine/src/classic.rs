@@ -6,9 +6,9 @@ use devsbridge_shim::classic::{ClassicSimulator, Queued};
 use devsbridge_shim::{Event, Ports, Simulator};
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Kind, ModelFile, Names, find_port};
+use crate::cdpp::{Kind, ModelFile, Names, Side, find_port};
 use crate::flatten::Built;
-use crate::hierarchy::{Hierarchy, Side, TOP};
+use crate::hierarchy::{Hierarchy, TOP};
 use crate::kernel::{PAST_THE_LIMIT, failed_to_start, input_number, input_time};
 use crate::{Atomic, Input, Library, ModelError, Next, Outputs, Parameters, Port, Time, Value};
 
@@ -38,6 +38,8 @@ pub struct ClassicEngine {
     hierarchy: Hierarchy,
     inputs: Names,
     outputs: Names,
+    /// The outputs that only read an inner port.
+    inner_outputs: Names,
     /// The terminal of each input that has a link.
     entrances: Vec<Option<usize>>,
     /// For each terminal that is an atomic's input, the atomic and its port.
@@ -89,6 +91,7 @@ impl ClassicEngine {
                 .collect(),
             inputs: file.top.inputs.clone(),
             outputs: file.top.outputs.clone(),
+            inner_outputs: file.watched.clone(),
             hierarchy,
             receivers,
             slots,
@@ -305,7 +308,11 @@ impl Simulator for ClassicEngine {
 
     fn output(&mut self, time: f64) -> Result<Vec<Event>, ModelError> {
         let mut outputs = std::mem::take(&mut self.leaving);
-        if outputs.is_empty() {
+        // Reading an inner port must not put off the model's own event by a step.
+        let is_due = ClassicSimulator::next_event(self) == Some(self.now_seconds);
+        if outputs.is_empty()
+            || is_due && outputs.iter().all(|output| self.inner_outputs.contains(&*output.port))
+        {
             self.step(time, None, &mut outputs)?;
         }
         Ok(outputs)

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Component, Coupled, End, Kind, ModelFile};
+use crate::cdpp::{Component, Coupled, End, Kind, ModelFile, Side};
 
 /// The number of the top model. The others follow depth first, each parent before its children, as CD++ creates them.
 pub(crate) const TOP: usize = 0;
@@ -22,12 +22,6 @@ pub(crate) struct Node {
     pub children: Vec<usize>,
     /// Its number among the atomics, unless it is coupled.
     pub atomic: Option<usize>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Side {
-    Input,
-    Output,
 }
 
 /// A port that some link names.

@@ -128,27 +128,6 @@ impl Engine {
         Promise { quiet_until: promise.quiet_until.filter(is_ahead), ..promise }
     }
 
-    /// The model's ports that lead to or from an atomic which knows only numbers.
-    #[doc(hidden)]
-    pub fn numeric_ports(&self) -> Ports {
-        let network = &*self.network;
-        let is_numeric =
-            |atomic: usize| self.slots.get(atomic).map_or((false, false), |slot| slot.model.is_numeric());
-        let feeds_numeric = |&outlet: &usize| {
-            network.routes_of(outlet).iter().any(|route| is_numeric(route.receiver as usize).0)
-        };
-        let inputs =
-            (0..network.inputs.len()).filter(feeds_numeric).map(|outlet| network.inputs[outlet].clone());
-        let routes = (0..self.slots.len())
-            .filter(|&atomic| is_numeric(atomic).1)
-            .flat_map(|atomic| network.outlets_of(atomic));
-        let leaving =
-            routes.flat_map(|outlet| network.routes_of(outlet)).filter(|route| route.receiver == OUTSIDE);
-        let outputs: BTreeSet<_> =
-            leaving.map(|route| network.outputs[route.port.0 as usize].clone()).collect();
-        Ports { inputs: Some(inputs.collect()), outputs: Some(outputs.into_iter().collect()) }
-    }
-
     /// Starts noting which ports speak, to name those of an endless loop, and gives those that have so far.
     #[doc(hidden)]
     pub fn watch_ports(&mut self) -> Vec<String> {

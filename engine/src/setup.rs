@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place, WARNINGS_SHOWN};
 
-use crate::cdpp::{Kind, ModelFile};
+use crate::cdpp::{Kind, Linkable, ModelFile};
 pub use crate::mend::Mend;
 pub use crate::sources::{Compiled, Progress, mark_scratch};
 use crate::{ClassicEngine, Engine, Library, Observer, sources};
@@ -119,11 +119,22 @@ impl<'a> Compiler<'a> {
 impl Setup {
     /// Builds and starts the model. If it has C++ atomics, their code runs in this process from here on.
     pub fn load(&self, file: &ModelFile, seed: u64, observer: Option<Observer>) -> Result<Kernel, Fault> {
-        let mut library = match &self.compiled {
-            Some(compiled) => compiled.register(Library::standard(), file, self.ties)?,
-            None => Library::standard(),
-        };
+        let mut library = Library::standard();
         library.observer = observer;
+        self.load_from(library, file, seed)
+    }
+
+    /// Loads the model only to find its faults, and gives the ports that a federation can link.
+    pub fn try_loading(&self, file: &ModelFile, seed: u64) -> Result<Vec<Linkable>, Fault> {
+        let mut library = Library::standard();
+        library.notes_ports = true;
+        self.load_from(library, file, seed).map(|_| file.linkable_ports())
+    }
+
+    fn load_from(&self, mut library: Library, file: &ModelFile, seed: u64) -> Result<Kernel, Fault> {
+        if let Some(compiled) = &self.compiled {
+            library = compiled.register(library, file, self.ties)?;
+        }
         let kernel = match self.ties {
             Ties::Parallel => Kernel::Parallel(Engine::new(file, &library, seed)?.into()),
             Ties::Classic => Kernel::Classic(ClassicEngine::new(file, &library, seed)?.into()),

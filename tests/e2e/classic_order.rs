@@ -155,7 +155,7 @@ fn verify_compares_with_each_kind_of_record() {
 }
 
 /// A coupled model of atomics that answer from their external transitions. Gives the names of its components.
-fn random_coupled(name: &str, depth: usize, text: &mut String, random: &mut Pcg64) -> Vec<String> {
+pub fn random_coupled(name: &str, depth: usize, text: &mut String, random: &mut Pcg64) -> Vec<String> {
     let count = if depth == 0 { random.random_range(2..=6) } else { random.random_range(1..=3) };
     let names: Vec<_> = (0..count).map(|index| format!("{name}{index}")).collect();
     let mut section = format!("[{name}]\nin : a b\nout : x y\n");

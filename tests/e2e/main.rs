@@ -2,6 +2,7 @@
 
 mod afterwards;
 mod basic_protocol;
+mod bundled_inner_ports;
 mod cdpp_files;
 mod classic_mends;
 mod classic_order;

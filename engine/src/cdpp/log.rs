@@ -13,7 +13,8 @@ use serde_json::Value as Json;
 
 use super::output::value_text;
 use super::{ModelFile, NumberStyle};
-use crate::hierarchy::{Hierarchy, Side, TOP};
+use crate::cdpp::Side;
+use crate::hierarchy::{Hierarchy, TOP};
 use crate::{Next, Time, Transition};
 
 /// A message, which either comes to a model from its parent or goes from it to its parent.

@@ -2,6 +2,7 @@
 
 mod comparison;
 mod events;
+mod inner_ports;
 mod log;
 mod model;
 mod numerals;
@@ -15,6 +16,7 @@ mod unread;
 
 pub use comparison::Comparison;
 pub use events::{ScriptedEvent, read_events};
+pub use inner_ports::{Linkable, Side};
 pub use log::Log;
 pub(crate) use model::REWRITE_GRAPH;
 pub(crate) use model::{Component, Coupled, Declared, End, IDS_KEY, Kind, Link, find_port};

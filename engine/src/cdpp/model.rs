@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place, Source};
 
+use super::inner_ports::ADDED;
 use super::sections::{Sections, Word};
 use crate::mend::{Mend, MendLog};
 
@@ -31,6 +32,8 @@ pub struct ModelFile {
     pub(crate) top: Coupled,
     /// The places of the parameters that were given from outside.
     pub(super) overrides: Vec<Place>,
+    /// The outputs of the top model that have been added to read inner ports.
+    pub(crate) watched: Names,
     /// Those of its C++ sources too, once it has been set up.
     pub mends: MendLog,
 }
@@ -62,6 +65,8 @@ pub(crate) struct Declared {
     pub outputs: Names,
     /// Whether a link may use each of them on either side, as with C++ atomics.
     pub is_two_way: bool,
+    /// Whether it takes only numbers, and whether it sends only numbers.
+    pub is_numeric: (bool, bool),
 }
 
 #[derive(Debug)]
@@ -110,6 +115,17 @@ impl Coupled {
     /// The atomics and cell spaces at every depth, in order of declaration.
     pub fn leaves(&self) -> impl Iterator<Item = &Component> {
         self.components.iter().flat_map(Component::leaves)
+    }
+
+    pub(super) fn add_link(&mut self, link: Link) {
+        if link.to.component.is_none() && link.from.component.is_some() {
+            let depth = self.rank(&link.from).0;
+            self.depths
+                .entry(link.to.port.clone())
+                .and_modify(|least| *least = depth.min(*least))
+                .or_insert(depth);
+        }
+        self.links.push(link);
     }
 
     /// Where messages from this sender come among those of one step: ports with shallower atomics behind them
@@ -161,7 +177,15 @@ impl ModelFile {
         };
         let top = reader.coupled("top", 1)?;
         let folder = source.path().parent().unwrap_or(Path::new("")).into();
-        Ok(Self { file: source.line(0), folder, sections, top, overrides: Vec::new(), mends })
+        Ok(Self {
+            file: source.line(0),
+            folder,
+            sections,
+            top,
+            overrides: Vec::new(),
+            watched: Names::new(),
+            mends,
+        })
     }
 
     pub fn inputs(&self) -> &Names {
@@ -224,10 +248,10 @@ impl ModelFile {
 
     /// CD++ lets a link use a port of a C++ atomic against its declared direction. Call this once the atomics are built.
     pub(crate) fn note_turned_ports(&self, model: &Coupled) {
-        for link in &model.links {
+        for link in model.links.iter().filter(|link| link.line != ADDED) {
             for (end, sends) in [(&link.from, true), (&link.to, false)] {
                 let Some(atomic) = end.component.map(|index| &model.components[index]) else { continue };
-                let Some(Declared { inputs, outputs, is_two_way: true }) = atomic.declared.get() else {
+                let Some(Declared { inputs, outputs, is_two_way: true, .. }) = atomic.declared.get() else {
                     continue;
                 };
                 let (right, declared, used) =
@@ -417,15 +441,7 @@ impl<'a> Reader<'a> {
             let to = self.end(name, coupled, &children, &pair[1], false)?;
             links.extend(from.zip(to).map(|(from, to)| Link { from, to, line: pair[0].line }));
         }
-        for link in links.iter().filter(|link| link.to.component.is_none() && link.from.component.is_some()) {
-            let depth = coupled.rank(&link.from).0;
-            coupled
-                .depths
-                .entry(link.to.port.clone())
-                .and_modify(|least| *least = depth.min(*least))
-                .or_insert(depth);
-        }
-        coupled.links = links;
+        links.into_iter().for_each(|link| coupled.add_link(link));
         Ok(())
     }
 

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use devsbridge_text::{Fault, suggestion};
 
-use crate::cdpp::ModelFile;
+use crate::cdpp::{Declared, ModelFile};
 use crate::flatten::Built;
 use crate::observer::Observer;
 use crate::phases::PhaseModel;
@@ -29,6 +29,8 @@ pub struct Library {
     /// The file that has registered a model's own atomics among the types.
     pub(crate) register: Option<PathBuf>,
     pub(crate) observer: Option<Observer>,
+    /// Whether the model file is told each atomic's ports, which only a list of them needs.
+    pub(crate) notes_ports: bool,
 }
 
 impl Library {
@@ -85,6 +87,17 @@ impl Library {
                 .ok_or_else(|| self.lacks(type_name, parameters))?
                 .build(),
         };
+        if self.notes_ports {
+            let [inputs, outputs] =
+                [&built.inputs, &built.outputs].map(|ports| ports.iter().cloned().collect());
+            let is_numeric = built.model.is_numeric();
+            parameters.component.declared.get_or_init(|| Declared {
+                inputs,
+                outputs,
+                is_two_way: false,
+                is_numeric,
+            });
+        }
         Ok(match &self.observer {
             Some(observer) => observer.watch(built, &parameters.component.name),
             None => built,

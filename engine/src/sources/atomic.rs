@@ -58,6 +58,7 @@ fn create(runtime: &Rc<Runtime>, number: c_int, parameters: &Parameters, ties: T
         inputs: side(true),
         outputs: side(false),
         is_two_way: true,
+        is_numeric: (true, true),
     });
     // CD++ lets a link use a port against its declared direction, so each port is offered on both sides.
     let mut names = Names::new();

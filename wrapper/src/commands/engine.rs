@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use devsbridge_engine::cdpp::{ModelFile, NumberStyle, output_line};
+use devsbridge_engine::cdpp::{ModelFile, NumberStyle, Side, output_line};
 use devsbridge_engine::setup::Kernel;
 use devsbridge_shim::{Connection, Event, Ports, Simulator};
 
@@ -22,6 +22,12 @@ pub enum Engine {
         /// ATOMIC.KEY=VALUE, in place of the model file's
         #[arg(long = "parameter")]
         parameters: Vec<String>,
+        /// An inner port, by its path, that becomes an output
+        #[arg(long)]
+        read: Vec<String>,
+        /// An inner port, by its path, that becomes an input
+        #[arg(long)]
+        feed: Vec<String>,
         #[arg(long)]
         lookahead: Option<String>,
         #[arg(long)]
@@ -59,8 +65,21 @@ impl Engine {
                 // Static destructors of the model could print after that answer.
                 std::process::exit(0)
             }
-            Self::Bundled { model, seed, parameters, lookahead, optimistic, setup, hand_over, .. } => {
-                let (setup, file) = (setup.setup(), read_model(&model, &parameters)?);
+            Self::Bundled {
+                model,
+                seed,
+                parameters,
+                read,
+                feed,
+                lookahead,
+                optimistic,
+                setup,
+                hand_over,
+                ..
+            } => {
+                let (setup, mut file) = (setup.setup(), read_model(&model, &parameters)?);
+                read.iter().for_each(|path| file.expose(path, Side::Output));
+                feed.iter().for_each(|path| file.expose(path, Side::Input));
                 setup.note_mends(&file);
                 file.mends.show();
                 Ok(match setup.load(&file, seed, None)? {

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::rc::Rc;
 
-use devsbridge_engine::cdpp::ModelFile;
-use devsbridge_engine::setup::{self, Compiled, Compiler, Kernel, Mend, Progress, Setup};
+use devsbridge_engine::cdpp::{Linkable, ModelFile, Names, Side};
+use devsbridge_engine::setup::{self, Compiled, Compiler, Mend, Progress, Setup};
 use devsbridge_text::{Fault, Place, warn_of};
 use indicatif::ProgressBar;
 use schemars::JsonSchema;
@@ -15,8 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use super::atomic_parameters::{AtomicParameters, Parameters};
 use super::{Keys, Kind, Resolved};
+use crate::plan::federate::DescribedPort;
 use crate::plan::file::{FederateEntry, Spanned, Text, is_set};
-use crate::plan::{FederatePlan, Launch, Plan, Ports, Reader, absolute};
+use crate::plan::{Direction, FederatePlan, Launch, Plan, Ports, Reader, absolute};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct BundledKeys {
@@ -36,6 +37,8 @@ pub(super) struct BundledKeys {
 struct Bundled {
     ties: setup::Ties,
     is_optimistic: bool,
+    /// The ports of the top model. Any other is an inner port.
+    own: Ports,
 }
 
 /// The order of simultaneous events.
@@ -131,9 +134,16 @@ impl SetupFlags {
     }
 }
 
-/// What an engine that only tries to load its model reports: the fault that stops it, or else its warnings and mends.
+/// What shows only when a model is loaded: the fault that stops it, or else what it has.
 #[derive(Serialize, Deserialize)]
-pub struct LoadReport(Result<(Vec<LoadFault>, Vec<Mend>), LoadFault>);
+pub struct LoadReport(Result<Loaded, LoadFault>);
+
+#[derive(Serialize, Deserialize)]
+struct Loaded {
+    warnings: Vec<LoadFault>,
+    mends: Vec<Mend>,
+    ports: Vec<Linkable>,
+}
 
 /// The file, the line, the cause and the remedy.
 type LoadFault = (PathBuf, usize, String, Option<String>);
@@ -142,8 +152,9 @@ impl LoadReport {
     pub fn of(model: Result<ModelFile, Fault>, setup: &Setup, seed: u64) -> Self {
         let plain = |Fault { place, cause, remedy }| (place.file.to_path_buf(), place.line, cause, remedy);
         let report = |file: ModelFile| {
-            setup.load(&file, seed, None)?;
-            Ok((setup.unread(&file).into_iter().map(plain).collect(), file.mends.all()))
+            let ports = setup.try_loading(&file, seed)?;
+            let warnings = setup.unread(&file).into_iter().map(plain).collect();
+            Ok(Loaded { warnings, mends: file.mends.all(), ports })
         };
         Self(model.and_then(report).map_err(plain))
     }
@@ -162,21 +173,21 @@ impl Keys for BundledKeys {
         let flags = SetupFlags::of(&setup).into_iter().chain(parameters.flags()).chain(lookahead);
         federate.launch =
             Launch { runs_our_code_alone: !has_sources, ..Launch::own(arguments.into_iter().chain(flags)) };
-        federate.ports = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
+        let own = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
         (federate.takes_events_first, federate.reads_single_precision) = (is_classic, has_sources);
         federate.has_lasting_promises = true;
         let loaded = if has_sources {
             federate.launch.stdin = entry.stdin.as_ref().map(|name| reader.named_file(name)).transpose()?;
             try_loading(&federate.launch, &model, &file)
         } else {
-            setup.load(&file, seed, None).map(|kernel| {
-                if let Kernel::Parallel(engine) = kernel {
-                    federate.numeric = engine.numeric_ports().into();
-                }
-                setup.unread(&file)
-            })
+            setup.try_loading(&file, seed).map(|ports| (ports, setup.unread(&file)))
         };
-        warn_of(parameters.check(loaded)?);
+        federate.ports = own.clone();
+        let warnings = loaded.map(|(ports, warnings)| {
+            offer(ports, federate);
+            warnings
+        });
+        warn_of(parameters.check(warnings)?);
         federate.mends = file.mends.all().iter().map(Mend::to_string).collect();
         for source in setup.compiled.iter().flat_map(|compiled| &compiled.files) {
             reader.note_file(&source.strip_prefix(reader.folder()).unwrap_or(source).to_string_lossy());
@@ -187,7 +198,7 @@ impl Keys for BundledKeys {
                 format!("`{}` cannot be optimistic in classic order or with C++ atomics", federate.name);
             return Err(federate.place.fault(cause).remedy("remove `optimistic`"));
         }
-        Ok(Rc::new(Bundled { ties: setup.ties, is_optimistic }))
+        Ok(Rc::new(Bundled { ties: setup.ties, is_optimistic, own }))
     }
 }
 
@@ -204,7 +215,34 @@ impl BundledKeys {
     }
 }
 
+/// Until the links have been read, all that can be linked counts among the federate's ports.
+fn offer(ports: Vec<Linkable>, federate: &mut FederatePlan) {
+    for Linkable { name, side, is_numeric } in ports {
+        let direction = if side == Side::Input { Direction::Input } else { Direction::Output };
+        names_on(&mut federate.ports, direction).insert(name.clone());
+        names_on(&mut federate.numeric, direction).extend(is_numeric.then(|| name.clone()));
+        let type_name = is_numeric.then(|| "number".into());
+        federate.described.push(DescribedPort { name, direction, type_name, unit: None, sample: None });
+    }
+}
+
+fn names_on(ports: &mut Ports, direction: Direction) -> &mut Names {
+    if direction == Direction::Input { &mut ports.inputs } else { &mut ports.outputs }.get_or_insert_default()
+}
+
 impl Kind for Bundled {
+    /// An inner port stays a port of the federate only where the file names it, and the engine is told of those.
+    fn check_wiring(&self, federate: &mut FederatePlan) -> Result<(), Fault> {
+        federate.ports = self.own.clone();
+        for used in &federate.uses {
+            if names_on(&mut federate.ports, used.direction).insert(used.port.clone()) {
+                let flag = if used.direction == Direction::Input { "feed" } else { "read" };
+                federate.launch.arguments.push(format!("--{flag}={}", used.port).into());
+            }
+        }
+        Ok(())
+    }
+
     fn complete(&self, launch: &mut Launch, federate: &FederatePlan, plan: &Plan) {
         if plan.ties == Ties::Classic && self.ties == setup::Ties::Classic {
             launch.arguments.push("--hand-over".into());
@@ -224,9 +262,13 @@ impl Kind for Bundled {
 }
 
 /// Finds the faults that only show when a model's C++ atomics are constructed. Their code must not run in the
-/// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the warnings,
-/// and adds the mends to those of the `file`.
-fn try_loading(launch: &Launch, model: &Path, file: &ModelFile) -> Result<Vec<Fault>, Fault> {
+/// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the ports and
+/// the warnings, and adds the mends to those of the `file`.
+fn try_loading(
+    launch: &Launch,
+    model: &Path,
+    file: &ModelFile,
+) -> Result<(Vec<Linkable>, Vec<Fault>), Fault> {
     let output = devsbridge_process::TempDir::new().and_then(|scratch| {
         setup::mark_scratch(scratch.path())?;
         let mut command = Command::new(&launch.program);
@@ -238,7 +280,7 @@ fn try_loading(launch: &Launch, model: &Path, file: &ModelFile) -> Result<Vec<Fa
     // Whatever else keeps the engine from starting is reported when the run starts it.
     let Some(LoadReport(report)) = output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok())
     else {
-        return Ok(Vec::new());
+        return Ok(Default::default());
     };
     let as_named = |path: &Path| match path.strip_prefix(absolute(model).with_file_name("")) {
         Ok(name) => model.with_file_name(name),
@@ -249,10 +291,10 @@ fn try_loading(launch: &Launch, model: &Path, file: &ModelFile) -> Result<Vec<Fa
         cause,
         remedy,
     };
-    let (warnings, mends) = report.map_err(fault)?;
+    let Loaded { warnings, mends, ports } = report.map_err(fault)?;
     for mut mend in mends {
         mend.file = as_named(&mend.file);
         file.mends.note(mend);
     }
-    Ok(warnings.into_iter().map(fault).collect())
+    Ok((ports, warnings.into_iter().map(fault).collect()))
 }
