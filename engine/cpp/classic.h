@@ -326,6 +326,21 @@ struct SingleModelAdm {
 // One draw from the stream of the atomic that is running. `law` is a name such as "normal".
 double devsbridge_draw(const char* law, double first = 0, double second = 0);
 
+// A copy of a local variable that its function returns by reference. The stack kept such a variable for a short while,
+// and so does this.
+template <class Type>
+Type& devsbridge_kept(Type& local) {
+    // An array can be copied only as a member.
+    struct Holder {
+        Type value;
+    };
+    static Holder* copies[64];
+    static unsigned count;
+    Holder*& copy = copies[count++ % 64];
+    delete copy;
+    return (copy = new Holder(reinterpret_cast<const Holder&>(local)))->value;
+}
+
 // What a model is about to do with a file. src/sources/data_files.rs has the same list, and explains it.
 enum DevsbridgeAccess { devsbridge_test, devsbridge_read, devsbridge_update, devsbridge_change, devsbridge_replace, devsbridge_rename };
 

@@ -46,7 +46,8 @@ fn library_and_phase_atomics_are_read_and_fed_in_both_orders() {
 fn computed_lookahead_counts_the_inner_ports() {
     // Through its own ports the model takes 11 s. This loop takes 1 s in the model and 1 s outside it.
     let links = "'in -> m.in', 'm.shop.line.out -> echo.in', 'echo.out -> m.shop.line.in'";
-    let echo = "lookahead = 'phase'\n[federates.echo]\nengine = 'bundled'\nmodel = 'echo.ma'\nlookahead = 'phase'";
+    let echo =
+        "lookahead = 'phase'\n[federates.echo]\nengine = 'bundled'\nmodel = 'echo.ma'\nlookahead = 'phase'";
     let scratch = shop(links, echo);
     scratch.write("echo.ma", "[top] components : d@Delay in : in out : out link : in in@d out@d out");
     scratch.federate("--until 8").succeeds();

@@ -35,10 +35,11 @@ fn model_that_does(declarations: &str, body: &str) -> Option<Scratch> {
 #[test]
 fn every_mend_is_listed_and_one_that_could_change_the_meaning_is_a_warning() {
     let declarations = "#include <iostream.h>\n#include \"TOOLS.H\"\n#include \"real.h\"\nint count = 2; extern int stat;\n\
-                        int round(double x) { return 7; }\nint twice(int); int pick() { return 1; }";
+                        int round(double x) { return 7; }\nint twice(int); int pick() { return 1; } \
+                        string &word() { string text(100, 'x'); return text; } char *digits() { char all[4] = \"123\"; return all; }";
     let body = "\nholdIn(activ, Time::Zero); srand(1);\nfor (int i = 0; i < 1; i++) {}\nfor (i = 0; i < 1; i++) {}\n\
                 int **all = new (int *)[2];\nif (0) sendOutput(lastChange() + Time(1), out, 0);\n\
-                return (state() == activ) + twice(count) + round(0.1) + pick() + stat;";
+                return (state() == activ) + twice(count) + round(0.1) + pick() + stat + word().size() + atoi(digits());";
     let Some(scratch) = model_that_does(declarations, body) else { return };
     scratch.write("model/Tools.h", "int shared;");
     scratch.write("model/Tools.cpp", "#include \"Tools.h\"\nint pick() { return 100; } int stat = 20;");
@@ -50,6 +51,7 @@ fn every_mend_is_listed_and_one_that_could_change_the_meaning_is_a_warning() {
         "register.cpp:1: `iostream.h` is taken to be <iostream>",
         "register.cpp:2: `TOOLS.H` is taken to be the file Tools.h",
         "register.cpp:4: `count` is renamed",
+        "register.cpp:6: the variable `text` ends with its function",
         "register.cpp:10: `srand` has no effect",
         "register.cpp:12: the variable `i` is declared again",
         "register.cpp:13: the type after `new`",
@@ -79,7 +81,7 @@ fn every_mend_is_listed_and_one_that_could_change_the_meaning_is_a_warning() {
         assert!(!text.contains("extra.c"), "{text}");
     };
     let ran = scratch.run("simulate -m model/m.ma").succeeds();
-    assert_eq!(ran.stdout, "00:00:00:000 out 33\n");
+    assert_eq!(ran.stdout, "00:00:00:000 out 256\n");
     has_all(&ran.stderr);
     // From here on the code comes from the cache.
     has_all(&scratch.run("verify model/m.ma").succeeds().stderr);

@@ -12,8 +12,7 @@ use devsbridge_text::Fault;
 use serde_json::Value as Json;
 
 use super::output::value_text;
-use super::{ModelFile, NumberStyle};
-use crate::cdpp::Side;
+use super::{ModelFile, NumberStyle, Side};
 use crate::hierarchy::{Hierarchy, TOP};
 use crate::{Next, Time, Transition};
 

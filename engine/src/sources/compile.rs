@@ -124,7 +124,9 @@ impl Build<'_, '_> {
         let spare = loop {
             self.write_copies()?;
             self.choices.clear();
+            let applied = self.mends.clone();
             match self.compile_and_link() {
+                Ok(_) if self.mends != applied => {}
                 Ok(spare) => break spare,
                 Err(Failure::Compiler(messages)) if self.mends.learn(&self.gathered.files, &messages) => {}
                 Err(failure) => return Err(failure),
@@ -236,26 +238,36 @@ impl Build<'_, '_> {
         self.progress.total = self.gathered.needed.len().max(done + units.len());
         let copy = |unit: usize| self.draft.work().join(copy_name(unit));
         let command = |unit, dialect| self.toolchain.compile(self.draft, &self.headers, &copy(unit), dialect);
+        // Warnings would bury the errors.
+        let retry = |unit, dialect| {
+            let mut quiet = command(unit, dialect);
+            quiet.arg("-w");
+            self.draft.run_all(vec![quiet], |_| true).map(|mut outcomes| outcomes.swap_remove(0))
+        };
         let commands = units.iter().map(|&unit| command(unit, Dialect::Usual)).collect();
         let outcomes = self.draft.run_all(commands, |has_succeeded| {
             done += 1;
             self.progress.reach(done);
             has_succeeded || !stops
         })?;
-        let settle = |(&unit, outcome): (&usize, Result<String, String>)| {
+        let mut objects = Vec::new();
+        for (&unit, outcome) in units.iter().zip(outcomes) {
+            let (Ok(said) | Err(said)) = &outcome;
+            self.mends.learn_from_warnings(said);
+            let mut outcome = if outcome.is_ok() { outcome } else { retry(unit, Dialect::Usual)? };
             let file = &self.gathered.files[unit];
             let plain_c = file.name.ends_with(".c").then_some((Dialect::C, "C"));
-            let mut dialects = [(Dialect::Of1998, "C++98")].into_iter().chain(plain_c);
-            if let Err(messages) = outcome {
-                let compiles = |(dialect, _): &(Dialect, _)| self.draft.run(command(unit, *dialect)).is_ok();
-                let (_, language) = dialects.find(compiles).ok_or(messages)?;
-                self.choices.push(Mend::at(
-                    &file.place(0),
-                    format!("it is not C++14, and is compiled as {language}"),
-                ));
+            for (dialect, language) in [(Dialect::Of1998, "C++98")].into_iter().chain(plain_c) {
+                if outcome.is_err() && retry(unit, dialect)?.is_ok() {
+                    self.choices.push(Mend::at(
+                        &file.place(0),
+                        format!("it is not C++14, and is compiled as {language}"),
+                    ));
+                    outcome = Ok(String::new());
+                }
             }
-            Ok(copy(unit).with_extension("o"))
-        };
-        Ok(units.iter().zip(outcomes).map(settle).collect())
+            objects.push(outcome.map(|_| copy(unit).with_extension("o")));
+        }
+        Ok(objects)
     }
 }

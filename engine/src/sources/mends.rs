@@ -5,6 +5,7 @@
 //!   of its own. Such names are changed.
 //! - Authors added states to `active` and `passive` in their own copy of CD++. Those states are declared.
 //! - `new (Port *)[n]` loses its brackets, and a loop's variable that a later loop uses again is declared again.
+//! - A function could return a reference to its own local variable. GCC now returns null for that, so it gets a copy.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -35,6 +36,11 @@ static UNDECLARED: LazyLock<Regex> = LazyLock::new(|| {
     .expect("the pattern is valid")
 });
 
+static RETURNED_LOCAL: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?m)^(.+?):(\d+):\d+: warning: (?:reference to|address of) local variable '(\w+)' returned")
+        .expect("the pattern is valid")
+});
+
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Mends {
     unbrackets_arrays: bool,
@@ -42,6 +48,10 @@ pub(super) struct Mends {
     states: BTreeSet<String>,
     /// Each is a file, a line, and the variable to declare in the `for` on that line.
     loops: BTreeSet<(String, usize, String)>,
+    /// Each is a file, a line, and the local variable that is returned there.
+    returned_locals: BTreeSet<(String, usize, String)>,
+    /// Set if one of those cannot be copied. They then stay as they are, which does no harm until they are used.
+    leaves_locals: bool,
 }
 
 impl Mends {
@@ -61,11 +71,22 @@ impl Mends {
                 self.loops.insert((found[1].into(), found[2].parse().unwrap_or(0), name.into()));
             }
         }
+        if messages.contains("devsbridge_kept") {
+            (self.returned_locals, self.leaves_locals) = (BTreeSet::new(), true);
+        }
         // Which names clash is a guess, so it comes last.
         if *self == before {
             self.renamed.extend(suspects(files.iter().map(|file| &*file.text), messages));
         }
         *self != before
+    }
+
+    pub fn learn_from_warnings(&mut self, messages: &str) {
+        let local = |found: regex_lite::Captures| {
+            (found[1].into(), found[2].parse().unwrap_or(0), found[3].replace(ENDING, ""))
+        };
+        self.returned_locals
+            .extend(RETURNED_LOCAL.captures_iter(messages).filter(|_| !self.leaves_locals).map(local));
     }
 
     /// What every file needs before its first line.
@@ -80,6 +101,12 @@ impl Mends {
         for (_, number, name) in self.loops.iter().filter(|(name, ..)| *name == file.name) {
             if let Some(line) = lines.get_mut(number.wrapping_sub(1)) {
                 *line = loop_start(name).replace(line, format!("for (int {name} =")).into_owned();
+            }
+        }
+        for (_, number, name) in self.returned_locals.iter().filter(|(name, ..)| *name == file.name) {
+            if let Some(line) = lines.get_mut(number.wrapping_sub(1)) {
+                *line =
+                    return_of(name).replace_all(line, format!("${{1}}devsbridge_kept({name})")).into_owned();
             }
         }
         let text = renamed(&lines.join("\n"), &self.renamed);
@@ -113,17 +140,20 @@ impl Mends {
                 );
                 mends.push(mend_at(file, state, change).doubtful(remedy));
             }
-            for (_, line, name) in self.loops.iter().filter(|(name, ..)| *name == file.name) {
-                if file
-                    .text
-                    .lines()
-                    .nth(line.wrapping_sub(1))
-                    .is_some_and(|text| loop_start(name).is_match(text))
-                {
-                    mends.push(Mend::at(
-                        &file.place(*line),
-                        format!("the variable `{name}` is declared again for this loop"),
-                    ));
+            let on_lines = [
+                (&self.loops, loop_start as fn(&str) -> Regex, "is declared again for this loop"),
+                (&self.returned_locals, return_of, "ends with its function, so a copy is returned"),
+            ];
+            for (places, pattern, change) in on_lines {
+                for (_, line, name) in places.iter().filter(|(name, ..)| *name == file.name) {
+                    if file
+                        .text
+                        .lines()
+                        .nth(line.wrapping_sub(1))
+                        .is_some_and(|text| pattern(name).is_match(text))
+                    {
+                        mends.push(Mend::at(&file.place(*line), format!("the variable `{name}` {change}")));
+                    }
                 }
             }
             for array in NEW_ARRAY.find_iter(&file.text).filter(|_| self.unbrackets_arrays) {
@@ -168,6 +198,10 @@ fn calls<'a>(file: &'a File, function: &str) -> std::vec::IntoIter<&'a str> {
 fn mend_at(file: &File, part: &str, change: impl Into<String>) -> Mend {
     let offset = part.as_ptr().addr() - file.text.as_ptr().addr();
     Mend::at(&file.place(1 + file.text[..offset].matches('\n').count()), change)
+}
+
+fn return_of(variable: &str) -> Regex {
+    Regex::new(&format!(r"(\breturn\b[\s(&]*){variable}\b")).expect("the variable is a word")
 }
 
 fn loop_start(variable: &str) -> Regex {

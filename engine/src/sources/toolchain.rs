@@ -22,8 +22,8 @@ const RULES: [&str; 4] = [
 const RUNTIME: &str = "libdevsbridge-classic.so";
 
 /// Old models leave out `return` and overflow their integers, which only code that is not optimised survives.
-const FLAGS: [&str; 8] =
-    ["-O0", "-g", "-fPIC", "-w", "-fpermissive", "-fwrapv", "-Wno-narrowing", "-fdiagnostics-color=never"];
+const FLAGS: [&str; 7] =
+    ["-O0", "-g", "-fPIC", "-fpermissive", "-fwrapv", "-Wno-narrowing", "-fdiagnostics-color=never"];
 /// Each of these is used if the compiler knows it. The first gives unset variables one value in every process. The
 /// others keep a missing `return`, and other old habits, from being traps or errors.
 const FLAGS_IF_KNOWN: [&str; 4] =
@@ -109,7 +109,7 @@ impl Toolchain {
             // Only GCC can use a precompiled header that has moved. Any compiler works without one, more slowly.
             let place = if flags.contains(&ONLY_CLANG_KNOWS) { draft.work() } else { draft.products() };
             let mut command = self.compiler.compile(draft, &place.join("classic.h.gch"));
-            command.args(flags).arg(STANDARD).args(&self.user_flags);
+            command.args(flags).args([STANDARD, "-w"]).args(&self.user_flags);
             command.args(["-c", "-xc++-header"]).arg(folder.join("classic.h"));
             draft.run(command)?;
             self.compiler.note_headers(draft, &self.user_flags)
