@@ -7,7 +7,7 @@
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Component, Coupled, End, Kind, Link, ModelFile, Names, find_port};
+use crate::cdpp::{Component, Coupled, Endpoint, Kind, Link, ModelFile, Names, find_port};
 use crate::{Atomic, Library, Parameters, Port};
 
 const MAX_ROUTES: usize = 20_000_000;
@@ -199,7 +199,7 @@ impl Flattener<'_> {
         coupled: &Coupled,
         children: &[Node],
         link: &Link,
-        end: &End,
+        end: &Endpoint,
         sends: bool,
     ) -> Result<Option<(Option<usize>, usize)>, Fault> {
         let (right, wrong) = match (end.component.map(|child| &children[child]), sends) {

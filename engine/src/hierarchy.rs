@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Component, Coupled, End, Kind, ModelFile, Side};
+use crate::cdpp::{Component, Coupled, Endpoint, Kind, ModelFile, Side};
 
 /// The number of the top model. The others follow depth first, each parent before its children, as CD++ creates them.
 pub(crate) const TOP: usize = 0;
@@ -102,7 +102,7 @@ impl Hierarchy {
     }
 
     /// `of_child` is the side that this end of a link has if it names a component. The model's own ports have the other.
-    fn add_terminal(&mut self, coupled: usize, end: &End, of_child: Side, line: usize) -> usize {
+    fn add_terminal(&mut self, coupled: usize, end: &Endpoint, of_child: Side, line: usize) -> usize {
         let (node, side) = match (end.component, of_child) {
             (Some(child), side) => (self.nodes[coupled].children[child], side),
             (None, Side::Input) => (coupled, Side::Output),

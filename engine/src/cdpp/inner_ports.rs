@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Coupled, End, Kind, Link, ModelFile};
+use super::{Coupled, Endpoint, Kind, Link, ModelFile};
 
 /// The line of the links that are added here.
 pub(super) const ADDED: usize = 0;
@@ -63,10 +63,10 @@ impl Coupled {
                 port = format!("~ {rest}");
                 inner.lead_out(&port, rest, side).then_some(())?;
             }
-            Some(End { component: Some(index), port })
+            Some(Endpoint { component: Some(index), port })
         });
         let Some(inner) = inner else { return false };
-        let own = End { component: None, port: name.into() };
+        let own = Endpoint { component: None, port: name.into() };
         let (from, to) = if side == Side::Input { (own, inner) } else { (inner, own) };
         self.ports(side).insert(name.into());
         self.add_link(Link { from, to, line: ADDED });

@@ -19,7 +19,7 @@ pub use events::{ScriptedEvent, read_events};
 pub use inner_ports::{Linkable, Side};
 pub use log::Log;
 pub(crate) use model::REWRITE_GRAPH;
-pub(crate) use model::{Component, Coupled, Declared, End, IDS_KEY, Kind, Link, find_port};
+pub(crate) use model::{Component, Coupled, Declared, Endpoint, IDS_KEY, Kind, Link, find_port};
 pub use model::{ModelFile, Names};
 pub use output::{NumberStyle, output_line};
 pub use record::{Record, Recorded};

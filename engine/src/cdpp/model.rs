@@ -77,14 +77,14 @@ pub(crate) enum Kind {
 
 #[derive(Debug)]
 pub(crate) struct Link {
-    pub from: End,
-    pub to: End,
+    pub from: Endpoint,
+    pub to: Endpoint,
     pub line: usize,
 }
 
 /// A port of a component, or of the coupled model itself.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct End {
+pub(crate) struct Endpoint {
     pub component: Option<usize>,
     pub port: String,
 }
@@ -130,7 +130,7 @@ impl Coupled {
 
     /// Where messages from this sender come among those of one step: ports with shallower atomics behind them
     /// first, then in the order of `components`, and the model's own inputs last.
-    pub fn rank(&self, sender: &End) -> (u32, usize) {
+    pub fn rank(&self, sender: &Endpoint) -> (u32, usize) {
         let Some(index) = sender.component else { return (u32::MAX, 0) };
         match &self.components[index].kind {
             Kind::Atomic(_) => (1, index),
@@ -453,11 +453,11 @@ impl<'a> Reader<'a> {
         children: &HashMap<&str, usize>,
         word: &Word,
         sends: bool,
-    ) -> Result<Option<End>, Fault> {
+    ) -> Result<Option<Endpoint>, Fault> {
         let place = self.source.line(word.line);
         let (port, owner) = word.text.split_once('@').unwrap_or((&word.text, parent));
         let component = children.get(owner).copied().filter(|_| word.text.contains('@'));
-        let end = End { component, port: port.into() };
+        let end = Endpoint { component, port: port.into() };
         let (model, is_input) = match component.map(|index| &coupled.components[index].kind) {
             Some(Kind::Atomic(_)) => return Ok(Some(end)),
             Some(Kind::Coupled(inner)) => (&**inner, !sends),

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use devsbridge_text::Fault;
 
 use super::{Splitter, Terminal};
-use crate::cdpp::{End, Link, ModelFile};
+use crate::cdpp::{Endpoint, Link, ModelFile};
 
 impl Splitter<'_> {
     /// Carries over all links. No part needs output ranks, since outputs are written as they are made.
@@ -19,13 +19,13 @@ impl Splitter<'_> {
         file: &ModelFile,
     ) -> Result<Vec<BTreeMap<String, usize>>, Fault> {
         self.refuse_scattered_groups(file)?;
-        let part_of = |end: &End| end.component.map(|component| self.part_of[component]);
+        let part_of = |end: &Endpoint| end.component.map(|component| self.part_of[component]);
         let mut links: Vec<&Link> = self.top.links.iter().filter(|link| !link.is_direct()).collect();
         links
             .sort_by_key(|link| (part_of(&link.to).is_none(), part_of(&link.to), Reverse(link.to.component)));
         // Where a sender has a receiver in another part, the federation orders all of its receivers.
         let crosses = |link: &&&Link| link.to.component.is_some() && part_of(&link.from) != part_of(&link.to);
-        let crossing: HashSet<&End> = links.iter().filter(crosses).map(|link| &link.from).collect();
+        let crossing: HashSet<&Endpoint> = links.iter().filter(crosses).map(|link| &link.from).collect();
         let mut entrances = HashMap::new();
         for link in links {
             let to = match (link.from.component, link.to.component) {

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use devsbridge_text::Fault;
 
-use crate::cdpp::{Coupled, End, IDS_KEY, Kind, Link, ModelFile};
+use crate::cdpp::{Coupled, Endpoint, IDS_KEY, Kind, Link, ModelFile};
 use crate::setup::Ties;
 use files::named_files;
 
@@ -118,7 +118,7 @@ struct Splitter<'a> {
     top: &'a Coupled,
     drafts: Vec<Draft>,
     part_of: Vec<usize>,
-    exits: HashMap<&'a End, Terminal>,
+    exits: HashMap<&'a Endpoint, Terminal>,
     links: Vec<(Terminal, Terminal)>,
 }
 
@@ -155,7 +155,7 @@ pub fn split(file: &ModelFile, parts: &[Group], ties: Ties, register: Option<&Pa
         let (name, cell_spaces) = (draft.name.clone(), draft.cell_spaces.clone());
         Part { name, model: model_text(file, draft, &sections), output_ranks, cell_spaces }
     });
-    let exit = |(sender, exit): (&&End, &Terminal)| {
+    let exit = |(sender, exit): (&&Endpoint, &Terminal)| {
         Some((exit.clone(), splitter.written(sender.component?, &sender.port)))
     };
     let mut exits: Vec<_> = splitter.exits.iter().filter_map(exit).collect();
@@ -205,7 +205,7 @@ impl<'a> Splitter<'a> {
     }
 
     /// The terminal through which a sender's messages reach the federation.
-    fn exit(&mut self, sender: &'a End) -> Terminal {
+    fn exit(&mut self, sender: &'a Endpoint) -> Terminal {
         let Some(component) = sender.component else {
             return Terminal { part: None, port: sender.port.clone() };
         };
