@@ -143,7 +143,7 @@ impl Reader<'_> {
         &self,
         node: Node,
         version: Version,
-        enumerations: &HashMap<&str, Items>,
+        (enumerations, units): (&HashMap<&str, Items>, &HashMap<&str, &str>),
     ) -> Result<Variable, Fault> {
         // FMI 2 has the type in an element of its own.
         let inner = node.children().find(|child| child.is_element() && !child.has_tag_name("Annotations"));
@@ -169,11 +169,14 @@ impl Reader<'_> {
         let is_given =
             !matches!(causality, Causality::Output | Causality::Local) || (has_start && !is_calculated);
         let clocks = node.attribute("clocks").unwrap_or_default().split_whitespace();
-        let items = typed.attribute("declaredType").and_then(|declared| enumerations.get(declared));
+        let declared = typed.attribute("declaredType");
+        let items = declared.and_then(|declared| enumerations.get(declared));
+        let unit = typed.attribute("unit").or_else(|| units.get(declared?).copied());
         Ok(Variable {
             name,
             causality,
             is_alias: false,
+            unit: unit.filter(|unit| !unit.is_empty()).map(Into::into),
             reference: self.required(node, "valueReference")?,
             kind,
             items: items.cloned().unwrap_or_default(),
@@ -196,6 +199,13 @@ impl Reader<'_> {
             None => self.required(node, "valueReference").map(Dimension::Of),
         }
     }
+}
+
+/// The unit of each type that has one, by the type's name.
+fn units_of_types<'a>(root: Node<'a, '_>) -> HashMap<&'a str, &'a str> {
+    let unit = |definition: Node<'a, '_>| definition.descendants().find_map(|node| node.attribute("unit"));
+    let types = children(root, "TypeDefinitions").flat_map(|types| types.children());
+    types.filter_map(|definition| definition.attribute("name").zip(unit(definition))).collect()
 }
 
 impl Description {
@@ -234,10 +244,10 @@ impl Description {
             arrays: Vec::new(),
             sizes: HashMap::new(),
         };
-        let enumerations = reader.enumerations(root)?;
+        let (enumerations, units) = (reader.enumerations(root)?, units_of_types(root));
         for node in children(root, "ModelVariables").flat_map(|list| list.children()).filter(Node::is_element)
         {
-            let variable = reader.variable(node, version, &enumerations)?;
+            let variable = reader.variable(node, version, (&enumerations, &units))?;
             let dimensions = children(node, "Dimension").map(|node| reader.dimension(node));
             let dimensions = dimensions.collect::<Result<Vec<_>, _>>()?;
             let size = node.attribute("start").and_then(|start| start.trim().parse().ok());

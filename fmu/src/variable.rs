@@ -41,6 +41,7 @@ pub struct Variable {
     pub causality: Causality,
     /// Whether this is a second name, which FMI 3 lets a variable have.
     pub is_alias: bool,
+    pub unit: Option<String>,
     pub(crate) reference: u32,
     pub(crate) kind: Kind,
     /// The names and numbers of an enumeration.

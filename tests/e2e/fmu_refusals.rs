@@ -86,11 +86,14 @@ fn odd_archives_and_unpacked_folders_run() {
 #[test]
 fn check_lists_the_variables_and_loads_no_code() {
     let Some(scratch) = whole_tank() else { return };
-    repack(&scratch, "files[binary] = b'no library'");
+    let units = r#"edit('<Real', '<Real declaredType="Length"'); edit('<Integer', '<Integer unit="1"')
+edit('<ModelVariables', '<TypeDefinitions><SimpleType name="Length"><Real unit="m"/></SimpleType></TypeDefinitions><ModelVariables')"#;
+    repack(&scratch, &format!("files[binary] = b'no library'\n{units}"));
     let listed = scratch.run("check federation.toml").succeeds().stdout;
     let listed = listed.split_whitespace().collect::<Vec<_>>().join(" ");
-    contains(&listed, &["input valve.flow Float64 output tank.level Float64 parameter tank.area Float64"]);
-    assert!(!listed.contains("tips"), "{listed}");
+    let (own, inner) = listed.split_once("Ports inside tank").unwrap();
+    contains(own, &["input valve.flow Float64 in m", "output tank.level Float64 in m"]);
+    contains(inner, &["tips Int32 in 1", "Parameters of tank parameter tank.area Float64 in m"]);
     scratch.federate("").fails(1, &["`tank` failed while starting", "binary cannot be loaded"]);
 }
 

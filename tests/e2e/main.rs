@@ -28,6 +28,7 @@ mod helics_stand_in;
 mod hosts;
 mod java;
 mod latecomers;
+mod listing;
 mod lookahead;
 mod manual;
 mod networks;

@@ -1,4 +1,3 @@
-use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Source, warn_of};
@@ -7,6 +6,7 @@ use crate::error::{Error, quoted};
 use crate::host::{ask_for_ports, terminal};
 use crate::plan::{Plan, Setting};
 use crate::report::graph::{Graph, SIGNATURE};
+use crate::report::listing;
 use crate::results::Draft;
 
 const STANDARD_OUTPUT: &str = "-";
@@ -20,6 +20,9 @@ pub struct Check {
     /// Change a key of the federation file, as `run` would
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<Setting>,
+    /// List every port, where a model has very many
+    #[arg(long)]
+    all: bool,
     /// Draw the federation: into an .svg file, into a .dot file for Graphviz, or with - to standard output
     #[arg(long, value_name = "PICTURE", num_args = 0..=1, default_missing_value = USUAL_PICTURE)]
     graph: Option<PathBuf>,
@@ -52,7 +55,7 @@ impl Check {
             Some(path) => draw(&Graph::of_plan(&plan), &path, self.force)?,
             None => String::new(),
         };
-        terminal::print(format!("{}{wrote}{}: no faults found\n", tables(&plan), file.display()))
+        terminal::print(format!("{}{wrote}{}: no faults found\n", listing(&plan, self.all), file.display()))
     }
 }
 
@@ -79,68 +82,4 @@ fn draw(graph: &Graph, path: &Path, force: bool) -> Result<String, Error> {
     }
     Draft::holding(path, picture.as_bytes())?.publish()?;
     Ok(format!("wrote {}\n", path.display()))
-}
-
-fn tables(plan: &Plan) -> String {
-    let (mut text, mut entrances) = (String::new(), vec![Vec::new(); plan.federates.len()]);
-    for (entrance, targets) in &plan.entrances {
-        let federates = targets.iter().filter_map(|target| Some((target.federate?, &target.port)));
-        federates.for_each(|(federate, port)| entrances[federate].push((port, entrance)));
-    }
-    for (index, federate) in plan.federates.iter().enumerate() {
-        let row = |verb: &str, port: &str, arrow: &str, other: String| {
-            vec![verb.into(), port.into(), arrow.into(), other]
-        };
-        let own = |port: &str| format!("{port} (the federation's own port)");
-        let mut rows: Vec<_> = federate
-            .table
-            .subscriptions
-            .iter()
-            .filter(|r| !plan.leads_to_helics(r.class))
-            .map(|r| row("subscribes", &r.port, "<-", r.describe()))
-            .collect();
-        rows.extend(entrances[index].iter().map(|(port, entrance)| row("reads", port, "<-", own(entrance))));
-        rows.extend(
-            federate
-                .table
-                .publications
-                .iter()
-                .filter(|r| !plan.leads_to_helics(r.class))
-                .map(|r| row("publishes", &r.port, "->", r.describe())),
-        );
-        let mut exits: Vec<_> = federate
-            .exits
-            .iter()
-            .flat_map(|(port, exit)| exit.targets.iter().map(|to| row("writes", port, "->", own(&to.port))))
-            .collect();
-        exits.sort();
-        rows.extend(exits);
-        let _ =
-            writeln!(text, "Interaction-port table of {}\n{}", federate.name, devsbridge_text::table(&rows));
-        for port in &federate.described {
-            let sample = port.sample.as_ref().map(|sample| sample.to_string());
-            let details =
-                [&port.type_name, &port.unit, &sample].map(|detail| detail.as_deref().unwrap_or_default());
-            let _ = writeln!(
-                text,
-                "  {}  {}  {}",
-                port.direction.word(),
-                port.name,
-                details.join("  ").trim_end()
-            );
-        }
-        federate.mends.iter().for_each(|mend| _ = writeln!(text, "  mended {mend}"));
-        if let Some(rows) = federate.variables() {
-            let _ = writeln!(text, "Variables of {}\n{}", federate.name, devsbridge_text::table(&rows));
-        }
-    }
-    for link in &plan.links {
-        let Some(conversion) = &link.conversion else { continue };
-        let unit = conversion.unit.as_ref().map(|unit| unit.to_string()).unwrap_or_default();
-        let _ = writeln!(text, "{} {unit} {:?}", conversion.title, link.sample(plan));
-    }
-    if let Some((name, rows)) = plan.rti.join_as.as_ref().zip(plan.helics_ports()) {
-        let _ = writeln!(text, "Ports of the HELICS federate {name}\n{}", devsbridge_text::table(&rows));
-    }
-    text
 }

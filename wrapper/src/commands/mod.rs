@@ -51,7 +51,7 @@ enum Command {
     Join(run::Join),
     /// Merge the results of `join` on several hosts, or the shards of a sweep
     Merge(merge::Merge),
-    /// Find faults without running, and print the interaction-port tables
+    /// Find faults without running, and list what can be linked
     Check(check::Check),
     /// Write DIR/report.html for a finished run or sweep
     Report(report::Report),

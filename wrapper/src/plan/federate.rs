@@ -121,9 +121,9 @@ impl FederatePlan {
         self.mends.extend(description.mends);
     }
 
-    /// Its ports and parameters as `check` shows them: what each is, its name, and its type.
-    pub fn variables(&self) -> Option<Vec<Vec<String>>> {
-        self.kind.variables(&self.ports)
+    /// What the key `parameters` can set, where that is known.
+    pub fn parameters(&self) -> Vec<DescribedPort> {
+        self.kind.parameters()
     }
 
     /// Finds out without running it whether the engine's program can be started in `folder`.

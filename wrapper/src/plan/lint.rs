@@ -144,7 +144,15 @@ impl Plan {
         })
     }
 
-    /// Ports that nothing in the file feeds or reads. They may be meant for a federate that is not in it.
+    /// The classes that were made for links, as against the FOM's own.
+    pub fn derived_classes(&self) -> HashSet<ClassId> {
+        let paths: HashSet<_> = self.derived.classes().map(|class| class.path()).collect();
+        let classes = self.catalog.model.classes().enumerate();
+        classes.filter(|(_, class)| paths.contains(class.path())).map(|(index, _)| ClassId(index)).collect()
+    }
+
+    /// Ports that nothing feeds or reads. Where the file expects federates that are not in it, those may serve any class of
+    /// the FOM.
     pub fn loose_ends(&self) -> Vec<Fault> {
         let mut connected = HashSet::new();
         for (from, to) in self.connections() {
@@ -153,8 +161,18 @@ impl Plan {
         for Target { federate, port, .. } in self.entrances.values().flatten() {
             connected.extend(federate.map(|federate| ((federate, &**port), "input")));
         }
-        let mut faults = Vec::new();
+        let (mut faults, derived) = (Vec::new(), self.derived_classes());
+        let expects_others = !self.rti.wait_for.is_empty()
+            || self.rti.is_unmanaged
+            || self.rti.join_as.is_some()
+            || self.federates.len() == 1;
         for (index, federate) in self.federates.iter().enumerate() {
+            for (rows, word) in
+                [(&federate.table.subscriptions, "input"), (&federate.table.publications, "output")]
+            {
+                let open = rows.iter().filter(|row| expects_others && !derived.contains(&row.class));
+                connected.extend(open.map(|row| ((index, &*row.port), word)));
+            }
             connected.extend(federate.script.iter().map(|event| ((index, &*event.port), "input")));
             connected.extend(federate.exits.keys().map(|port| ((index, port.as_str()), "output")));
             // A SimPy store is offered both ways, and is mostly the model's own affair.

@@ -42,7 +42,7 @@ pub use kinds::python::PythonModel;
 pub use kinds::stepped::SteppedSettings;
 use launch::absolute;
 pub use launch::{CLASS_PATH, Launch, Shim};
-pub use link::{Link, Target};
+pub use link::{Link, Target, Terminal};
 pub use quanta::{PackedSource, Rule, packet_port};
 pub use scripts::read_events;
 pub use seeds::Digest;
@@ -111,7 +111,7 @@ pub struct Scripted {
     pub value: Json,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Direction {
     Input,

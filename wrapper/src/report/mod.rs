@@ -1,13 +1,16 @@
-//! The pages that show a finished run or sweep, and the picture of a federation. A page is one file that works offline.
+//! The pages that show a finished run or sweep, and the listing and the picture of a federation. A page is one file that
+//! works offline.
 
 mod difference;
 pub mod graph;
+mod listing;
 mod run;
 mod sweep;
 
 use std::io::{self, Write};
 
 pub use difference::{Difference, compare};
+pub use listing::listing;
 pub use run::write_page;
 use serde_json::Value;
 pub use sweep::write_sweep_page;

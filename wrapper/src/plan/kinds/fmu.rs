@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::stepped::{self, StepKey, SteppedSettings};
 use super::{Keys, Kind, Resolved};
 use crate::plan::file::{FederateEntry, Text, value_of};
-use crate::plan::{Direction, FederatePlan, Launch, Plan, Ports, Reader, absolute};
+use crate::plan::{DescribedPort, Direction, FederatePlan, Launch, Plan, Ports, Reader, absolute};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct FmuKeys {
@@ -47,6 +47,11 @@ fn ports_among(description: &Description, is_chosen: impl Fn(&Variable) -> bool)
         Some(chosen.map(|variable| variable.name.clone()).collect())
     };
     Ports { inputs: names(Variable::is_writable), outputs: names(Variable::is_readable) }
+}
+
+fn described(variable: &Variable, direction: Direction) -> DescribedPort {
+    let (name, type_name) = (variable.name.clone(), Some(variable.type_name()));
+    DescribedPort { name, direction, type_name, unit: variable.unit.clone(), sample: None }
 }
 
 /// With no quotes, TOML takes `a.b = 1` for a table in a table.
@@ -99,6 +104,10 @@ impl Keys for FmuKeys {
         };
         federate.ports = ports_among(&description, |_| true);
         federate.numeric = ports_among(&description, Variable::is_number);
+        for variable in &description.variables {
+            federate.described.extend(variable.is_writable().then(|| described(variable, Direction::Input)));
+            federate.described.extend(variable.is_readable().then(|| described(variable, Direction::Output)));
+        }
         federate.launch = stepped::launch();
         Ok(Rc::new(Fmu { description, settings }))
     }
@@ -174,16 +183,10 @@ impl Kind for Fmu {
         true
     }
 
-    fn variables(&self, ports: &Ports) -> Option<Vec<Vec<String>>> {
-        let row =
-            |role: &str, variable: &Variable| vec![role.into(), variable.name.clone(), variable.type_name()];
-        let ports = [Direction::Input, Direction::Output].into_iter().flat_map(|direction| {
-            let names = direction.of(ports).into_iter().flatten();
-            names.filter_map(move |name| Some(row(direction.word(), self.description.variable(name)?)))
-        });
+    fn parameters(&self) -> Vec<DescribedPort> {
         let parameters = self.description.variables.iter().filter(|variable| {
             matches!(variable.causality, Causality::Parameter | Causality::StructuralParameter)
         });
-        Some(ports.chain(parameters.map(|variable| row("parameter", variable))).collect())
+        parameters.map(|variable| described(variable, Direction::Input)).collect()
     }
 }

@@ -29,7 +29,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
 use super::file::{FederateEntry, schema_of};
-use super::{FederatePlan, Launch, Plan, Ports, Reader};
+use super::{DescribedPort, FederatePlan, Launch, Plan, Ports, Reader};
 
 static KINDS: LazyLock<Vec<Registration>> = LazyLock::new(|| {
     vec![
@@ -108,9 +108,9 @@ pub(super) trait Kind: Debug {
         false
     }
 
-    /// Its ports and parameters as `check` shows them: what each is, its name, and its type.
-    fn variables(&self, _ports: &Ports) -> Option<Vec<Vec<String>>> {
-        None
+    /// What the key `parameters` can set, where that is known.
+    fn parameters(&self) -> Vec<DescribedPort> {
+        Vec::new()
     }
 }
 

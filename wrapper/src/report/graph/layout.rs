@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::{End, Graph};
+use super::{Graph, PortNumber};
 
 pub const ROW: f64 = 18.0;
 pub const HEAD: f64 = 24.0;
@@ -48,7 +48,7 @@ pub struct Layout {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Slot {
     Node(usize),
-    Gap(End),
+    Gap(PortNumber),
 }
 
 /// Each node is one column past the last of its senders, leaving out the links that a search in depth finds to close a
@@ -82,7 +82,7 @@ fn columns(graph: &Graph) -> Vec<usize> {
 /// `frames` have their sizes, and get their places.
 pub fn lay_out(graph: &Graph, mut frames: Vec<Frame>) -> Layout {
     let columns = columns(graph);
-    let (mut gaps, mut edges) = (HashMap::<(End, usize), f64>::new(), Vec::<[f64; 2]>::new());
+    let (mut gaps, mut edges) = (HashMap::<(PortNumber, usize), f64>::new(), Vec::<[f64; 2]>::new());
     for column in 0..columns.iter().max().map_or(0, |last| last + 1) {
         let nodes = || (0..frames.len()).filter(|&node| columns[node] == column);
         // Each slot would like to be level with what leads to it.
@@ -117,7 +117,7 @@ pub fn lay_out(graph: &Graph, mut frames: Vec<Frame>) -> Layout {
     }
     let bottoms = frames.iter().map(|frame| frame.top + frame.height).chain(gaps.values().copied());
     let (floor, mut lanes) = (bottoms.fold(f64::MIN, f64::max) + BETWEEN_BOXES, indexmap::IndexSet::new());
-    let route = |&(from, (to, input)): &(End, End)| {
+    let route = |&(from, (to, input)): &(PortNumber, PortNumber)| {
         let (sender, receiver) = (frames[from.0], frames[to]);
         let (start, end) = (
             (sender.left + sender.width, sender.port_level(from.1)),

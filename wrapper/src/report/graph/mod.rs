@@ -3,12 +3,14 @@
 mod layout;
 mod svg;
 
+use std::collections::HashMap;
 use std::fmt::Write;
 
 use indexmap::{IndexMap, IndexSet};
 
-use crate::plan::Plan;
-use crate::results::summary::Summary;
+use crate::plan::{Plan, Terminal};
+use crate::report::listing::keys_of;
+use crate::results::summary::{Link, Summary};
 
 /// Each drawing has this near its start, so that a later one may replace it.
 pub const SIGNATURE: &str = "Drawn by devsbridge";
@@ -32,12 +34,14 @@ struct Node {
 }
 
 /// The numbers of a node and of one of its ports.
-type End = (usize, usize);
+type PortNumber = (usize, usize);
 
 #[derive(Default)]
 pub struct Graph {
     nodes: IndexMap<Name, Node>,
-    links: Vec<(End, End)>,
+    links: Vec<(PortNumber, PortNumber)>,
+    /// For the number of each link that converts or delays, the keys with which it does.
+    conversions: HashMap<usize, String>,
 }
 
 impl Graph {
@@ -49,7 +53,19 @@ impl Graph {
             let outputs = federate.ports.outputs.iter().flatten().map(|port| (port.clone(), None)).collect();
             graph.nodes.insert(Name::Federate(federate.name.clone()), Node { inputs, outputs });
         }
-        graph.linked(&Summary::of(plan))
+        let summary = Summary::of(plan);
+        let named =
+            |end: &Terminal| (end.federate.map(|index| plan.federates[index].name.clone()), end.port.clone());
+        for link in &plan.links {
+            let Some(conversion) = &link.conversion else { continue };
+            if let Ok(number) =
+                summary.links.binary_search(&Link { from: named(&link.from), to: named(&link.to) })
+            {
+                let lines = keys_of(conversion).into_iter().map(|(key, text)| format!("\n{key}: {text}"));
+                graph.conversions.entry(number).or_default().extend(lines);
+            }
+        }
+        graph.linked(&summary)
     }
 
     pub(super) fn of_run(summary: &Summary) -> Self {
@@ -88,16 +104,20 @@ impl Graph {
 
     /// The same in the language of Graphviz, which can lay out any size.
     pub fn dot(&self) -> String {
-        let quoted = |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
+        let quoted = |text: &str| {
+            format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+        };
         let mut text = format!("// {SIGNATURE}\ndigraph {{\n  rankdir=LR\n");
         for (number, name) in self.nodes.keys().enumerate() {
             let shape = if name.is_federate() { "box" } else { "ellipse" };
             let _ = writeln!(text, "  n{number} [label={}, shape={shape}]", quoted(name.text()));
         }
-        for &((from, output), (to, input)) in &self.links {
+        for (number, &((from, output), (to, input))) in self.links.iter().enumerate() {
             let output = self.nodes[from].outputs.get_index(output).map_or("", |(name, _)| name);
-            let label = format!("{output} → {}", self.nodes[to].inputs[input]);
-            let _ = writeln!(text, "  n{from} -> n{to} [label={}]", quoted(&label));
+            let (keys, style) =
+                self.conversions.get(&number).map_or(("", ""), |keys| (keys, ", style=dashed"));
+            let label = format!("{output} → {}{keys}", self.nodes[to].inputs[input]);
+            let _ = writeln!(text, "  n{from} -> n{to} [label={}{style}]", quoted(&label));
         }
         text + "}\n"
     }

@@ -27,8 +27,12 @@ fn width(text: &str) -> f64 {
     excerpt(text).chars().map(|c| if c < '\u{1100}' { LETTER } else { 2.0 * LETTER }).sum()
 }
 
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
 fn label(svg: &mut String, (x, y): Point, anchor: &str, fill: &str, text: &str) {
-    let text = excerpt(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let text = escaped(&excerpt(text));
     let _ = writeln!(
         svg,
         r#"<text x="{x:.0}" y="{:.0}" text-anchor="{anchor}" fill="{fill}">{text}</text>"#,
@@ -97,11 +101,16 @@ pub fn draw(graph: &Graph) -> String {
 <rect x="{left}" y="{top}" width="{width}" height="{height}" fill="#fff"/>
 "##
     );
-    for (route, ((sender, _), _)) in layout.routes.iter().zip(&graph.links) {
+    for (number, (route, ((sender, _), _))) in layout.routes.iter().zip(&graph.links).enumerate() {
         let ((line, (x, y)), colour) = (path(route), colour(graph, *sender));
+        // A link that converts or delays is dashed, and a browser shows its keys under the pointer.
+        let dashed = |keys: &String| {
+            format!(r#" stroke-dasharray="6 4"><title>{}</title></path>"#, escaped(keys.trim()))
+        };
+        let rest = graph.conversions.get(&number).map_or("/>".into(), dashed);
         let _ = writeln!(
             svg,
-            r#"<path d="{line}" fill="none" stroke="{colour}" stroke-width="1.5" stroke-linejoin="round"/>"#
+            r#"<path d="{line}" fill="none" stroke="{colour}" stroke-width="1.5" stroke-linejoin="round"{rest}"#
         );
         let _ = writeln!(svg, r#"<path d="M{x:.0},{y:.0} l-8,-4 v8z" fill="{colour}"/>"#);
     }
