@@ -16,8 +16,9 @@ use harness::{Outcome, Report};
 
 type Benchmark = fn(&mut Report) -> Outcome<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 12] = [
+const BENCHMARKS: [(&str, Benchmark); 13] = [
     ("ring", ring::against_an_echo),
+    ("links", ring::converting),
     ("rtis", rtis::against_plain_federates),
     ("busy", busy::wrapped),
     ("parallel", busy::parallel),

@@ -57,6 +57,27 @@ pub fn against_an_echo(report: &mut Report) -> Outcome<()> {
     Ok(())
 }
 
+/// A ring of two with keys on both links. Where they delay, the relays take half as long, so the hops stay as many.
+pub fn converting(report: &mut Report) -> Outcome<()> {
+    const HOPS: usize = 100_000;
+    let converting = "when = 'value > 0', value = 'value / 1000 if time >= 0 else 0', unit = 'kW -> W'";
+    for (name, keys, relay) in [
+        ("when, value and unit", converting, RELAY.into()),
+        ("delay", "delay = '500 us'", RELAY.replace("0.001", "0.0005")),
+    ] {
+        let file = federation(2, "", 0..1);
+        let table = |from, to| format!("{{ from = 'f{from}.out', to = 'f{to}.in', {keys} }}");
+        let file =
+            file.replace("\"f0.out -> f1.in\"", &table(0, 1)).replace("\"f1.out -> f0.in\"", &table(1, 0));
+        let (plain, keyed) =
+            (ring(2)?, Case::new(&[("m.ma", &relay), ("e.ev", "0:0:0:0 token 1"), ("f.toml", &file)])?);
+        let [plain, keyed] = medians(|| Ok([hop(&plain, HOPS, "")?, hop(&keyed, HOPS, "")?]))?;
+        let detail = format!("{:.2} us against {:.2}", keyed * 1e6, plain * 1e6);
+        report.ratio(&format!("a hop with {name} / a plain hop"), keyed / plain, AtMost(1.1), detail);
+    }
+    Ok(())
+}
+
 /// Serves a token quickly at first and slowly afterwards, beside a clock that keeps its engine busy.
 const STATION: &str = "in in\nout out
 phase fresh\n on in goto quick\nphase quick lasts 0.2\n timeout goto idle send out = 1

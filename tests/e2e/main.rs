@@ -26,6 +26,7 @@ mod heating;
 mod helics_foreigners;
 mod helics_stand_in;
 mod hosts;
+mod hybrid;
 mod java;
 mod latecomers;
 mod listing;
