@@ -6,12 +6,12 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use crate::{Error, protocol};
 
 /// A named pipe is used with no call through a table or the standard library: each is one more cold page in a hop.
-enum End<Other> {
+enum PipeEnd<Other> {
     Named(File),
     Other(Other),
 }
 
-impl Read for End<Box<dyn Read + Send>> {
+impl Read for PipeEnd<Box<dyn Read + Send>> {
     #[inline(always)]
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
@@ -22,8 +22,8 @@ impl Read for End<Box<dyn Read + Send>> {
 }
 
 pub(crate) struct Pipes {
-    reader: BufReader<End<Box<dyn Read + Send>>>,
-    writer: End<Box<dyn Write + Send>>,
+    reader: BufReader<PipeEnd<Box<dyn Read + Send>>>,
+    writer: PipeEnd<Box<dyn Write + Send>>,
 }
 
 impl Pipes {
@@ -32,21 +32,24 @@ impl Pipes {
         let path = |name| std::env::var_os(name).ok_or(Error::NotStartedByWrapper(name));
         let reader = File::open(path(protocol::INPUT_VARIABLE)?)?;
         let writer = OpenOptions::new().write(true).open(path(protocol::OUTPUT_VARIABLE)?)?;
-        Ok(Self { reader: BufReader::new(End::Named(reader)), writer: End::Named(writer) })
+        Ok(Self { reader: BufReader::new(PipeEnd::Named(reader)), writer: PipeEnd::Named(writer) })
     }
 
     pub fn streams(reader: impl Read + Send + 'static, writer: impl Write + Send + 'static) -> Self {
-        Self { reader: BufReader::new(End::Other(Box::new(reader))), writer: End::Other(Box::new(writer)) }
+        Self {
+            reader: BufReader::new(PipeEnd::Other(Box::new(reader))),
+            writer: PipeEnd::Other(Box::new(writer)),
+        }
     }
 
     #[inline]
     pub fn write(&mut self, lines: &[u8]) -> io::Result<()> {
         match &mut self.writer {
-            End::Named(pipe) => match nix::unistd::write(&*pipe, lines).unwrap_or(0) {
+            PipeEnd::Named(pipe) => match nix::unistd::write(&*pipe, lines).unwrap_or(0) {
                 count if count == lines.len() => Ok(()),
                 count => pipe.write_all(&lines[count..]),
             },
-            End::Other(stream) => stream.write_all(lines).and_then(|()| stream.flush()),
+            PipeEnd::Other(stream) => stream.write_all(lines).and_then(|()| stream.flush()),
         }
     }
 

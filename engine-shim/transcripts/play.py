@@ -19,7 +19,7 @@ ATTEMPTS = 5
 LONG_TEXT = "x" * 20_000
 
 
-class Engine:
+class EngineProcess:
     """An engine's process, with the wrapper's ends of its pipes."""
 
     def __init__(self, command: list[str], folder: Path) -> None:
@@ -65,7 +65,7 @@ def is_as_expected(line: str, expected: dict[str, object]) -> bool:
 
 def first_difference(transcript: Path, command: list[str]) -> str | None:
     with tempfile.TemporaryDirectory() as folder:
-        engine = Engine(command, Path(folder))
+        engine = EngineProcess(command, Path(folder))
         try:
             for number, line in enumerate(transcript.read_text().splitlines(), 1):
                 speaker, _, message = line.replace("LONG_TEXT", LONG_TEXT).partition(" ")

@@ -7,10 +7,12 @@ mod federation;
 mod outside;
 mod time;
 
-pub use embedded::{Classic, Embedded, Routing};
+pub use embedded::{Arrival, Classic, Embedded, Replay, Routing};
 pub use federation::{
     Ahead, Delivery, Error, FederateId, Federation, Grant, GrantLimit, Interests, Promise, Request, Shifts,
     Work,
 };
-pub use outside::{Awaited, Backend, Crossing, Execution, InterfaceKind, Outside, Settings, StandIn};
+pub use outside::{
+    Awaited, Backend, Crossing, Execution, HelicsConfig, Interface, InterfaceKind, Outside, Settings, StandIn,
+};
 pub use time::{Granule, Stamp, Step, Time, TimeUnit};

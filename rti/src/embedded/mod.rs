@@ -4,10 +4,12 @@ mod classic;
 mod delays;
 mod parallel;
 mod ranking;
+mod replay;
 mod routing;
 
 pub use classic::Classic;
 pub use parallel::Embedded;
+pub use replay::{Arrival, Replay};
 pub use routing::Routing;
 
 use crate::{Delivery, Error, FederateId, Federation, Stamp};

@@ -24,10 +24,10 @@ pub struct Sharing {
 }
 
 /// One end of the links from an output port.
-type End<'a> = (&'a FinishedFederate, &'a str, &'a Sharing);
+type SharedPort<'a> = (&'a FinishedFederate, &'a str, &'a Sharing);
 
 pub fn warnings(federates: &[FinishedFederate]) -> impl Iterator<Item = Fault> {
-    let ends: Vec<End> = federates
+    let ends: Vec<SharedPort> = federates
         .iter()
         .flat_map(|federate| {
             let of_ports = federate.remarks.sharing.iter();
@@ -38,7 +38,7 @@ pub fn warnings(federates: &[FinishedFederate]) -> impl Iterator<Item = Fault> {
     changed.collect::<Vec<_>>().into_iter().chain(shared_generator(federates))
 }
 
-fn feeds((sender, output, sent): End, (receiver, input, received): End) -> bool {
+fn feeds((sender, output, sent): SharedPort, (receiver, input, received): SharedPort) -> bool {
     let subscriptions = || receiver.plan.table.subscriptions.iter().filter(|row| &*row.port == input);
     !sent.is_input
         && received.is_input
@@ -47,15 +47,15 @@ fn feeds((sender, output, sent): End, (receiver, input, received): End) -> bool 
         })
 }
 
-fn changed_object(changer @ (federate, port, sharing): End, ends: &[End]) -> Option<Fault> {
+fn changed_object(changer @ (federate, port, sharing): SharedPort, ends: &[SharedPort]) -> Option<Fault> {
     let field = sharing.changed.as_ref()?;
-    let senders: Vec<End> = if sharing.is_input {
+    let senders: Vec<SharedPort> = if sharing.is_input {
         ends.iter().copied().filter(|&end| feeds(end, changer)).collect()
     } else {
         vec![changer]
     };
-    let is_receiver = |end: End| senders.iter().any(|&sender| feeds(sender, end));
-    let is_sender = |end: End| senders.iter().any(|sender| std::ptr::eq(sender.2, end.2));
+    let is_receiver = |end: SharedPort| senders.iter().any(|&sender| feeds(sender, end));
+    let is_sender = |end: SharedPort| senders.iter().any(|sender| std::ptr::eq(sender.2, end.2));
     let (other, other_port, _) = ends.iter().copied().filter(|end| end.0.id != federate.id).find(|&end| {
         (is_receiver(end) && (end.2.holds || sharing.at_once)) || (is_sender(end) && end.2.holds)
     })?;

@@ -6,7 +6,6 @@ use devsbridge_rti::{Backend, Classic, Embedded, FederateId, Federation, Outside
 use devsbridge_text::warn_of;
 
 use super::heartbeat::Heartbeat;
-use super::replay::Replay;
 use super::{Options, Wake, system_error};
 use crate::error::Error;
 use crate::plan::{Plan, Ties};
@@ -20,7 +19,7 @@ pub fn has_loaded_an_rti() -> bool {
 pub fn choose(plan: &mut Plan, options: &Options, wake: Wake) -> Result<Box<dyn Federation>, Error> {
     Ok(match (options.recording.as_ref().zip(options.only.first()), options.backend, plan.ties) {
         (Some((results, &only)), _, Ties::Parallel) => {
-            Box::new(Replay::new(plan, only, results)?) as Box<dyn Federation>
+            Box::new(super::replay::federation(plan, only, results)?) as Box<dyn Federation>
         }
         (Some(_), _, Ties::Classic) => {
             let cause = "a run with classic ties cannot be replayed, because its trace does not hold the order within a step";

@@ -221,7 +221,7 @@ impl Reader<'_> {
             self.file.federates.contains_key(name)
                 || Plan::is_federate_name(name) && near_name(name, names.clone()).is_some()
         };
-        match plan.helics_config.as_ref().map(|config| config.port(text, direction, place)) {
+        match plan.helics_config.as_ref().map(|config| HelicsPort::named(config, text, direction, place)) {
             Some(Ok(end)) => {
                 return Ok(Terminal { helics: Some(end.clone()), ..Terminal::new(None, end.interface.name) });
             }

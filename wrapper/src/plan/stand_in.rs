@@ -5,10 +5,9 @@
 use std::collections::HashSet;
 
 use devsbridge_fom::{Binding, ClassId, Derivation};
-use devsbridge_rti::{Crossing, InterfaceKind, StandIn};
+use devsbridge_rti::{Crossing, HelicsConfig, Interface, InterfaceKind, StandIn};
 use devsbridge_text::{Fault, Place};
 
-use super::helics_config::{HelicsConfig, Interface};
 use super::link::Link;
 use super::{Direction, Plan, Reader};
 
@@ -28,32 +27,43 @@ fn word(kind: InterfaceKind) -> &'static str {
     }
 }
 
-impl HelicsConfig {
-    fn find(&self, name: &str, direction: Direction) -> Option<&Interface> {
-        let ports = || self.interfaces.iter().filter(move |interface| interface.serves_as(direction));
-        ports().find(|port| port.name == name).or_else(|| ports().find(|port| port.local_name == name))
-    }
+/// The interfaces that are ports of the federation in that direction.
+fn ports(config: &HelicsConfig, direction: Direction) -> impl Iterator<Item = &Interface> {
+    config.interfaces.iter().filter(move |interface| match direction {
+        Direction::Input => interface.kind != InterfaceKind::Publication,
+        Direction::Output => interface.can_send,
+    })
+}
 
+impl HelicsPort {
     /// `direction` is that of the federation's port.
-    pub(super) fn port(&self, text: &str, direction: Direction, place: &Place) -> Result<HelicsPort, Fault> {
+    pub(super) fn named(
+        config: &HelicsConfig,
+        text: &str,
+        direction: Direction,
+        place: &Place,
+    ) -> Result<Self, Fault> {
+        let find = |name: &str, direction| {
+            let global = ports(config, direction).find(|port| port.name == name);
+            global.or_else(|| ports(config, direction).find(|port| port.local_name == name))
+        };
         let preposition = if direction == Direction::Input { " from " } else { " to " };
         let (name, peer) = match text.split_once(preposition) {
-            Some((name, peer)) if self.find(text, direction).is_none() => {
+            Some((name, peer)) if find(text, direction).is_none() => {
                 (name.trim(), Some(peer.trim().to_string()))
             }
             _ => (text, None),
         };
-        let file = self.place.file.display();
-        let Some(interface) = self.find(name, direction).cloned() else {
+        let file = config.place.file.display();
+        let Some(interface) = find(name, direction).cloned() else {
             let kinds = if direction == Direction::Input {
                 "subscription, input or endpoint"
             } else {
                 "publication or endpoint"
             };
             let fault = place.fault(format!("{file} has no {kinds} `{name}`"));
-            let known =
-                self.interfaces.iter().filter(|port| port.serves_as(direction)).map(|port| &port.name);
-            return Err(match self.find(name, direction.opposite()) {
+            let known = ports(config, direction).map(|port| &port.name);
+            return Err(match find(name, direction.opposite()) {
                 Some(other) => {
                     fault.remedy(format!("that is its {}; a link names the sender first", word(other.kind)))
                 }
@@ -64,7 +74,7 @@ impl HelicsConfig {
             let cause = format!("`{name}` is not an endpoint, so it takes no `{}`", preposition.trim());
             return Err(place.fault(cause).remedy("give its name alone"));
         }
-        Ok(HelicsPort { interface, peer })
+        Ok(Self { interface, peer })
     }
 }
 

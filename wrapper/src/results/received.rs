@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use devsbridge_fom::{Catalog, ClassId, Json, Message};
-use devsbridge_rti::{Delivery, FederateId, Grant, Stamp, Step, Time};
+use devsbridge_rti::{Arrival, Delivery, FederateId, Grant, Stamp, Step, Time};
 use devsbridge_text::{Fault, Place, excerpt};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -42,9 +42,6 @@ struct Named {
     #[serde(skip_serializing_if = "Option::is_none")]
     types: Option<Json>,
 }
-
-/// A message, or without one a late start.
-pub type Arrival = (Stamp, Option<Delivery>);
 
 pub(super) fn write(lines: &mut Vec<u8>, catalog: &Catalog, federate: &str, grant: &Grant) {
     let mut write = |at: Stamp, message| {

@@ -5,11 +5,10 @@
 use std::io::Read;
 use std::path::Path;
 
-use devsbridge_rti::InterfaceKind;
 use devsbridge_text::{Fault, Place, Source};
 use serde_json::Value;
 
-use super::{Direction, value_of};
+use super::InterfaceKind;
 
 #[derive(Debug)]
 pub struct HelicsConfig {
@@ -31,17 +30,7 @@ pub struct Interface {
     pub unit: Option<String>,
     pub default: Option<String>,
     pub destination: Option<String>,
-    can_send: bool,
-}
-
-impl Interface {
-    /// Whether it is a port of the federation in that direction.
-    pub fn serves_as(&self, direction: Direction) -> bool {
-        match direction {
-            Direction::Input => self.kind != InterfaceKind::Publication,
-            Direction::Output => self.can_send,
-        }
-    }
+    pub can_send: bool,
 }
 
 /// The first of these keys that is there. HELICS takes a number or a list of one for text too.
@@ -58,9 +47,21 @@ fn first_target(entry: &Value) -> Option<String> {
     targets.filter_map(|value| value.get(0).unwrap_or(value).as_str()).map(String::from).next()
 }
 
+/// A default may be infinity, which serde would turn into null. It is wanted as text anyway.
+fn json_of(value: toml::Value) -> Value {
+    match value {
+        toml::Value::Float(real) if !real.is_finite() => real.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(json_of).collect(),
+        toml::Value::Table(fields) => {
+            fields.into_iter().map(|(name, field)| (name, json_of(field))).collect()
+        }
+        plain => serde_json::to_value(plain).unwrap_or_default(),
+    }
+}
+
 fn document(source: &Source) -> Result<Value, Fault> {
     match source.path().extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
-        "toml" | "ini" => toml::from_str(source.text()).map(|table| value_of(&table)).map_err(|error| {
+        "toml" | "ini" => toml::from_str(source.text()).map(json_of).map_err(|error| {
             error.span().map_or(source.line(0), |span| source.place(span.start)).fault(error.message().trim())
         }),
         "json" | "jsn" => {
