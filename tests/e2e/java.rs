@@ -77,6 +77,72 @@ fn a_wrong_class_path_class_or_argument_is_named() {
     }
 }
 
+/// A folder with the classes of `Mill.java` and of its small engine.
+fn mill() -> Option<Scratch> {
+    has_program("javac").then(|| {
+        let (scratch, sources) = (Scratch::new(), repository("tests/engines/java"));
+        let mut javac = scratch.program("javac");
+        javac
+            .args(["-Xlint:all", "-Werror", "-d", "classes", "-sourcepath"])
+            .arg(&sources)
+            .arg(sources.join("Mill.java"));
+        Ran::of(javac.spawn().unwrap()).succeeds();
+        scratch
+    })
+}
+
+fn federate_mill(scratch: &Scratch, top: &str, keys: &str) -> Ran {
+    scratch.write(
+        "federation.toml",
+        format!("{top}\n[federates.mill]\nengine = 'xdevs-java'\nclasspath = ['classes']\n{keys}"),
+    );
+    scratch.federate("")
+}
+
+#[test]
+fn a_main_runs_as_its_author_runs_it() {
+    let Some(scratch) = mill() else { return };
+    let printed = |top: &str, keys: &str| {
+        assert!(!federate_mill(&scratch, top, keys).succeeds().stderr.contains("warning"));
+        scratch.read("out/mill.log")
+    };
+    assert_eq!(printed("", "model = 'Mill'"), "store 10, bin 0\n");
+    assert_eq!(printed("until = 2", "model = 'Mill'"), "store 3, bin 0\n");
+    assert_eq!(printed("until = 5\nlinks = ['mill.wheel.out -> sacks']", "model = 'Mill:new'"), "");
+    assert_eq!(scratch.events().len(), 5);
+    let twice = "model = 'Mill:main'\narguments = [3, 2.5]";
+    assert_eq!(
+        printed("until = 2", &format!("{twice}\nreplication = 2")),
+        "store 6, bin 0\nstore 3, bin 0\n"
+    );
+    contains(&federate_mill(&scratch, "until = 2", twice).succeeds().stderr, &["`replication = N`"]);
+    assert_eq!(scratch.read("out/mill.log"), "store 3, bin 0\nstore 10, bin 0\n");
+    federate_mill(&scratch, "", &format!("{twice}\nreplication = 3")).fails(2, &["after 2 simulations"]);
+    let verified = scratch.run("verify --classpath classes Mill:main -- 2.5").succeeds();
+    contains(&verified.stdout, &["identical", "3 federates", "4 events"]);
+}
+
+#[test]
+fn an_inner_port_takes_a_number_or_a_record_as_its_own_class() {
+    let Some(scratch) = mill() else { return };
+    let keys = "model = 'Mill:main'\narguments = [2.0]";
+    let federate = |body: &str| {
+        let source = scratch.basic_engine("a", &crate::basic_protocol::sender(body));
+        let links = "['a.x -> mill.cellar.bin.in', 'a.y -> mill.cellar.bin.any', 'mill.wheel.out -> sacks']";
+        federate_mill(&scratch, &format!("links = {links}\n{source}"), keys)
+    };
+    federate(r#"[(0.5, "x", 100), (2, "x", {"kilos": 20}), (2.5, "y", {"kilos": 3})]"#).succeeds();
+    contains(
+        &scratch.read("out/mill.log"),
+        &["store 6, bin 123", "devsbridge: mended port `cellar.bin.any`"],
+    );
+    assert!(scratch.events().contains(&r#"3/0 mill.wheel.out {"kilos":3}"#.into()));
+    let checked = scratch.run("check federation.toml").succeeds();
+    contains(&checked.stdout, &["store.in", "Sack {kilos: int}", "what its receiver casts to"]);
+    federate(r#"[(1, "x", "heavy")]"#)
+        .fails(1, &["port `cellar.bin.in`", "heavy", "give the link a `value`"]);
+}
+
 fn on_class_path(scratch: &Scratch, class_path: &std::path::Path, command: &str, rest: &str) -> Ran {
     let mut command = scratch.command(command);
     Ran::of(command.arg("--classpath").arg(class_path).args(rest.split_whitespace()).spawn().unwrap())

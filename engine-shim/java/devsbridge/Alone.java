@@ -41,7 +41,7 @@ final class Alone {
 
     private List<List<List<String>>> links() {
         List<List<List<String>>> links = new ArrayList<>();
-        for (Adapter.Endpoint[] ends : topLevel.isEmpty() ? new ArrayList<Adapter.Endpoint[]>() : adapter.couplings()) {
+        for (Adapter.Endpoint[] ends : topLevel.isEmpty() ? new ArrayList<Adapter.Endpoint[]>() : adapter.couplings(adapter.model)) {
             links.add(Arrays.asList(Arrays.asList(names.get(ends[0].component), ends[0].port),
                     Arrays.asList(names.get(ends[1].component), ends[1].port)));
         }
@@ -56,46 +56,89 @@ final class Alone {
     }
 
     /** Runs the whole model under the engine's own coordinator, and writes down what its top-level components send. */
-    void record(Path folder, double until, long mostSteps) throws IOException {
-        Set<List<String>> linked = new HashSet<>();
-        links().forEach(link -> linked.add(link.get(0)));
-        adapter.start();
-        int size = adapter.sizeOfTopLevel();
-        Map<String, Object> ending = Json.record("time", 0.0, "is_cut", false);
-        // A model may end its run with `System.exit`, so each step is on the disk before the next starts.
-        Runtime.getRuntime().addShutdownHook(new Thread(() -> write(folder.resolve("ending.json"), ending)));
-        try (Writer trace = Files.newBufferedWriter(folder.resolve("trace.jsonl"))) {
-            long steps = 0;
-            int stepsOfTime = 0;
-            for (double time; (time = adapter.nextEvent()) <= Math.min(until, Double.MAX_VALUE); steps++) {
-                boolean isLater = time > (Double) ending.get("time");
-                if (steps >= mostSteps && isLater) {
-                    ending.put("is_cut", true);
-                    break;
-                }
-                stepsOfTime = isLater ? 0 : stepsOfTime + 1;
-                if (stepsOfTime > MOST_STEPS_OF_TIME) {
-                    throw new Refusal("it makes step after step at time " + time + ", and never gets past that time");
-                }
-                ending.put("time", time);
-                adapter.collect(time);
+    final class Record implements Run {
+        private final Path folder;
+        private final double until;
+        private final Set<List<String>> linked = new HashSet<>();
+        private final Writer trace;
+        private final int sizeOfTopLevel;
+        private long stepsLeft;
+        private int stepsOfTime;
+        private double latest;
+        private double next;
+        private boolean isCut;
+        private boolean hasEnded;
+
+        Record(Options options) {
+            folder = Paths.get(options.text("--record", ""));
+            until = Double.parseDouble(options.text("--until", "inf").replace("inf", "Infinity"));
+            stepsLeft = Long.parseLong(options.text("--most-steps", String.valueOf(Long.MAX_VALUE)));
+            links().forEach(link -> linked.add(link.get(0)));
+            adapter.start();
+            sizeOfTopLevel = adapter.sizeOfTopLevel();
+            try {
+                trace = Files.newBufferedWriter(folder.resolve("trace.jsonl"));
+            } catch (IOException error) {
+                throw new UncheckedIOException(error);
+            }
+        }
+
+        /** The run is cut between two times. */
+        @Override
+        public double next(double limit) {
+            next = adapter.nextEvent();
+            if (next < limit && !hasEnded) {
+                isCut = next <= until && stepsLeft <= 0 && next > latest;
+                hasEnded = isCut || next > until;
+            }
+            return hasEnded ? Double.POSITIVE_INFINITY : next;
+        }
+
+        @Override
+        public void step() {
+            stepsLeft--;
+            stepsOfTime = next > latest ? 0 : stepsOfTime + 1;
+            if (stepsOfTime > MOST_STEPS_OF_TIME) {
+                throw new Refusal("it makes step after step at time " + next + ", and never gets past that time");
+            }
+            latest = next;
+            adapter.collect(next);
+            try {
                 for (Map.Entry<String, Object> component : topLevel.entrySet()) {
                     for (Event event : adapter.outputs(component.getValue())) {
                         if (linked.contains(Arrays.asList(component.getKey(), event.port))) {
-                            trace.write(line(time, component.getKey(), event));
+                            trace.write(line(next, component.getKey(), event));
                         }
                     }
                 }
+                // A model may end its run with `System.exit`, so each step is on the disk before the next starts.
                 trace.flush();
-                adapter.transition(time);
-                if (adapter.sizeOfTopLevel() != size) {
-                    throw new Refusal("it changes the structure of its top level at time " + time
-                            + ", so it cannot be split there");
-                }
+            } catch (IOException error) {
+                throw new UncheckedIOException(error);
+            }
+            adapter.transition(next);
+            if (adapter.sizeOfTopLevel() != sizeOfTopLevel) {
+                throw new Refusal("it changes the structure of its top level at time " + next + ", so it cannot be split there");
             }
         }
-        writeStates(adapter, topLevel);
-        adapter.finish();
+
+        @Override
+        public boolean hasEnded() {
+            return hasEnded;
+        }
+
+        /** `verify` compares what the model prints, and its federated run gives the same warnings. */
+        @Override
+        public void warn(String doubt) {}
+
+        @Override
+        public void close(int simulations, boolean isWithinStep, boolean endsAll) {
+            write(folder.resolve("ending.json"),
+                    Json.record("time", latest, "is_cut", isCut, "simulations", simulations, "is_over", !isWithinStep));
+            if (!isWithinStep) {
+                writeStates(adapter, topLevel);
+            }
+        }
     }
 
     private String line(double time, String component, Event event) {

@@ -58,7 +58,7 @@ final class Classes {
     /** Gives null for a class that is missing or not allowed. The class is not initialized, so none of its code runs. */
     Class<?> find(String name) {
         try {
-            Class<?> kind = Class.forName(name, false, Classes.class.getClassLoader());
+            Class<?> kind = Class.forName(name, false, Loader.classes());
             return isAllowed(kind) ? kind : null;
         } catch (ClassNotFoundException | LinkageError missing) {
             return null;

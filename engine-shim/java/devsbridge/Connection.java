@@ -36,6 +36,11 @@ final class Connection {
     private final StringBuilder unsent = new StringBuilder();
     private volatile boolean hasEnded;
 
+    /** The order for the step that is open, which is empty for a step of running ahead. It is null between steps. */
+    private Map<?, ?> order;
+    /** The time of the event that was asked for. */
+    private double asked;
+
     private double time = -1;
     private long step;
     /** The first stamp at which an input may arrive. */
@@ -65,58 +70,94 @@ final class Connection {
 
     /** Runs until the federation ends. A failure is told to the wrapper, with its time, and is thrown on. */
     void serve(Simulator simulator, Values values) {
-        // What was said while the model was loaded must not come before the greeting.
-        String early = unsent.toString();
-        unsent.setLength(0);
         try {
-            List<String> features = Arrays.asList("bags", "run_ahead", "units", "floats");
-            say("Hello", "inputs", simulator.inputs(), "outputs", simulator.outputs(), "features", features);
-            unsent.append(early);
-            while (makeStep(simulator, values)) {
+            greet(simulator, Collections.emptyMap(), false);
+            while (open(simulator) < NEVER) {
+                step(simulator, values);
             }
-            hasEnded = true;
             simulator.finish();
-            flush();
         } catch (RuntimeException | Error failure) {
             sayLast("Error", "message", Refusal.causeOf(failure));
             throw failure;
         }
     }
 
-    /** The result is false if the federation has ended instead. */
-    private boolean makeStep(Simulator simulator, Values values) {
-        double next = simulator.nextEvent();
-        Double quietUntil = simulator.quietUntil();
-        promised = quietUntil == null ? promised : Math.max(promised, quietUntil);
-        if (runsAhead(next)) {
-            sendOutputs(simulator, values);
-            simulator.transition(time, true, Collections.emptyList());
-            return true;
+    /** `more` has further fields of the `Hello`. */
+    void greet(Simulator simulator, Map<String, Object> more, boolean hasClosingCode) {
+        List<String> features = new ArrayList<>(Arrays.asList("bags", "run_ahead", "units", "floats"));
+        features.addAll(Collections.nCopies(hasClosingCode ? 1 : 0, "closing_code"));
+        Map<String, Object> hello =
+                Json.record("type", "Hello", "inputs", simulator.inputs(), "outputs", simulator.outputs(), "features", features);
+        hello.putAll(more);
+        // What was said while the model was loaded must not come before the greeting.
+        String early = unsent.toString();
+        unsent.setLength(0);
+        say(hello);
+        unsent.append(early);
+    }
+
+    boolean hasEnded() {
+        return hasEnded;
+    }
+
+    /** Whether a step has been granted and not made. */
+    boolean isOpen() {
+        return order != null;
+    }
+
+    boolean holdsInputs() {
+        return isOpen() && !inputs().isEmpty();
+    }
+
+    /** Waits for the next step, and gives its time. That is infinity if the federation has ended instead. */
+    double open(Simulator simulator) {
+        double next = hasEnded ? NEVER : simulator.nextEvent();
+        if (isOpen() && next != asked) {
+            throw new Refusal("its `main` gave the model an input of its own after it had asked for a later event\n  help: "
+                    + "send that input through a link");
         }
-        request(next, simulator.lookahead());
-        Map<?, ?> order = awaitOrder();
-        boolean isCollected = order != null && order.get("type").equals("Collect");
+        if (!isOpen() && !hasEnded) {
+            asked = next;
+            Double quietUntil = simulator.quietUntil();
+            promised = quietUntil == null ? promised : Math.max(promised, quietUntil);
+            if (runsAhead(next)) {
+                order = Collections.emptyMap();
+            } else {
+                request(next, simulator.lookahead());
+                awaitOrder();
+            }
+        }
+        return hasEnded ? NEVER : time;
+    }
+
+    /** Makes the step that is open. */
+    void step(Simulator simulator, Values values) {
+        boolean isCollected = "Collect".equals(order.get("type"));
         if (isCollected) {
             sendOutputs(simulator, values);
             say("Collected");
-            order = awaitOrder();
+            awaitOrder();
         }
-        if (order == null) {
-            return false;
+        if (hasEnded) {
+            return;
         }
         boolean due = !Boolean.FALSE.equals(order.get("due"));
         if (due && !isCollected) {
             sendOutputs(simulator, values);
         }
         List<Event> bag = new ArrayList<>();
-        for (Object item : order.containsKey("inputs") ? (List<?>) order.get("inputs") : Collections.emptyList()) {
+        for (Object item : inputs()) {
             Map<?, ?> input = (Map<?, ?>) item;
             String port = Json.name(input.get("port"));
             bag.add(new Event(port, values.receive(port, input.get("value"), input.get("types"))));
             promised = -NEVER;
         }
+        order = null;
         simulator.transition(time, due, bag);
-        return true;
+    }
+
+    private List<?> inputs() {
+        return order.containsKey("inputs") ? (List<?>) order.get("inputs") : Collections.emptyList();
     }
 
     /** Moves on to the event at `next` if that needs no grant. This is the run-ahead rule of docs/protocol.md. */
@@ -185,8 +226,7 @@ final class Connection {
         return record.get(key) == null ? otherwise : (Number) record.get(key);
     }
 
-    /** Gives null if the order is to end. */
-    private Map<?, ?> awaitOrder() {
+    private void awaitOrder() {
         flush();
         String line;
         try {
@@ -198,9 +238,11 @@ final class Connection {
             hasEnded = true;
             throw new Refusal("the wrapper has gone away");
         }
-        Map<?, ?> order = (Map<?, ?>) Json.read(line);
+        order = (Map<?, ?>) Json.read(line);
         if (order.get("type").equals("Done")) {
-            return null;
+            order = null;
+            hasEnded = true;
+            return;
         }
         time = number(order, "time", 0).doubleValue();
         step = number(order, "step", 0).longValue();
@@ -210,7 +252,6 @@ final class Connection {
         boundStep = number(ahead, "step", 0).longValue();
         feedback = number(ahead, "feedback", NEVER).doubleValue();
         turnEnds = System.nanoTime() + (++turns <= FIRST_TURNS ? FIRST_TURN_NANOSECONDS : TURN_NANOSECONDS);
-        return order;
     }
 
     /** Queues a message with these names and values. */
@@ -227,15 +268,17 @@ final class Connection {
     }
 
     /** Ends the run from this side, unless it is over. */
-    synchronized void sayLast(String type, String key, Object value) {
+    synchronized void sayLast(String type, Object... fields) {
         if (!hasEnded) {
             hasEnded = true;
-            say(type, key, value, "time", Math.max(time, 0), "step", step);
+            Map<String, Object> message = Json.record("type", type, "time", Math.max(time, 0), "step", step);
+            message.putAll(Json.record(fields));
+            say(message);
             flush();
         }
     }
 
-    private void flush() {
+    void flush() {
         if (unsent.length() > 0) {
             byte[] bytes = unsent.toString().getBytes(UTF_8);
             unsent.setLength(0);

@@ -9,6 +9,7 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -22,11 +23,14 @@ final class DevsSuiteAdapter extends Adapter {
     /** The name of an entity that was given none. */
     static final String UNNAMED = "anEntity";
 
-    private Object simulator;
+    /** Of each component but the model itself. */
+    private final Map<Object, Object> parents = new IdentityHashMap<>();
+
     private boolean hasWarned;
 
     DevsSuiteAdapter(Object model, String root) {
         super(model, root);
+        tree(model).forEach(parent -> components(parent).forEach(component -> parents.put(component, parent)));
     }
 
     @Override
@@ -35,7 +39,7 @@ final class DevsSuiteAdapter extends Adapter {
     }
 
     private static boolean isCoupled(Object component) {
-        return rootOf(component, "digraph") != null;
+        return rootOf(component.getClass(), "digraph") != null;
     }
 
     /** The engine keeps components, couplings and bags in hash tables, whose order means nothing. */
@@ -55,36 +59,38 @@ final class DevsSuiteAdapter extends Adapter {
         Set<String> names = new TreeSet<>();
         items(Reflection.get(Reflection.get(component, "mh"), areInputs ? "inports" : "outports"))
                 .forEach(port -> names.add(nameOf(port)));
-        for (Endpoint[] coupling : couplings()) {
-            Endpoint end = coupling[areInputs == (component == model) ? 0 : 1];
-            if (end.component == component) {
-                names.add(end.port);
+        for (Object coupled : new Object[] {component, parents.get(component)}) {
+            for (Endpoint[] coupling : coupled != null && isCoupled(coupled) ? couplings(coupled) : new ArrayList<Endpoint[]>()) {
+                Endpoint end = coupling[areInputs == (component == coupled) ? 0 : 1];
+                if (end.component == component) {
+                    names.add(end.port);
+                }
             }
         }
         return names;
     }
 
-    /** Couplings name their ends. As in the engine, a destination that names no component is the model itself. */
-    private Endpoint endOf(Object pair, List<Object> components, boolean isSource) {
+    /** Couplings name their ends. As in the engine, a destination that names no component is the coupled model itself. */
+    private static Endpoint endOf(Object pair, Object coupled, List<Object> components, boolean isSource) {
         Object name = call(pair, "getKey");
         String port = (String) call(pair, "getValue");
-        if (isSource && nameOf(model).equals(name)) {
-            return new Endpoint(model, port);
+        if (isSource && nameOf(coupled).equals(name)) {
+            return new Endpoint(coupled, port);
         }
-        Object otherwise = isSource ? null : model;
+        Object otherwise = isSource ? null : coupled;
         return new Endpoint(
                 components.stream().filter(other -> nameOf(other).equals(name)).findAny().orElse(otherwise), port);
     }
 
     @Override
-    List<Endpoint[]> couplings() {
-        List<Object> components = components(model);
+    List<Endpoint[]> couplings(Object coupled) {
+        List<Object> components = components(coupled);
         List<Endpoint[]> couplings = new ArrayList<>();
-        for (Object pair : items(call(model, "getCouprel"))) {
-            Endpoint source = endOf(call(pair, "getKey"), components, true);
-            Endpoint destination = endOf(call(pair, "getValue"), components, false);
+        for (Object pair : items(call(coupled, "getCouprel"))) {
+            Endpoint source = endOf(call(pair, "getKey"), coupled, components, true);
+            Endpoint destination = endOf(call(pair, "getValue"), coupled, components, false);
             // The engine passes nothing from the model's own input straight to its output.
-            if (source.component != null && (source.component != model || destination.component != model)) {
+            if (source.component != null && (source.component != coupled || destination.component != coupled)) {
                 couplings.add(new Endpoint[] {source, destination});
             }
         }
@@ -96,6 +102,12 @@ final class DevsSuiteAdapter extends Adapter {
 
     @Override
     void remove(Object component) {
+        if (isAdopted) {
+            ((Collection<?>) Reflection.get(simulator, "simulators")).remove(simulatorOf(component));
+            for (String table : new String[] {"modelToSim", "internalModelTosim"}) {
+                ((Map<?, ?>) Reflection.get(simulator, table)).remove(nameOf(component));
+            }
+        }
         ((Collection<?>) call(model, "getComponents")).removeIf(other -> other == component);
     }
 
@@ -122,9 +134,16 @@ final class DevsSuiteAdapter extends Adapter {
     @Override
     void start() {
         watchForExceptions();
-        simulator = Reflection.make(
-                root + (isCoupled(model) ? "simulation.coordinator" : "simulation.atomicSimulator"), model);
-        call(simulator, "initialize");
+        if (!isAdopted) {
+            simulator = Reflection.make(
+                    root + (isCoupled(model) ? "simulation.coordinator" : "simulation.atomicSimulator"), model);
+            call(simulator, "initialize");
+        }
+    }
+
+    @Override
+    double clock() {
+        return (Double) Reflection.get(simulator, "tL");
     }
 
     @Override
@@ -135,15 +154,22 @@ final class DevsSuiteAdapter extends Adapter {
     @Override
     void collect(double time) {
         call(simulator, "computeInputOutput", time);
+        if (isAdopted) {
+            call(simulator, "showOutput");
+        }
     }
 
+    /** Null for a component that has left the model. */
     private Object simulatorOf(Object component) {
-        return component == model ? simulator : call(Reflection.get(simulator, "modelToSim"), "get", nameOf(component));
+        Object around = component == model ? null : simulatorOf(parents.get(component));
+        return around == null ? component == model ? simulator : null
+                              : call(Reflection.get(around, "internalModelTosim"), "get", nameOf(component));
     }
 
     @Override
     List<Event> outputs(Object component) {
-        Object message = call(simulatorOf(component), "getOutput");
+        Object own = simulatorOf(component);
+        Object message = own == null ? null : call(own, "getOutput");
         List<Event> events = new ArrayList<>();
         try {
             for (Object content : message == null ? Collections.emptyList() : items(message)) {
@@ -168,8 +194,11 @@ final class DevsSuiteAdapter extends Adapter {
 
     @Override
     void inject(Endpoint end, Object value) {
-        call(call(simulatorOf(end.component), "getInput"), "add",
-                Reflection.make(root + "modeling.content", end.port, value));
+        Object receiver = simulatorOf(end.component);
+        if (receiver == null) {
+            throw new Refusal("an input came for `" + nameOf(end.component) + "`, which has left the model");
+        }
+        call(call(receiver, "getInput"), "add", Reflection.make(root + "modeling.content", end.port, value));
     }
 
     @Override
@@ -180,6 +209,9 @@ final class DevsSuiteAdapter extends Adapter {
         }
         // DEVSJAVA's coordinator inherits the other spelling too, and there it moves no component.
         call(simulator, isCoupled(model) ? "wrapDeltFunc" : "wrapDeltfunc", time);
+        if (isAdopted) {
+            call(simulator, "showModelState");
+        }
     }
 
     @Override
@@ -203,7 +235,26 @@ final class DevsSuiteAdapter extends Adapter {
     }
 
     @Override
+    boolean mayBeMessage(Class<?> kind) {
+        Class<?> entity = classes.find(ENTITY);
+        return super.mayBeMessage(kind) && kind != entity && entity.isAssignableFrom(kind);
+    }
+
+    @Override
     Object rebuild(Endpoint end, Object plain, Object types) {
+        Class<?> cast = Rebuilder.namesClass(plain, types) ? null : PortTypes.fitting(typesOf(end, true), plain);
+        if (cast != null) {
+            Object value = Rebuilder.rebuild(plain, null, cast, classes);
+            // The atomic may cast what comes on another port, and only ask for the name of this.
+            if (!(plain instanceof Map || plain instanceof List || cast.getName().matches(REAL + "|" + WHOLE))) {
+                Reflection.fields(cast).forEach((name, field) -> {
+                    if (field.getName().equals("name") && field.getDeclaringClass().getName().equals(ENTITY)) {
+                        Reflection.set(value, name, plain.toString());
+                    }
+                });
+            }
+            return value;
+        }
         if (plain instanceof Number) {
             boolean isWhole = types instanceof Map && WHOLE.equals(((Map<?, ?>) types).get("class"));
             return Reflection.make(isWhole ? WHOLE : REAL,

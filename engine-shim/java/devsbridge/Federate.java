@@ -1,16 +1,18 @@
 package devsbridge;
 
 import java.util.ArrayList;
-import java.util.Collection;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.IdentityHashMap;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
 /** An engine's model, or some of its top-level components, as the simulator that a connection serves. */
-final class Federate extends Values implements Simulator {
+final class Federate extends Values implements Simulator, Run {
     private final Adapter adapter;
     private final Connection connection;
     private final Watcher watcher;
@@ -20,31 +22,42 @@ final class Federate extends Values implements Simulator {
     private final Set<String> untraced = new HashSet<>();
     /** The components that run here, by name. It is null if the whole model does. */
     private final Map<String, Object> part;
-    /** The components whose ports are the federate's, each with what its ports' names start with. */
-    private final List<Adapter.Endpoint> faces = new ArrayList<>();
+    private final Border border;
+    /** The components at which outputs leave, each with the names that each of its ports has in the federation. */
+    private final List<Sender> senders = new ArrayList<>();
 
-    private final Map<String, Adapter.Endpoint> inputs = new HashMap<>();
-    private final List<String> inputNames;
-    private final List<String> outputNames;
+    private final boolean isFed;
     private final int sizeOfTopLevel;
 
-    Federate(Adapter adapter, Connection connection, List<?> components, Set<String> read) {
+    private static final class Sender {
+        Object component;
+        final Map<String, List<String>> names = new HashMap<>();
+    }
+
+    /** It starts the model, and greets the wrapper. */
+    Federate(Adapter adapter, Connection connection, Options options) {
         super(adapter.classes);
         this.adapter = adapter;
         this.connection = connection;
-        this.read = read;
+        read = new HashSet<>(options.all("--read"));
+        isFed = options.has("--fed");
         watcher = new Watcher(new Graph(adapter));
         adapter.warn = message -> connection.say("Warning", "message", message);
         Map<String, Object> topLevel = adapter.named(adapter.model);
+        List<?> components = (List<?>) options.json("--components", "null");
         part = components == null ? null : choose(topLevel, components);
-        if (part == null) {
-            faces.add(new Adapter.Endpoint(adapter.model, ""));
-        } else {
-            part.forEach(
-                    (name, component) -> faces.add(new Adapter.Endpoint(component, part.size() == 1 ? "" : name + ".")));
-        }
-        inputNames = ports(true);
-        outputNames = ports(false);
+        border = new Border(adapter, part, options.all("--feed"), options.all("--read"));
+        Map<Object, Sender> known = new IdentityHashMap<>();
+        border.outputs.forEach((name, end) -> {
+            Sender sender = known.computeIfAbsent(end.component, component -> new Sender());
+            if (sender.component == null) {
+                sender.component = end.component;
+                senders.add(sender);
+            }
+            sender.names.computeIfAbsent(end.port, port -> new ArrayList<>()).add(name);
+        });
+        Map<String, Object> more = Json.record("mends", guesses(options.all("--feed")), "ports",
+                options.has("--describe") || border.lacksPorts() ? border.description() : null);
         if (part != null) {
             topLevel.keySet()
                     .stream()
@@ -54,6 +67,20 @@ final class Federate extends Values implements Simulator {
         }
         adapter.start();
         sizeOfTopLevel = part == null ? 0 : adapter.sizeOfTopLevel();
+        connection.greet(this, more, adapter.isAdopted);
+    }
+
+    private List<String> guesses(List<String> fed) {
+        List<String> guesses = new ArrayList<>();
+        for (String port : new LinkedHashSet<>(fed)) {
+            Adapter.Endpoint end = border.isOpen ? input(port) : border.inputs.get(port);
+            if (end != null && adapter.declaredType(end, true) == Object.class && !adapter.typesOf(end, true).isEmpty()) {
+                guesses.add("port `" + port + "`: it declares no class, so a plain value that fits becomes what its receiver casts to, "
+                        + PortTypes.describe(adapter.typesOf(end, true)).get("type"));
+            }
+        }
+        guesses.forEach(guess -> System.err.println("devsbridge: mended " + guess));
+        return guesses;
     }
 
     private static Map<String, Object> choose(Map<String, Object> topLevel, List<?> names) {
@@ -68,35 +95,18 @@ final class Federate extends Values implements Simulator {
         return part;
     }
 
-    private List<String> ports(boolean areInputs) {
-        List<String> names = new ArrayList<>();
-        for (Adapter.Endpoint face : faces) {
-            Collection<String> own = adapter.ports(face.component, areInputs);
-            if (own == null) {
-                return null;
-            }
-            for (String port : own) {
-                names.add(face.port + port);
-                if (areInputs) {
-                    inputs.put(face.port + port, new Adapter.Endpoint(face.component, port));
-                }
-            }
-        }
-        return names;
-    }
-
     private Adapter.Endpoint input(String port) {
-        return inputs.computeIfAbsent(port, name -> new Adapter.Endpoint(adapter.model, name));
+        return border.inputs.computeIfAbsent(port, name -> new Adapter.Endpoint(adapter.model, name));
     }
 
     @Override
     public List<String> inputs() {
-        return inputNames;
+        return border.isOpen ? null : new ArrayList<>(border.inputs.keySet());
     }
 
     @Override
     public List<String> outputs() {
-        return outputNames;
+        return border.isOpen ? null : new ArrayList<>(border.outputs.keySet());
     }
 
     @Override
@@ -107,13 +117,16 @@ final class Federate extends Values implements Simulator {
     @Override
     public List<Event> output(double time) {
         adapter.collect(time);
-        List<Event> events = new ArrayList<>();
-        for (Adapter.Endpoint face : faces) {
-            adapter.outputs(face.component)
-                    .forEach(event -> events.add(new Event(face.port + event.port, event.value)));
+        if (border.isOpen) {
+            return adapter.outputs(adapter.model);
         }
-        // A port that is neither declared nor coupled leads nowhere in the engine alone.
-        events.removeIf(event -> outputNames != null && !outputNames.contains(event.port));
+        List<Event> events = new ArrayList<>();
+        for (Sender sender : senders) {
+            for (Event event : adapter.outputs(sender.component)) {
+                // A port that is neither declared nor coupled leads nowhere in the engine alone.
+                sender.names.getOrDefault(event.port, Collections.emptyList()).forEach(name -> events.add(new Event(name, event.value)));
+            }
+        }
         return events;
     }
 
@@ -130,18 +143,42 @@ final class Federate extends Values implements Simulator {
         }
     }
 
+    /** A `main` that nothing feeds may still wake its model itself, so it does not ask for what lies beyond its end. */
     @Override
-    public void finish() {
-        watcher.reports().forEach(connection::say);
-        if (part != null) {
-            Alone.writeStates(adapter, part);
-        }
-        adapter.finish();
+    public double next(double limit) {
+        boolean staysQuiet = adapter.isAdopted && !isFed && !connection.isOpen() && nextEvent() >= limit;
+        return staysQuiet ? Double.POSITIVE_INFINITY : connection.open(this);
     }
 
-    /** The model has called `System.exit`. In a split that ends the whole model, as it does alone. */
-    void resign() {
-        connection.sayLast("Resign", "ends_all", part != null);
+    @Override
+    public void step() {
+        connection.step(this, this);
+    }
+
+    @Override
+    public boolean hasEnded() {
+        return connection.hasEnded();
+    }
+
+    @Override
+    public void warn(String doubt) {
+        connection.say("Warning", "message", doubt);
+        connection.flush();
+    }
+
+    @Override
+    public void close(int simulations, boolean isWithinStep, boolean endsAll) {
+        if (!isWithinStep) {
+            watcher.reports().forEach(connection::say);
+            if (part != null) {
+                Alone.writeStates(adapter, part);
+            }
+            if (connection.holdsInputs()) {
+                warn("its run ended before it took all its inputs");
+            }
+            connection.flush();
+        }
+        connection.sayLast("Resign", "ends_all", part != null && endsAll);
     }
 
     @Override

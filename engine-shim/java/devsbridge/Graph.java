@@ -39,7 +39,7 @@ final class Graph {
         if (adapter.classes.isOwn(value.getClass())) {
             Reflection.fields(value.getClass()).keySet().forEach(name -> parts.put(name, Reflection.get(value, name)));
         }
-        parts.values().removeIf(part -> part != null && adapter.isMachinery(part));
+        parts.values().removeIf(part -> part != null && adapter.isMachinery(part.getClass()));
         return parts;
     }
 

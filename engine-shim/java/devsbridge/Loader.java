@@ -9,15 +9,65 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Set;
 import java.util.stream.Collectors;
 
-/** Makes the model that a federation file names, as `package.Class` or as `package.Class:staticMethod`. */
+/** Makes the model that a federation file names, as `package.Class` or `package.Class:staticMethod`, or finds its `main`. */
 final class Loader {
+    /** The calls that reach a loop which {@link EngineLoader} takes over. */
+    private static final String SIMULATES =
+            "(.*\\.)?simulation\\.(.*\\.)?(Coordinator(Parallel|Dynamic|Profile)?|coordinator)\\.simulate";
+
+    private static ClassLoader classes = Loader.class.getClassLoader();
+
     private Loader() {}
+
+    /** Where the model's classes come from. */
+    static ClassLoader classes() {
+        return classes;
+    }
+
+    /** The `main` that starts this model, or null if it is to be made. */
+    static Method mainOf(String model, List<?> arguments) {
+        String[] names = model.split(":", 2);
+        if (names.length == 2 ? !names[1].equals("main") : !prefersMain(load(model), arguments)) {
+            return null;
+        }
+        classes = new EngineLoader();
+        Thread.currentThread().setContextClassLoader(classes);
+        Method main = declaredMain(load(names[0]));
+        if (main == null) {
+            throw new Refusal("`" + names[0] + "` has no `static void main(String[])`");
+        }
+        return main;
+    }
+
+    private static Method declaredMain(Class<?> kind) {
+        try {
+            Method main = kind.getDeclaredMethod("main", String[].class);
+            return Modifier.isStatic(main.getModifiers()) ? main : null;
+        } catch (NoSuchMethodException missing) {
+            return null;
+        }
+    }
+
+    /** A model's `main` that does not simulate that very model is a test or a window, and so is the `main` of an atomic. */
+    private static boolean prefersMain(Class<?> kind, List<?> arguments) {
+        boolean isCoupled = Adapter.rootOf(kind, "Coupled", "digraph") != null;
+        boolean isModel = isCoupled || Adapter.rootOf(kind, "Atomic", "atomic") != null;
+        if (declaredMain(kind) == null || (isModel && !arguments.isEmpty())) {
+            return false;
+        }
+        if (!isModel || Arrays.stream(kind.getDeclaredConstructors()).allMatch(maker -> maker.getParameterCount() > 0)) {
+            return true;
+        }
+        Set<String> calls = ClassFile.of(kind.getName(), classes).calls();
+        return isCoupled && calls.contains(kind.getName() + ".<init>") && calls.stream().anyMatch(call -> call.matches(SIMULATES));
+    }
 
     private static Class<?> load(String name) {
         try {
-            return Class.forName(name);
+            return Class.forName(name, false, classes);
         } catch (ClassNotFoundException missing) {
             throw new Refusal("there is no class `" + name
                     + "` on the class path. Write its package before its name, and in "
@@ -29,7 +79,7 @@ final class Loader {
     }
 
     static Object make(String model, List<?> arguments) {
-        String[] names = model.split(":", 2);
+        String[] names = model.replaceFirst(":new$", "").split(":", 2);
         Class<?> kind = load(names[0]);
         List<Executable> makers = new ArrayList<>(
                 Arrays.asList(names.length == 1 ? kind.getDeclaredConstructors() : kind.getDeclaredMethods()));
@@ -39,10 +89,10 @@ final class Loader {
         // Reflection lists them in no fixed order. Of those that can take the arguments, the closest wins, as in Java.
         makers.sort(Comparator.<Executable>comparingInt(maker -> distance(maker, arguments))
                         .thenComparing(Executable::toString));
-        Classes classes = new Classes();
-        classes.admit(kind);
+        Classes own = new Classes();
+        own.admit(kind);
         for (Executable maker : makers) {
-            Object[] values = fit(maker, arguments, classes);
+            Object[] values = fit(maker, arguments, own);
             if (values != null) {
                 maker.setAccessible(true);
                 return Reflection.attempt(()
@@ -61,7 +111,8 @@ final class Loader {
                                                .collect(Collectors.joining(", ", "(", ")")))
                                .collect(Collectors.joining(" or "));
         throw new Refusal(
-                "`" + model + "` cannot be made with the arguments " + Json.write(arguments) + "; it takes " + lists);
+                "`" + model + "` cannot be made with the arguments " + Json.write(arguments) + "; it takes " + lists
+                + (declaredMain(kind) == null ? "" : "\n  help: to give them to its `main`, write `" + names[0] + ":main`"));
     }
 
     /** The number of arguments that are not of the kind that their literal would have in Java. */

@@ -1,60 +1,54 @@
 package devsbridge;
 
-import java.io.IOException;
+import java.lang.reflect.Method;
 import java.nio.file.Paths;
-import java.util.HashMap;
-import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
-import java.util.Set;
 
 /** What devsbridge starts for a Java engine: `Main ENGINE MODEL [--NAME=VALUE]...`. The engine may be `any`. */
 final class Main {
     private final String engine;
     private final String model;
-    private final Map<String, String> options = new HashMap<>();
-    private final Set<String> read = new HashSet<>();
+    private final Options options;
+    /** Null outside a federation. */
+    private Connection connection;
 
     private Main(String[] words) {
         engine = words[0];
         model = words[1];
-        for (int index = 2; index < words.length; index++) {
-            String[] option = (words[index].contains("=") ? words[index] : words[index] + "=").split("=", 2);
-            options.put(option[0], option[1]);
-            if (option[0].equals("--read")) {
-                read.add(option[1]);
-            }
-        }
+        options = new Options(words);
     }
 
     public static void main(String[] words) {
-        int status = 0;
+        Main main = new Main(words);
         try {
-            new Main(words).run();
-        } catch (IOException | RuntimeException | Error failure) {
-            // The wrapper has been told the cause. Outside a federation only the last lines are shown.
-            if (System.getenv("DEVSBRIDGE_IN") == null) {
-                System.err.println(Refusal.causeOf(failure));
-            } else if (!(failure instanceof Refusal)) {
-                failure.printStackTrace();
-            }
-            status = 1;
+            main.run();
+        } catch (RuntimeException | Error failure) {
+            main.fail(failure);
         }
         // A window or a thread of the model's would keep the process alive.
-        System.exit(status);
+        System.exit(0);
     }
 
-    private Object makeModel() {
-        return Loader.make(model, (List<?>) Json.read(options.getOrDefault("--arguments", "[]")));
+    private void fail(Throwable failure) {
+        if (connection == null) {
+            // Outside a federation only the last lines are shown.
+            System.err.println(Refusal.causeOf(failure));
+        } else {
+            connection.sayLast("Error", "message", Refusal.causeOf(failure), "key", failure instanceof Refusal ? ((Refusal) failure).key : null);
+            if (!(failure instanceof Refusal)) {
+                failure.printStackTrace();
+            }
+        }
+        System.exit(1);
     }
 
     private Adapter adapt(Object made) {
-        String ofXdevs = made == null ? null : Adapter.rootOf(made, "Coupled", "Atomic");
-        String ofSuite = made == null ? null : Adapter.rootOf(made, "digraph", "atomic");
+        String ofXdevs = made == null ? null : Adapter.rootOf(made.getClass(), "Coupled", "Atomic");
+        String ofSuite = made == null ? null : Adapter.rootOf(made.getClass(), "digraph", "atomic");
         if (ofXdevs == null && ofSuite == null) {
             throw new Refusal("`" + model
                     + "` is not a model of DEVS-Suite or of xdevs.java; name a class that extends "
-                    + "`digraph`, `atomic`, `Coupled` or `Atomic`");
+                    + "`digraph`, `atomic`, `Coupled` or `Atomic`, or one with a `main`");
         }
         Adapter adapter = ofXdevs != null ? new XdevsAdapter(made, ofXdevs) : new DevsSuiteAdapter(made, ofSuite);
         if (!engine.equals("any") && !engine.equals(adapter.engine())) {
@@ -65,38 +59,62 @@ final class Main {
         return adapter;
     }
 
-    private void run() throws IOException {
-        if (options.containsKey("--survey")) {
-            new Alone(adapt(makeModel())).survey(Paths.get(options.get("--survey")));
-        } else if (options.containsKey("--record")) {
-            new Alone(adapt(makeModel()))
-                    .record(Paths.get(options.get("--record")),
-                            Double.parseDouble(options.getOrDefault("--until", "inf").replace("inf", "Infinity")),
-                            Long.parseLong(options.getOrDefault("--most-steps", String.valueOf(Long.MAX_VALUE))));
+    private void run() {
+        if (!options.has("--survey") && !options.has("--record")) {
+            connection = new Connection();
+        }
+        List<?> arguments = (List<?>) options.json("--arguments", "[]");
+        int replication = ((Number) options.json("--replication", "0")).intValue();
+        Method main = engine.equals("java") ? null : Loader.mainOf(model, arguments);
+        if (main != null) {
+            String[] words = arguments.stream().map(word -> word instanceof String ? word : Json.write(word)).toArray(String[] ::new);
+            new Takeover(replication, this::adapt, this::begin, this::fail).runMain(main, words);
+        } else if (replication > 1) {
+            throw new Refusal("`" + model + "` is made by its constructor, so it has one simulation\n  help: remove "
+                    + "`replication`, or name the class as `Class:main`", "replication");
+        } else if (engine.equals("java")) {
+            serve(Loader.make(model, arguments));
         } else {
-            Connection connection = new Connection();
-            try {
-                serve(connection);
-            } catch (RuntimeException | Error failure) {
-                connection.sayLast("Error", "message", Refusal.causeOf(failure));
-                throw failure;
-            }
+            runWithoutMain(adapt(Loader.make(model, arguments)));
         }
     }
 
-    private void serve(Connection connection) {
-        Object made = makeModel();
-        if (!engine.equals("java")) {
-            List<?> components = (List<?>) Json.read(options.getOrDefault("--components", "null"));
-            Federate federate = new Federate(adapt(made), connection, components, read);
-            Runtime.getRuntime().addShutdownHook(new Thread(federate::resign));
-            connection.serve(federate, federate);
-        } else if (made instanceof Simulator) {
-            Classes classes = new Classes();
-            classes.admit(made.getClass());
-            connection.serve((Simulator) made, new Values(classes));
-        } else {
+    private Run begin(Adapter adapter) {
+        if (options.has("--survey")) {
+            new Alone(adapter).survey(Paths.get(options.text("--survey", "")));
+            System.exit(0);
+        }
+        if (connection == null) {
+            return new Alone(adapter).new Record(options);
+        }
+        Federate federate = new Federate(adapter, connection, options);
+        if (options.has("--describe")) {
+            // The rest of a `main` would take a model that has not run for one that has.
+            connection.open(federate);
+            System.exit(0);
+        }
+        return federate;
+    }
+
+    private void runWithoutMain(Adapter adapter) {
+        Run run = begin(adapter);
+        // A model may end its run with `System.exit`. In a split that ends the whole model, as it does alone.
+        Thread atExit = new Thread(() -> run.close(1, true, true));
+        Runtime.getRuntime().addShutdownHook(atExit);
+        while (run.next(Double.POSITIVE_INFINITY) < Double.POSITIVE_INFINITY) {
+            run.step();
+        }
+        Runtime.getRuntime().removeShutdownHook(atExit);
+        run.close(1, false, false);
+        adapter.finish();
+    }
+
+    private void serve(Object made) {
+        if (!(made instanceof Simulator)) {
             throw new Refusal("`" + model + "` is not a devsbridge.Simulator; check `engine` and `model`");
         }
+        Classes classes = new Classes();
+        classes.admit(made.getClass());
+        connection.serve((Simulator) made, new Values(classes));
     }
 }

@@ -33,6 +33,12 @@ final class Rebuilder {
         return new Rebuilder(classes).visit(plain, types, declared);
     }
 
+    /** Whether a value says by itself which class it is to have. */
+    static boolean namesClass(Object plain, Object types) {
+        boolean isFromJava = types instanceof Map && "java".equals(((Map<?, ?>) types).get("type"));
+        return isFromJava || (plain instanceof Map && ((Map<?, ?>) plain).containsKey("class"));
+    }
+
     static Class<?> erased(Type type) {
         if (type instanceof GenericArrayType) {
             return Array.newInstance(erased(((GenericArrayType) type).getGenericComponentType()), 0).getClass();
@@ -65,7 +71,7 @@ final class Rebuilder {
             return make(plain, types, classOf(plain, types, Leaves.boxed(wanted)), declared);
         } catch (ClassCastException | ArithmeticException | IllegalArgumentException | IndexOutOfBoundsException
                 | NullPointerException | java.time.DateTimeException unfit) {
-            throw new Refusal(Json.write(plain) + " does not fit the type " + declared.getTypeName());
+            throw new Refusal(Json.write(plain) + " does not fit the type " + PortTypes.name(declared, 0));
         }
     }
 
@@ -118,7 +124,7 @@ final class Rebuilder {
         }
         Class<?> base = Reflection.platformBase(kind);
         if (base.getName().equals("java.lang.Record")) {
-            return record((Map<?, ?>) plain, types, kind);
+            return record(asRecord(plain, kind), types, kind);
         }
         if (Modifier.isAbstract(kind.getModifiers()) || (base != Object.class && !Classes.CONTAINERS.contains(base))) {
             throw new IllegalArgumentException();
@@ -127,9 +133,28 @@ final class Rebuilder {
         if (base != Object.class) {
             fill(object, plain, types, declared);
         }
-        fields(base == Object.class ? (Map<?, ?>) plain : within(types, "attributes"), types, kind)
+        fields(base == Object.class ? asRecord(plain, kind) : within(types, "attributes"), types, kind)
                 .forEach((name, value) -> Reflection.set(object, name, value));
         return object;
+    }
+
+    /** A list gives the fields in their order, and a single value the only field. A text may be just an entity's name. */
+    private static Map<?, ?> asRecord(Object plain, Class<?> kind) {
+        if (plain instanceof Map) {
+            return (Map<?, ?>) plain;
+        }
+        List<Field> fields = new ArrayList<>(PortTypes.requiredFields(kind).values());
+        if (fields.isEmpty() && plain instanceof String && Reflection.fields(kind).containsKey("name")) {
+            return Json.record("name", plain);
+        }
+        boolean takesList = fields.size() == 1 && (fields.get(0).getType().isArray() || Collection.class.isAssignableFrom(fields.get(0).getType()));
+        List<?> values = plain instanceof List && !takesList ? (List<?>) plain : Collections.singletonList(plain);
+        if (values.size() != fields.size()) {
+            throw new IllegalArgumentException();
+        }
+        Map<String, Object> record = new LinkedHashMap<>();
+        PortTypes.requiredFields(kind).keySet().forEach(name -> record.put(name, values.get(record.size())));
+        return record;
     }
 
     private Object remember(Object object) {

@@ -61,7 +61,7 @@ final class Reflection {
 
     static Object make(String className, Object... arguments) {
         return attempt(() -> {
-            for (Constructor<?> constructor : Class.forName(className).getConstructors()) {
+            for (Constructor<?> constructor : Class.forName(className, true, Loader.classes()).getConstructors()) {
                 if (takes(constructor.getParameterTypes(), arguments)) {
                     return constructor.newInstance(arguments);
                 }

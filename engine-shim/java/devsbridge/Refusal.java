@@ -4,8 +4,16 @@ package devsbridge;
 final class Refusal extends RuntimeException {
     private static final long serialVersionUID = 1;
 
+    /** The key of the federation file that is at fault, or null. */
+    final String key;
+
     Refusal(String message) {
+        this(message, null);
+    }
+
+    Refusal(String message, String key) {
         super(message);
+        this.key = key;
     }
 
     /** What to tell the user of any failure. A model's exception is named with the line that raised it. */

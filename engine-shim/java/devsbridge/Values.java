@@ -30,7 +30,8 @@ class Values {
         try {
             return rebuild(port, plain, types);
         } catch (Refusal unfit) {
-            throw new Refusal("the value that arrived on port `" + port + "` cannot be used: " + unfit.getMessage());
+            throw new Refusal("the value that arrived on port `" + port + "` cannot be used: " + unfit.getMessage()
+                    + "\n  help: give the link a `value` that builds what the port takes, which `check` shows");
         }
     }
 }

@@ -19,7 +19,6 @@ final class XdevsAdapter extends Adapter {
     private static final List<String> COUPLINGS = Arrays.asList("getEIC", "getIC", "getEOC");
 
     private final Map<Object, Type> typesOfPorts = new IdentityHashMap<>();
-    private Object simulator;
     private Object clock;
     private boolean isDynamic;
     private List<Object> leaves;
@@ -34,7 +33,7 @@ final class XdevsAdapter extends Adapter {
     }
 
     private static boolean isCoupled(Object component) {
-        return rootOf(component, "Coupled") != null;
+        return rootOf(component.getClass(), "Coupled") != null;
     }
 
     @Override
@@ -73,10 +72,10 @@ final class XdevsAdapter extends Adapter {
     }
 
     @Override
-    List<Endpoint[]> couplings() {
+    List<Endpoint[]> couplings(Object coupled) {
         List<Endpoint[]> couplings = new ArrayList<>();
         for (String kind : COUPLINGS) {
-            for (Object coupling : items(call(model, kind))) {
+            for (Object coupling : items(call(coupled, kind))) {
                 couplings.add(new Endpoint[] {endOf(call(coupling, "getPortFrom")), endOf(call(coupling, "getPortTo"))});
             }
         }
@@ -85,6 +84,15 @@ final class XdevsAdapter extends Adapter {
 
     @Override
     void remove(Object component) {
+        for (Object inner : isAdopted ? items(call(simulator, "getSimulators")) : Collections.emptyList()) {
+            if (call(inner, "getModel") == component) {
+                // A parallel coordinator keeps a second list of its simulators, so these must never be due either.
+                List<Object> idle = new ArrayList<>();
+                addLeaves(inner, idle);
+                idle.forEach(leaf -> call(leaf, "setTN", Double.POSITIVE_INFINITY));
+                ((Collection<?>) call(simulator, "getSimulators")).remove(inner);
+            }
+        }
         ((Collection<?>) call(model, "getComponents")).removeIf(other -> other == component);
         for (String kind : COUPLINGS) {
             ((Collection<?>) call(model, kind))
@@ -104,17 +112,37 @@ final class XdevsAdapter extends Adapter {
     @Override
     void start() {
         isDynamic = tree(model).stream().anyMatch(this::changesItsStructure);
-        if (isDynamic) {
-            simulator = Reflection.make(root + "simulation.dynamic.CoordinatorDynamic", model);
-        } else if (isCoupled(model)) {
-            // Some versions flatten by default, which would take the ports of the top-level components away.
-            simulator = Reflection.make(root + "simulation.Coordinator", model, false);
-        } else {
-            simulator = Reflection.make(
-                    root + "simulation.Simulator", Reflection.make(root + "simulation.SimulationClock"), model);
+        if (!isAdopted) {
+            simulator = makeSimulator();
+            call(simulator, "initialize");
         }
         clock = call(simulator, "getClock");
-        call(simulator, "initialize");
+    }
+
+    private Object makeSimulator() {
+        if (isDynamic) {
+            return Reflection.make(root + "simulation.dynamic.CoordinatorDynamic", model);
+        }
+        // Some versions flatten by default, which would take the ports of the top-level components away.
+        return isCoupled(model) ? Reflection.make(root + "simulation.Coordinator", model, false)
+                                : Reflection.make(root + "simulation.Simulator", Reflection.make(root + "simulation.SimulationClock"), model);
+    }
+
+    @Override
+    double clock() {
+        return (Double) call(clock, "getTime");
+    }
+
+    @Override
+    void setClock(double time) {
+        call(clock, "setTime", time);
+    }
+
+    /** See `nextEvent` for the empty step. */
+    @Override
+    int stepsUntil(double time) {
+        double own = (Double) call(simulator, "getTN");
+        return own != time && Math.abs(own - time) <= 4 * Math.ulp(time) ? 2 : 1;
     }
 
     private static void addLeaves(Object simulator, List<Object> leaves) {
@@ -142,7 +170,7 @@ final class XdevsAdapter extends Adapter {
 
     @Override
     void collect(double time) {
-        call(clock, "setTime", time);
+        setClock(time);
         call(simulator, "lambda");
     }
 
@@ -163,7 +191,7 @@ final class XdevsAdapter extends Adapter {
 
     @Override
     void transition(double time) {
-        call(clock, "setTime", time);
+        setClock(time);
         call(simulator, "deltfcn");
         call(simulator, "clear");
     }
@@ -178,8 +206,13 @@ final class XdevsAdapter extends Adapter {
         call(simulator, "exit");
     }
 
-    /** What a field such as `Port<Job> in` declares, for this port or for one that it leads to. */
-    private static Type typeOf(Object port) {
+    @Override
+    Type declaredType(Endpoint end, boolean isInput) {
+        return typesOfPorts.computeIfAbsent(portsOf(end.component, isInput).get(end.port), port -> typeOf(port, isInput));
+    }
+
+    /** What a field such as `Port<Job> in` declares, for this port or for one further in that is coupled to it. */
+    private static Type typeOf(Object port, boolean isInput) {
         Object owner = call(port, "getParent");
         for (Map.Entry<String, Field> field : Reflection.fields(owner.getClass()).entrySet()) {
             Type type = Rebuilder.parameter(field.getValue().getGenericType(), 0);
@@ -187,9 +220,9 @@ final class XdevsAdapter extends Adapter {
                 return type;
             }
         }
-        for (Object coupling : isCoupled(owner) ? items(call(owner, "getEIC")) : Collections.emptyList()) {
-            if (call(coupling, "getPortFrom") == port) {
-                return typeOf(call(coupling, "getPortTo"));
+        for (Object coupling : isCoupled(owner) ? items(call(owner, isInput ? "getEIC" : "getEOC")) : Collections.emptyList()) {
+            if (call(coupling, isInput ? "getPortFrom" : "getPortTo") == port) {
+                return typeOf(call(coupling, isInput ? "getPortTo" : "getPortFrom"), isInput);
             }
         }
         return Object.class;
@@ -197,7 +230,9 @@ final class XdevsAdapter extends Adapter {
 
     @Override
     Object rebuild(Endpoint end, Object plain, Object types) {
-        Type declared = typesOfPorts.computeIfAbsent(portsOf(end.component, true).get(end.port), XdevsAdapter::typeOf);
-        return Rebuilder.rebuild(plain, types, declared, classes);
+        Type declared = declaredType(end, true);
+        boolean isBareRecord = plain instanceof Map && !Rebuilder.namesClass(plain, types);
+        Class<?> cast = declared == Object.class && isBareRecord ? PortTypes.fitting(typesOf(end, true), plain) : null;
+        return Rebuilder.rebuild(plain, types, cast == null ? declared : cast, classes);
     }
 }

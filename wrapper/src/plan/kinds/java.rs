@@ -1,6 +1,7 @@
 //! A Java model, behind the shim that travels inside this program.
 
 use std::ffi::OsString;
+use std::num::NonZeroU32;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -17,7 +18,7 @@ pub(super) const ENGINES: [&str; 3] = ["devs-suite", "xdevs-java", "java"];
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct JavaKeys {
-    /// For Java, a class.
+    /// For Java, a class, which may be followed by `:main`, `:new` or the name of a static method.
     model: Option<Text>,
     #[serde(default)]
     arguments: Arguments,
@@ -27,6 +28,7 @@ pub(super) struct JavaKeys {
     /// The Java launcher.
     java: Option<Text>,
     components: Components,
+    replication: Option<NonZeroU32>,
 }
 
 impl Keys for JavaKeys {
@@ -54,6 +56,7 @@ impl Keys for JavaKeys {
         let mut words: Vec<OsString> = ["devsbridge.Main", engine, class.get_ref()].map(Into::into).into();
         words.extend(arguments.map(|arguments| format!("--arguments={}", json_of(&arguments)).into()));
         words.extend(components_flag(&self.components, federate).map(Into::into));
+        words.extend(self.replication.map(|number| format!("--replication={number}").into()));
         federate.launch = Launch {
             shim: Some(Shim::Java),
             remedy: "install a JDK, or name its launcher with `java = \"...\"`",
