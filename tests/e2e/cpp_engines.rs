@@ -26,7 +26,7 @@ fn build(name: &str, flags: &[&str]) -> Option<Vec<u8>> {
 /// A folder with the program `shop`, which is `own_loop.cpp`.
 fn shop() -> Option<Scratch> {
     static PROGRAM: OnceLock<Option<Vec<u8>>> = OnceLock::new();
-    let program = PROGRAM.get_or_init(|| build("own_loop", &[]));
+    let program = PROGRAM.get_or_init(|| build("own_loop", &["-g"]));
     Some(with_program("shop", program.as_ref()?))
 }
 
@@ -181,11 +181,116 @@ fn a_model_may_end_its_own_run_and_its_failures_show() {
     scratch.federate("").fails(1, &["failed at time 6", "out of paper"]);
     whole(&scratch, "", &["99", "count"]);
     contains(&scratch.federate("--until 3").succeeds().stderr, &["did not leave its loop"]);
-    whole(&scratch, "", &["5", "twice"]);
-    contains(&scratch.federate("").succeeds().stderr, &["the others run alone"]);
-    assert_eq!(scratch.read("out/shop.log"), "made 2\nmade 2\n");
-    whole(&scratch, "links = ['shop.length -> length']", &["5", "twice"]);
-    scratch.federate("").fails(1, &["a second simulator"]);
+}
+
+#[test]
+fn one_chosen_simulation_of_a_program_joins() {
+    let Some(scratch) = shop() else { return };
+    whole(&scratch, "until = 3\nlinks = ['shop.length -> length']", &["7", "twice"]);
+    contains(&scratch.federate("").succeeds().stderr, &["the others run alone", "`replication = N`"]);
+    assert_eq!(scratch.read("out/shop.log"), "made 1\nmade 3\n");
+    scratch.edit("federation.toml", "command", "replication = 2\ncommand");
+    assert!(!scratch.federate("").succeeds().stderr.contains("warning"));
+    assert_eq!(scratch.read("out/shop.log"), "made 3\nmade 1\n");
+    scratch.edit("federation.toml", "= 2", "= 3");
+    scratch.run("check federation.toml").fails(2, &["after 2 simulations", "at most 2"]);
+}
+
+#[test]
+fn a_link_reaches_an_inner_port_by_its_path() {
+    let Some(scratch) = shop() else { return };
+    let links = "events = 'e.csv'\nlinks = ['t -> shop.packer.scale.tare', 'shop.maker.press.made -> made']";
+    whole(&scratch, links, &["5"]);
+    scratch.write("e.csv", "time,port,value\n3,t,5");
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.read("log.txt"), "2 took 21\n3 took 5\n4 took 22\n");
+    assert_eq!(
+        scratch.events(),
+        ["2/0 shop.maker.press.made \"order 1\"", "4/0 shop.maker.press.made \"order 2\""]
+    );
+    // With one component, its name may be left out.
+    whole(&scratch, "links = ['shop.press.made -> a', 'shop.maker.press.made -> b']", &["3"]);
+    scratch.edit("federation.toml", "command", "components = ['maker']\ncommand");
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.read("out/output.out").matches("order 1").count(), 2);
+}
+
+#[test]
+fn check_asks_a_joined_program_for_its_ports_and_leaves_its_files_alone() {
+    let Some(scratch) = shop() else { return };
+    scratch.write("log.txt", "of an earlier run");
+    whole(&scratch, "", &["7"]);
+    contains(
+        &scratch.run("check federation.toml").succeeds().stdout,
+        &["packer.scale.tare", "Tare {grams_: int}"],
+    );
+    assert_eq!(scratch.read("log.txt"), "of an earlier run");
+    whole(&scratch, "links = ['shop.lenght -> length']", &["7"]);
+    scratch.run("check federation.toml").fails(2, &["lenght", "length"]);
+    scratch.edit("federation.toml", "command", "components = ['baker']\ncommand");
+    scratch
+        .run("check federation.toml")
+        .fails(2, &["`baker`; it has packer, maker", "`lenght`", "packer.length"]);
+    scratch.write("federation.toml", "[federates.other]\ncommand = ['touch', 'started']");
+    scratch.run("check federation.toml").succeeds();
+    assert!(!scratch.path("started").exists());
+}
+
+/// Checks what `records.cpp` makes of each line.
+fn records(flags: &[&str], cases: &[(&str, &[&str])]) {
+    let Some(program) = build("records", flags) else { return };
+    let scratch = with_program("records", &program);
+    scratch.write("written", String::from_iter(cases.iter().map(|(line, _)| format!("{line}\n"))));
+    let made = read_by(&scratch, "./records");
+    assert_eq!(made.lines().count(), cases.len());
+    for ((line, words), made) in cases.iter().zip(made.lines()) {
+        contains(made, words);
+        assert_eq!(made.starts_with("refused"), words[0] == "refused", "{line}: {made}");
+        assert_eq!(made.contains("warning"), words.contains(&"warning"), "{line}: {made}");
+    }
+}
+
+#[test]
+fn a_record_becomes_a_class_whose_fields_the_debug_information_names() {
+    let order = r#"{"id":7,"size_":5,"lines_":[{"item":"a rather long name of a nut","count":2}],"place_":[0.5,2.0],"code_":"abc","is_paid_":true}"#;
+    records(
+        &["-g"],
+        &[
+            (&format!("Order {}", order.replace(":5,", r#":"large","#)), &[order]),
+            (r#"Order {"id":7}"#, &[r#"{"id":7,"size_":0,"lines_":[]"#, "warning", "`size_`, `lines_`"]),
+            (
+                r#"Order {"di":7}"#,
+                &["refused", "no field `di`", "Order {id: long int, size_: Size (small = 0"],
+            ),
+            (r#"Order {"code_":"abcd"}"#, &["refused", "field `code_`", "char[4]"]),
+            (r#"Order {"lines_":[["nut",70000]]}"#, &["refused", "field `count`", "70000"]),
+            ("Order 7", &["refused", "it has 6 fields", "give the link a `value`"]),
+            ("Line [[255,0],3]", &[r#"{"item":[255,0],"count":3}"#]),
+            ("Line null", &[r#""sample":{"item":"text","count":1}"#]),
+            (r#"Size "large""#, &["5"]),
+            (r#"Size "huge""#, &["refused", "small, large"]),
+            (r#"Word "two words""#, &["<two words>"]),
+            (r#"Streamed {"bit":1,"packet":7.0}"#, &["7/1"]),
+            (r#"Table {"version":4}"#, &[r#"{"rows":null,"version":4}"#, "warning"]),
+            (r#"Table {"rows":{}}"#, &["refused", "field `rows`", "Codec"]),
+        ],
+    );
+}
+
+#[test]
+fn without_debug_information_a_class_is_filled_by_position() {
+    records(
+        &[],
+        &[
+            (r#"Line ["nut",3]"#, &[r#"["nut",3]"#]),
+            (r#"Line {"item":"nut","count":3}"#, &["refused", "Line [string, short]", "compile with -g"]),
+            (r#"Word "two words""#, &["<two words>"]),
+            ("Order 7", &["refused", "compile with -g"]),
+            ("Streamed [7,1.0]", &["7/1"]),
+            (r#"Streamed "7 1 2""#, &["7/1", "warning", "only the start"]),
+            ("Bits [1,2,0.5]", &["refused", "compile with -g"]),
+        ],
+    );
 }
 
 #[test]
@@ -239,7 +344,11 @@ fn joined_networks_give_split_what_they_give_alone() {
             // adevs orders simultaneous outputs by its schedule's heap, which has another shape in a part. These
             // atomics do not depend on that order, but `verify` shows it.
             if !program.to_string_lossy().contains("adevs") {
-                run("verify");
+                let verified = Ran::of(scratch.command("verify").arg(&program).spawn().unwrap());
+                // In some networks no event leaves a component.
+                if !verified.stderr.contains("no event was compared") {
+                    verified.succeeds();
+                }
             }
             run("split --out .");
             scratch.federate("").succeeds();
@@ -256,6 +365,44 @@ fn joined_networks_give_split_what_they_give_alone() {
             zero_delay_events += scratch.trace().iter().filter(|event| event["step"] != 0).count();
         }
         assert!(zero_delay_events > 50, "{program:?}");
+    }
+}
+
+#[test]
+fn every_inner_port_of_a_joined_network_can_be_read_and_fed() {
+    // The outputs of adevs 3.4 have no owners, so `check` cannot list them.
+    for program in
+        programs("joined_network").into_iter().filter(|path| !path.ends_with("joined_network_adevs34"))
+    {
+        let leaf = |id| serde_json::json!({"id": id});
+        let inner = serde_json::json!({"name": "inner", "children": [leaf(2)], "links": [[-1, 0], [0, -1]]});
+        let network =
+            |links| serde_json::json!({"name": "top", "children": [inner], "links": links}).to_string();
+        let scratch = Scratch::with(&[
+            ("e.csv", "time,port,value\n0.25,x,5\n"),
+            ("network.json", &network([[-1, 0], [0, -1]])),
+        ]);
+        let run = |links: String| {
+            scratch.write(
+                "federation.toml",
+                format!("events = 'e.csv'\nlinks = [{links}]\n[federates.n]\ncommand = [{program:?}]"),
+            );
+            scratch.federate("").succeeds();
+            (scratch.read("out/output.out"), scratch.read("out/n.log"))
+        };
+        scratch.write("federation.toml", format!("[federates.n]\ncommand = [{program:?}]"));
+        let listed = scratch.run("check federation.toml").succeeds().stdout;
+        let port = |start: &str, depth| {
+            let is_it = |word: &&str| {
+                word.matches('.').count() == depth && word.rsplit('.').next().unwrap().starts_with(start)
+            };
+            let rows = listed.lines().filter(|line| line.contains("int"));
+            rows.flat_map(|row| row.split_whitespace().skip(1).take(1)).find(is_it).expect(&listed)
+        };
+        let at = |depth| run(format!("'x -> n.{}', 'n.{} -> y'", port("in", depth), port("out", depth)));
+        let outermost = at(0);
+        assert_eq!(outermost.0.lines().count(), 12, "{program:?}");
+        assert_eq!([at(1), at(2)], [outermost.clone(), outermost], "{program:?}");
     }
 }
 

@@ -18,11 +18,20 @@ struct Order {
 
 std::ostream& operator<<(std::ostream& out, const Order& order) { return out << "order " << order.number; }
 
+class Tare {
+public:
+    explicit Tare(int count) : grams_(count) {}
+    int grams() const { return grams_; }
+
+private:
+    int grams_;
+};
+
 std::set<std::string> words;
 constexpr int idle = std::numeric_limits<int>::max();
 
 // The maker gives an order every 2 seconds. The packer takes 2 seconds to give the length of its note. The model's input
-// `extra` goes to the packer too.
+// `extra` goes to the packer too. Within those two, the press gives each order on `made`, and the scale takes a `tare`.
 struct Shop {
     std::shared_ptr<Federate> federate = Federate::claim();
     int latest = 0, made = 0, maker = 2, packer = idle, length = 0;
@@ -33,6 +42,9 @@ struct Shop {
         federate->structure.link({"maker", "order"}, {"packer", "order"});
         federate->structure.link({"", "extra"}, {"packer", "extra"});
         federate->structure.link({"packer", "length"}, {"", "length"});
+        federate->structure.add_port({"packer.scale", "tare"}, true, PortDescription<Tare>::get);
+        federate->structure.add_port({"maker.press", "made"}, false, PortDescription<Order>::get);
+        federate->structure.paths = {"packer.scale", "maker.press"};
         federate->begin();
         if (!federate->runs("maker")) maker = idle;
     }
@@ -41,7 +53,7 @@ struct Shop {
 
     template <typename T>
     void send(const Endpoint& end, const T& value) {
-        if (federate && federate->is_at_border(end)) federate->send(end, value);
+        if (federate && federate->sends(end)) federate->send(end, value);
     }
 
     void step(std::ostream& log) {
@@ -52,6 +64,7 @@ struct Shop {
         if (maker == time) {
             const Order order(++made);
             send({"maker", "order"}, order);
+            send({"maker.press", "made"}, order);
             if (!federate || federate->runs("packer")) taken += static_cast<int>(order.note.size());
             maker += 2;
             if (words.count("rand")) (void)std::rand();
@@ -60,8 +73,9 @@ struct Shop {
             if (made == 3 && words.count("throw")) throw std::runtime_error("out of paper");
         }
         const auto take = [&](const Endpoint& end, const Message& message) {
-            taken += end.port == "extra" ? Form<int>::decode(message.plain, message.exact)
-                                         : static_cast<int>(Form<Order>::decode(message.plain, message.exact).note.size());
+            if (end.port == "extra") taken += Form<int>::decode(message.plain, message.exact);
+            if (end.port == "tare") taken += Form<Tare>::decode(message.plain, message.exact).grams();
+            if (end.port == "order") taken += static_cast<int>(Form<Order>::decode(message.plain, message.exact).note.size());
         };
         if (federate && !federate->receive(take)) return;
         if (taken > 0) {

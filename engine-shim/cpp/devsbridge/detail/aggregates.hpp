@@ -30,7 +30,7 @@ const Layout* layout_of_scalar() {
     typedef Layout::Kind Kind;
     static const Layout* const layout = [] {
         Layout* const made = new Layout;
-        made->name = spelt(typeid(T).name());
+        made->name = std::is_class<T>::value ? "string" : spelt(typeid(T).name());
         made->size = sizeof(T);
         made->kind = std::is_class<T>::value ? Kind::string
                      : std::is_same<T, bool>::value ? Kind::boolean

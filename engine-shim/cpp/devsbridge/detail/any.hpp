@@ -23,7 +23,9 @@ struct Form<std::any> {
     static Json plain(const std::any& value) { return value.has_value() ? type_of(value).plain(value) : Json(); }
     static Json exact(const std::any& value) {
         if (!value.has_value()) return Json();
-        return Json::object().set("any", spelt(value.type().name())).set("of", type_of(value).exact(value));
+        const Json held = type_of(value).exact(value);
+        Json forms = Json::object().set("any", spelt(value.type().name())).set("of", held);
+        return held["fields"].is_null() ? forms : forms.set("fields", held["fields"]);
     }
 
     static std::any decode(const Json& plain, const Json& exact) {

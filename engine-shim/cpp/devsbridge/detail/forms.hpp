@@ -14,6 +14,9 @@ namespace detail {
 
 struct Message {
     Json plain, exact;
+
+    // What a link reads the fields of.
+    const Json& fields() const { return exact["fields"].is_null() ? plain : exact["fields"]; }
 };
 
 template <typename T, typename = void>
@@ -59,7 +62,12 @@ struct Uncoded<T, typename std::enable_if<std::is_enum<T>::value>::type> {
     static constexpr bool is_readable = true;
     static Json plain(T value) { return static_cast<Number>(value); }
     static Json exact(T) { return Json(); }
-    static T decode(const Json& plain, const Json&) { return static_cast<T>(plain.as_integer<Number>()); }
+    // The debug information has the names of its enumerators.
+    static T decode(const Json& plain, const Json&) {
+        std::vector<std::string> unset;
+        const bool is_word = plain.kind() == Json::Kind::string && Fields<T>::are_known();
+        return is_word ? Fields<T>::make(plain, unset) : static_cast<T>(plain.as_integer<Number>());
+    }
 };
 
 inline const Json& item_of(const Json& exact, std::size_t index) {

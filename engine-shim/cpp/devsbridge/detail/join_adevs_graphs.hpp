@@ -87,18 +87,41 @@ private:
     };
 
     // An atomic that is added during the run is in no component.
-    std::string owner_of(Atomic* atomic) const {
-        const auto found = owners_.find(atomic);
-        return found == owners_.end() ? "" : found->second;
+    std::string path_of(Atomic* atomic) const {
+        const auto found = paths_.find(atomic);
+        return found == paths_.end() ? "" : found->second;
     }
+    // The top-level component that it is in.
+    std::string owner_of(Atomic* atomic) const {
+        const std::string path = path_of(atomic);
+        return path.substr(0, path.find('.'));
+    }
+
+    static bool is_pin(const std::string& name, bool) {
+        return name.size() > 3 && name.rfind("pin", 0) == 0 && name.find_first_not_of("0123456789", 3) == std::string::npos;
+    }
+    static std::string name_of(adevs::pin_t pin) { return "pin" + std::to_string(pin.id); }
 
     void send_outputs() {
         for (const auto& [atomic, output] : listener_->outputs) {
-            const Endpoint end{owner_of(atomic), "pin" + std::to_string(output.pin.id)};
+            const Endpoint end{owner_of(atomic), name_of(output.pin)};
             if (known_.emplace(end.component, output.pin.id).second) learn_links(end, output.pin);
-            if (federate_->is_recording() || federate_->is_read(end)) federate_->send(end, output.value);
+            if (federate_->is_recording()) federate_->send(end, output.value);
+            else send_where_read(path_of(atomic), output.pin, output.value);
         }
         listener_->outputs.clear();
+    }
+
+    // An output is one of each coupled model around its atomic too, also on the pins that it is passed on to. The links of
+    // a split name only the pins on which outputs start.
+    void send_where_read(const std::string& path, adevs::pin_t pin, const Value& value) {
+        for (std::size_t end = path.size(); end > 0 && end != std::string::npos; end = path.rfind('.', end - 1)) {
+            const Endpoint output{path.substr(0, end), name_of(pin)};
+            if (federate_->is_read(output)) federate_->send(output, value);
+        }
+        const auto onward = this->graph->pin_to_pin.find(pin);
+        if (onward == this->graph->pin_to_pin.end() || federate_->is_part() || !federate_->knows_links()) return;
+        for (const auto& next : onward->second) send_where_read(path, next.first, value);
     }
 
     void learn_links(const Endpoint& from, adevs::pin_t pin) {
@@ -114,15 +137,19 @@ private:
     }
 
     void take(const Endpoint& end, const Message& message) {
-        const bool is_pin = end.port.size() > 3 && end.port.compare(0, 3, "pin") == 0;
-        if (!is_pin) throw std::invalid_argument("the model's ports are numbered pins, as in `pin0`");
         PinValue input(*any_pin_, Form<Value>::decode(message.plain, message.exact));
         input.pin.id = Json::parse(end.port.substr(3)).as_integer<int>();
         Receivers receivers;
         this->graph->route(input.pin, receivers);
-        receivers.remove_if([&](const auto& receiver) { return owner_of(receiver.second.get()) != end.component; });
-        if (receivers.empty() && owners_.size() == 1) receivers.emplace_back(input.pin, *this->graph->get_atomics().begin());
-        if (receivers.empty()) throw std::invalid_argument("that pin leads to no atomic of `" + end.component + "`");
+        receivers.remove_if([&](const auto& receiver) { return (path_of(receiver.second.get()) + '.').rfind(end.component + '.', 0) != 0; });
+        if (receivers.empty()) {
+            // An atomic may have an input that nothing is coupled to.
+            for (const auto& atomic : this->graph->get_atomics()) {
+                if (path_of(atomic.get()) == end.component || paths_.size() == 1) receivers.emplace_back(input.pin, atomic);
+            }
+            if (receivers.empty()) throw std::invalid_argument("that pin leads to no atomic of `" + end.component + "`");
+            if (paths_.size() > 1) federate_->warn("no coupling leads from `" + end.port + "` to `" + end.component + "`, which got its input all the same");
+        }
         deliver(receivers, input.value);
     }
 
@@ -156,9 +183,12 @@ private:
         send_outputs();
     }
 
-    void own(const adevs::Coupled<Value, T>& coupled, const std::string& name) {
-        for (const auto& atomic : coupled.atomic_components) owners_.emplace(atomic.get(), name);
-        for (const auto& inner : coupled.coupled_components) own(*inner, name);
+    template <typename Atomics>
+    void describe(const Atomics& atomics, const adevs::Coupled<Value, T>* coupled, const std::string& path) {
+        std::vector<std::string> names;
+        const auto add = [&](const auto& model) { return federate_->structure.add_component(path, names, bare_name(typeid(model).name())); };
+        for (const auto& atomic : atomics) paths_.emplace(atomic.get(), add(*atomic));
+        if (coupled) for (const auto& inner : coupled->coupled_components) describe(inner->atomic_components, inner.get(), add(*inner));
     }
 
     void join(const adevs::Coupled<Value, T>* top) {
@@ -167,9 +197,13 @@ private:
         Structure& structure = federate_->structure;
         structure.engine = "adevs";
         structure.declares_ports = structure.has_own_ports = false;
-        const auto name = [&](const auto& model) { return add_unique(structure.components, bare_name(typeid(model).name())); };
-        for (const auto& atomic : top ? top->atomic_components : this->graph->get_atomics()) owners_[atomic.get()] = name(*atomic);
-        if (top) for (const auto& coupled : top->coupled_components) own(*coupled, name(*coupled));
+        structure.common_type = PortDescription<Value>::get;
+        structure.may_be_port = is_pin;
+        structure.example_port = "pin0";
+        describe(top ? top->atomic_components : this->graph->get_atomics(), top, "");
+        for (const auto& [pin, receivers] : this->graph->pin_to_atomic) {
+            for (const auto& receiver : receivers) structure.add_port(Endpoint{path_of(receiver.first.get()), name_of(pin)}, true);
+        }
         federate_->begin(true);
         // Making a pin takes a number, which is given back so that the model's later pins have the usual ones.
         any_pin_.emplace();
@@ -189,7 +223,7 @@ private:
     std::shared_ptr<Listener> listener_ = std::make_shared<Listener>();
     // The couplings as they were before the other parts' atomics were taken out.
     adevs::Graph<Value, T> whole_;
-    std::map<Atomic*, std::string> owners_;
+    std::map<Atomic*, std::string> paths_;
     std::set<std::pair<std::string, int>> known_;
     std::list<adevs::MealyAtomic<Value, T>*> answering_;
     std::optional<adevs::pin_t> any_pin_;

@@ -25,28 +25,34 @@ template <typename X, typename T>
 struct NetworkPorts {
     typedef adevs::Devs<X, T> Model;
     typedef adevs::SimpleDigraph<X, T> Graph;
+    typedef X Value;
+    static constexpr bool has_one_port = true;
 
+    static const char* example() { return "out"; }
+    static bool may_be_port(const std::string& name, bool is_input) { return name == (is_input ? "in" : "out"); }
     static std::string name(const X&, const char* direction) { return direction; }
     static const X& value(const X& message) { return message; }
-    static X input(const std::string& port, const Message& message) {
-        if (port != "in") throw std::invalid_argument("the model's only input is `in`");
-        return Form<X>::decode(message.plain, message.exact);
-    }
+    static X input(const std::string&, const Message& message) { return Form<X>::decode(message.plain, message.exact); }
     static Model* model(Model* node) { return node; }
     static std::string port(Model*, const char* direction) { return direction; }
 };
 
 // Port 3 is `in3` or `out3`. A port that is a text keeps its name.
-template <typename Value, typename Port, typename T>
-struct NetworkPorts<adevs::PortValue<Value, Port>, T> {
+template <typename Carried, typename Port, typename T>
+struct NetworkPorts<adevs::PortValue<Carried, Port>, T> {
+    typedef Carried Value;
     typedef adevs::PortValue<Value, Port> X;
     typedef adevs::Digraph<Value, Port, T> Graph;
+    static constexpr bool has_one_port = false;
 
+    static const char* example() { return is_numbered ? "out0" : "out"; }
+    static bool may_be_port(const std::string& name, bool is_input) {
+        const std::string start = is_input ? "in" : "out";
+        return !is_numbered || (name.size() > start.size() && name.rfind(start, 0) == 0 && name.find_first_not_of("-0123456789", start.size()) == std::string::npos);
+    }
     static std::string name(const X& message, const char* direction) { return spell(message.port, direction); }
     static const Value& value(const X& message) { return message.value; }
     static X input(const std::string& port, const Message& message) {
-        const bool is_number = port.size() > 2 && port.compare(0, 2, "in") == 0 && port.find_first_not_of("-0123456789", 2) == std::string::npos;
-        if (is_numbered && !is_number) throw std::invalid_argument("the model's inputs are numbered, as in `in0`");
         return X(Form<Port>::decode(is_numbered ? Json::parse(port.substr(2)) : Json(port), Json()), Form<Value>::decode(message.plain, message.exact));
     }
     static adevs::Devs<X, T>* model(const typename Graph::node& node) { return node.model; }
@@ -137,7 +143,10 @@ private:
     }
 
     void send_outputs() {
-        for (const auto& event : outputs_) federate_->send(Endpoint{senders_[event.model], Ports::name(event.value, "out")}, Ports::value(event.value));
+        for (const auto& event : outputs_) {
+            const Endpoint output{senders_[event.model], Ports::name(event.value, "out")};
+            if (federate_->sends(output)) federate_->send(output, Ports::value(event.value));
+        }
         outputs_.clear();
     }
 
@@ -150,8 +159,9 @@ private:
         inputs_.clear();
         for (auto event = own.begin(); event != own.end(); ++event) inputs_.insert(*event);
         const auto take = [this](const Endpoint& end, const Message& message) {
-            if (!receivers_.count(end.component)) throw std::invalid_argument("this federate has no such component");
-            inputs_.insert(adevs::Event<X, T>(receivers_[end.component], Ports::input(end.port, message)));
+            Model* const receiver = receivers_.at(end.component);
+            if (!is_still_there(end.component)) throw std::invalid_argument("`" + end.component + "` has left the model");
+            inputs_.insert(adevs::Event<X, T>(receiver, Ports::input(end.port, message)));
         };
         if (!federate_->receive(take)) return latest_;
         // A Mealy atomic answers within the transition, and its message is deleted before that returns.
@@ -168,6 +178,20 @@ private:
     T transition(T time, std::true_type) { return Real::computeNextState(inputs_, time), time; }
     T transition(T time, std::false_type) { return Real::computeNextState(inputs_, time); }
 
+    static adevs::Set<Model*> components_of(Model* model) {
+        adevs::Set<Model*> components;
+        if (model->typeIsNetwork()) model->typeIsNetwork()->getComponents(components);
+        return components;
+    }
+
+    // adevs deletes a component that a network has given up, so it is looked for from the top down.
+    bool is_still_there(const std::string& path) {
+        if (path.empty()) return true;
+        const std::size_t dot = path.rfind('.');
+        const std::string parent = dot == std::string::npos ? "" : path.substr(0, dot);
+        return is_still_there(parent) && components_of(receivers_.at(parent)).count(receivers_.at(path));
+    }
+
     // Every part's `main` gives the same inputs, and each keeps those for its own components.
     Events own_of(const Events& input) {
         Events own;
@@ -183,17 +207,26 @@ private:
         federate_ = Federate::claim();
         if (!federate_) return;
         for (top_ = model; top_ && top_->getParent();) top_ = top_->getParent();
-        describe();
+        Structure& structure = federate_->structure;
+        structure.engine = "adevs";
+        structure.common_type = PortDescription<typename Ports::Value>::get;
+        structure.may_be_port = Ports::may_be_port;
+        structure.example_port = Ports::example();
+        graph_ = dynamic_cast<typename Ports::Graph*>(top_);
+        // A component may have ports that no coupling shows.
+        structure.declares_ports = graph_ && !federate_->is_part();
+        if (!graph_) structure.obstacle = "only a Digraph or a SimpleDigraph shows its couplings, and the top model is neither";
+        describe(top_, "");
         federate_->begin();
         for (const auto& entry : names_) {
-            if (federate_->is_at_border(Endpoint{entry.second, ""})) senders_.insert(entry), receivers_[entry.second] = entry.first;
+            if (federate_->is_at_border(entry.second)) senders_.insert(entry);
             if (entry.first != top_ && !federate_->runs(entry.second)) Real::unschedule_model(entry.first);
         }
         listener_.owner = this;
         // A listener costs a call for every message at every level, so there is none where nothing can leave.
-        const std::set<Endpoint>& outputs = federate_->structure.outputs;
-        const bool may_send = std::any_of(outputs.begin(), outputs.end(), [&](const Endpoint& end) { return federate_->is_at_border(end); });
-        if (may_send || !federate_->structure.declares_ports) Real::addEventListener(&listener_);
+        const auto is_sent = [&](const std::pair<const Endpoint, DescribeType>& output) { return federate_->sends(output.first); };
+        const bool may_send = federate_->reads_any() || std::any_of(structure.outputs.begin(), structure.outputs.end(), is_sent);
+        if (may_send || !structure.declares_ports) Real::addEventListener(&listener_);
         if (!federate_->is_part()) return;
         for (auto& coupling : graph_->graph) {
             auto all = coupling.second;
@@ -205,24 +238,23 @@ private:
     }
 
     // Components have no names, so they get those of their classes.
-    void describe() {
+    void describe(Model* model, const std::string& path) {
         Structure& structure = federate_->structure;
-        structure.engine = "adevs";
-        names_[top_] = "";
-        graph_ = dynamic_cast<typename Ports::Graph*>(top_);
-        // A component may have ports that no coupling shows.
-        structure.declares_ports = graph_ && !federate_->is_part();
-        if (!graph_) {
-            structure.obstacle = "only a Digraph or a SimpleDigraph shows its couplings, and the top model is neither";
-            return;
-        }
-        for (Model* component : graph_->models) names_[component] = add_unique(structure.components, bare_name(typeid(*component).name()));
-        for (const auto& coupling : graph_->graph) {
+        names_[model] = path;
+        receivers_[path] = model;
+        const auto* const graph = dynamic_cast<typename Ports::Graph*>(model);
+        if (Ports::has_one_port && !graph) structure.add_port(Endpoint{path, "in"}, true), structure.add_port(Endpoint{path, "out"}, false);
+        if (!model || !(federate_->looks_inside() || (graph && path.empty()))) return;
+        std::vector<std::string> names;
+        for (Model* component : components_of(model)) describe(component, structure.add_component(path, names, bare_name(typeid(*component).name())));
+        if (!graph) return;
+        for (const auto& coupling : graph->graph) {
             Model* const from = Ports::model(coupling.first);
             for (auto node = coupling.second.begin(); node != coupling.second.end(); ++node) {
                 Model* const to = Ports::model(*node);
-                structure.link(Endpoint{names_[from], Ports::port(coupling.first, from == top_ ? "in" : "out")},
-                               Endpoint{names_[to], Ports::port(*node, to == top_ ? "out" : "in")});
+                if (!names_.count(from) || !names_.count(to)) continue;
+                structure.link(Endpoint{names_[from], Ports::port(coupling.first, from == model ? "in" : "out")},
+                               Endpoint{names_[to], Ports::port(*node, to == model ? "out" : "in")}, path);
             }
         }
     }

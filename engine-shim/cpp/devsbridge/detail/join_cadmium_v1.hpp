@@ -26,10 +26,12 @@ namespace detail {
 
 typedef cadmium::dynamic::message_bags Bags;
 
-// A dynamic model knows its ports only as `type_index`. Their message types are known where a link is made.
+// A dynamic model knows its ports only as `type_index`. Their message types are known where an atomic or a link is made.
 struct PortType {
     void (*send)(const Bags&, Federate&, const Endpoint&);
     void (*add)(Bags&, const Message&);
+    void (*append)(const boost::any& bag, Bags&);
+    DescribeType describe;
 
     template <typename Port>
     static PortType of() {
@@ -44,7 +46,11 @@ struct PortType {
             boost::any& bag = bags.emplace(typeid(Port), Typed()).first->second;
             boost::any_cast<Typed&>(bag).messages.push_back(Form<T>::decode(message.plain, message.exact));
         };
-        return {send, add};
+        const auto append = [](const boost::any& bag, Bags& bags) {
+            auto& messages = boost::any_cast<Typed&>(bags.emplace(typeid(Port), Typed()).first->second).messages;
+            for (const auto& message : boost::any_cast<const Typed&>(bag).messages) messages.push_back(message);
+        };
+        return {send, add, append, PortDescription<T>::get};
     }
 
     static std::map<std::type_index, PortType>& all() {
@@ -82,6 +88,23 @@ inline bool is_in(const std::type_index&, const Ports&);
 inline bool valid_ic_links(const Models&, const ICs&);
 inline bool valid_eic_links(const Models&, const Ports&, const EICs&);
 inline bool valid_eoc_links(const Models&, const Ports&, const EOCs&);
+}  // namespace cadmium::dynamic::modeling
+
+#define create_dynamic_ports unjoined_dynamic_ports
+#include <cadmium/modeling/dynamic_models_helpers.hpp>
+#undef create_dynamic_ports
+
+namespace cadmium::dynamic::modeling {
+inline namespace joined {
+
+template <typename Tuple>
+Ports create_dynamic_ports() {
+    using devsbridge::detail::PortType;
+    std::apply([](auto... port) { (PortType::all().emplace(typeid(port), PortType::of<decltype(port)>()), ...); }, Tuple());
+    return unjoined_dynamic_ports<Tuple>();
+}
+
+}  // namespace joined
 }  // namespace cadmium::dynamic::modeling
 
 #include <cadmium/engine/pdevs_dynamic_coordinator.hpp>
@@ -135,34 +158,42 @@ protected:
 
 // The part of a dynamic model that this program runs, with its ports.
 template <typename T>
-class Border {
+class TappedModel {
 public:
+    typedef cadmium::dynamic::modeling::model Model;
     typedef cadmium::dynamic::modeling::coupled<T> Coupled;
 
     std::shared_ptr<Federate> federate = Federate::claim();
     std::shared_ptr<Coupled> part;
-    // A port with no coupling has no type that we know, and no messages.
+    // A coupled model's port with no coupling has no type that we know, and no messages.
     std::map<Endpoint, const PortType*> inputs, outputs;
     // The inputs of this step, by their component.
-    std::map<std::string, std::vector<std::pair<const PortType*, Message>>> waiting;
+    std::map<std::string, Bags> waiting;
 
-    explicit Border(const std::shared_ptr<Coupled>& model) : part(model) {
+    explicit TappedModel(const std::shared_ptr<Coupled>& model) : part(model), whole_(model) {
         if (!federate) return;
-        describe(*model);
+        federate->structure.engine = "Cadmium";
+        describe(*model, "");
+        const auto link = [&](const std::string& from, const std::string& to, const auto& typed) {
+            federate->structure.link(ends_[{from, typed->from_port_type_index()}], ends_[{to, typed->to_port_type_index()}]);
+        };
+        for (const auto& coupling : model->_ic) link(paths_[{"", coupling._from}], paths_[{"", coupling._to}], coupling._link);
+        for (const auto& coupling : model->_eic) link("", paths_[{"", coupling._to}], coupling._link);
+        for (const auto& coupling : model->_eoc) link(paths_[{"", coupling._from}], "", coupling._link);
         federate->begin();
-        if (!federate->is_part() && !federate->is_recording()) return;
+        if (!federate->is_part() && !federate->is_recording() && !federate->looks_inside()) return;
         part = std::make_shared<Coupled>(*model);
-        const auto is_elsewhere = [&](const std::string& id) { return !federate->runs(names_.at(id)); };
+        const auto is_elsewhere = [&](const std::string& id) { return !federate->runs(paths_.at({"", id})); };
         erase_if(part->_models, [&](const auto& component) { return is_elsewhere(component->get_id()); });
         erase_if(part->_ic, [&](const auto& link) { return is_elsewhere(link._from) || is_elsewhere(link._to); });
         erase_if(part->_eic, [&](const auto&) { return federate->is_part(); });
         erase_if(part->_eoc, [&](const auto&) { return federate->is_part(); });
-        for (const auto& component : part->_models) attach(component->get_id());
+        attach_taps(*part, "");
     }
 
     void send(const std::string& component, const Bags& bags) const {
         for (auto port = outputs.lower_bound({component, ""}); port != outputs.end() && port->first.component == component; ++port) {
-            if (port->second && federate->is_at_border(port->first)) port->second->send(bags, *federate, port->first);
+            if (port->second && federate->sends(port->first)) port->second->send(bags, *federate, port->first);
         }
     }
 
@@ -174,48 +205,59 @@ private:
         items.swap(kept);
     }
 
-    void attach(const std::string& id) {
-        const std::string name = names_.at(id);
-        const auto out = std::make_shared<Tap>(), in = std::make_shared<Tap>();
-        out->route = [this, name](const Bags& from, Bags&) { send(name, from); };
-        in->route = [this, name](const Bags&, Bags& to) {
-            for (const auto& input : waiting[name]) input.first->add(to, input.second);
-            waiting[name].clear();
-        };
-        part->_eoc.emplace_back(id, out);
-        part->_eic.emplace_back(id, in);
-    }
-
-    void describe(const Coupled& model) {
-        Structure& structure = federate->structure;
-        structure.engine = "Cadmium";
-        std::map<std::pair<std::string, std::type_index>, Endpoint> ends;
-        const auto add_ports = [&](const cadmium::dynamic::modeling::model& component, const std::string& name) {
-            for (const bool is_input : {true, false}) {
-                std::vector<std::string> taken;
-                for (const std::type_index& port : is_input ? component.get_input_ports() : component.get_output_ports()) {
-                    const Endpoint& end = ends[{name, port}] = Endpoint{name, add_unique(taken, bare_name(port.name()))};
-                    const auto type = PortType::all().find(port);
-                    (is_input ? structure.inputs : structure.outputs).insert(end);
-                    (is_input ? inputs : outputs)[end] = type == PortType::all().end() ? nullptr : &type->second;
-                }
+    // `coupled` is a copy, and so is each coupled model within it, so that the user's model keeps its couplings.
+    void attach_taps(Coupled& coupled, const std::string& parent) {
+        for (auto& component : coupled._models) {
+            const std::string id = component->get_id(), path = paths_.at({parent, id});
+            const auto* const inner = dynamic_cast<const Coupled*>(component.get());
+            if (inner && federate->looks_inside()) {
+                const auto copy = std::make_shared<Coupled>(*inner);
+                attach_taps(*copy, path);
+                component = copy;
             }
-        };
-        add_ports(model, "");
-        for (const auto& component : model._models) {
-            const std::string name = add_unique(structure.components, component->get_id());
-            if (!names_.emplace(component->get_id(), name).second) structure.obstacle = "two components have the id `" + component->get_id() + "`";
-            add_ports(*component, name);
+            if (!federate->is_at_border(path)) continue;
+            const auto out = std::make_shared<Tap>(), in = std::make_shared<Tap>();
+            out->route = [this, path](const Bags& from, Bags&) { send(path, from); };
+            in->route = [this, path](const Bags&, Bags& to) { deliver(path, to); };
+            coupled._eoc.emplace_back(id, out);
+            coupled._eic.emplace_back(id, in);
         }
-        const auto link = [&](const std::string& from, const std::string& to, const auto& typed) {
-            structure.link(ends[{from, typed->from_port_type_index()}], ends[{to, typed->to_port_type_index()}]);
-        };
-        for (const auto& coupling : model._ic) link(names_[coupling._from], names_[coupling._to], coupling._link);
-        for (const auto& coupling : model._eic) link("", names_[coupling._to], coupling._link);
-        for (const auto& coupling : model._eoc) link(names_[coupling._from], "", coupling._link);
     }
 
-    std::map<std::string, std::string> names_;
+    void deliver(const std::string& path, Bags& to) {
+        const auto bags = waiting.find(path);
+        if (bags == waiting.end()) return;
+        for (const auto& bag : bags->second) PortType::all().at(bag.first).append(bag.second, to);
+        waiting.erase(bags);
+    }
+
+    void describe(const Model& model, const std::string& path) {
+        Structure& structure = federate->structure;
+        for (const bool is_input : {true, false}) {
+            std::vector<std::string> taken;
+            for (const std::type_index& port : is_input ? model.get_input_ports() : model.get_output_ports()) {
+                const Endpoint& end = ends_[{path, port}] = Endpoint{path, add_unique(taken, bare_name(port.name()))};
+                const auto known = PortType::all().find(port);
+                const PortType* const type = known == PortType::all().end() ? nullptr : &known->second;
+                structure.add_port(end, is_input, type ? type->describe : nullptr);
+                (is_input ? inputs : outputs)[end] = type;
+            }
+        }
+        const auto* const coupled = dynamic_cast<const Coupled*>(&model);
+        if (!coupled || (!path.empty() && !federate->looks_inside())) return;
+        std::vector<std::string> names;
+        for (const auto& component : coupled->_models) {
+            const std::string id = component->get_id(), inner = structure.add_component(path, names, id);
+            // Cadmium's couplings reach only the first component of an id.
+            if (paths_.emplace(std::make_pair(path, id), inner).second) describe(*component, inner);
+            else if (path.empty()) structure.obstacle = "two components have the id `" + id + "`";
+        }
+    }
+
+    std::shared_ptr<Coupled> whole_;
+    // By the path of its parent and its id.
+    std::map<std::pair<std::string, std::string>, std::string> paths_;
+    std::map<std::pair<std::string, std::type_index>, Endpoint> ends_;
 };
 
 }  // namespace detail
@@ -224,11 +266,11 @@ private:
 namespace cadmium::dynamic::engine {
 
 template <typename T, typename Logger>
-class joined_coordinator : devsbridge::detail::Border<T>, public devsbridge::detail::Steps<T, coordinator<T, Logger>> {
-    typedef devsbridge::detail::Border<T> Border;
+class joined_coordinator : devsbridge::detail::TappedModel<T>, public devsbridge::detail::Steps<T, coordinator<T, Logger>> {
+    typedef devsbridge::detail::TappedModel<T> TappedModel;
 
 public:
-    joined_coordinator(std::shared_ptr<modeling::coupled<T>> model) : Border(model), joined_coordinator::Steps(this->federate, this->part) {}
+    joined_coordinator(std::shared_ptr<modeling::coupled<T>> model) : TappedModel(model), joined_coordinator::Steps(this->federate, this->part) {}
 
     void collect_outputs(const T& time) override {
         if (this->federate) this->federate->begin_step();
@@ -240,10 +282,7 @@ public:
         this->advance(time, [this](const devsbridge::detail::Endpoint& end, const devsbridge::detail::Message& message) {
             const auto* const type = this->inputs.at(end);
             if (!type) throw std::invalid_argument("no coupling leads to or from it, so its type is unknown");
-            // A component's input is converted here too, so that an error names its port.
-            message_bags trial;
-            type->add(end.component.empty() ? this->inbox() : trial, message);
-            if (!end.component.empty()) this->waiting[end.component].emplace_back(type, message);
+            type->add(end.component.empty() ? this->inbox() : this->waiting[end.component], message);
         });
     }
 };
@@ -272,8 +311,13 @@ public:
         if (!this->federate_) return;
         auto& structure = this->federate_->structure;
         structure.obstacle = "its model is put together by templates, and only a dynamic model can be divided";
-        each_port(this->_inbox, [&](const Endpoint& end, auto&) { structure.inputs.insert(end); });
-        each_port(this->_outbox, [&](const Endpoint& end, auto&) { structure.outputs.insert(end); });
+        const auto add_ports = [&](auto& bags, bool are_inputs) {
+            each_port(bags, [&](const Endpoint& end, auto& values) {
+                structure.add_port(end, are_inputs, devsbridge::detail::PortDescription<typename std::decay_t<decltype(values)>::value_type>::get);
+            });
+        };
+        add_ports(this->_inbox, true);
+        add_ports(this->_outbox, false);
         this->federate_->begin();
     }
 

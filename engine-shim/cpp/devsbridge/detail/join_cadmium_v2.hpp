@@ -4,10 +4,12 @@
 
 // These come first, so that the macros below do not reach into them.
 #include <iostream>
+#include <list>
 #include <mutex>
 #include <optional>
 #include <unordered_map>
 
+#include "cadmium_cells.hpp"
 #include "cadmium_layout.hpp"
 #include "federate.hpp"
 #include "noting_new.hpp"
@@ -28,9 +30,10 @@ struct PortType {
     bool (*fits)(const cadmium::PortInterface&);
     void (*send)(const cadmium::PortInterface&, Federate&, const Endpoint&);
     void (*add)(cadmium::PortInterface&, const Message&);
+    DescribeType describe;
 
-    static std::vector<PortType>& all() {
-        static std::vector<PortType> types;
+    static std::list<PortType>& all() {
+        static std::list<PortType> types;
         return types;
     }
 };
@@ -41,7 +44,7 @@ struct PortOf {
     static bool is_listed;
 
     static bool list() {
-        PortType::all().push_back({fits, send, add});
+        PortType::all().push_back({fits, send, add, PortDescription<T>::get});
         return true;
     }
     static bool fits(const cadmium::PortInterface& port) { return dynamic_cast<const Port*>(&port); }
@@ -101,7 +104,11 @@ public:
     TopCoordinator(std::shared_ptr<cadmium::Coupled> model, double time)
         : Coordinator(model, time), federate_(Federate::claim()), latest_(time) {
         if (!federate_) return;
-        const auto ends = describe(*model);
+        federate_->structure.engine = "Cadmium";
+        describe(*this, "");
+        for (const auto* couplings : {&model->getSerialICs(), &model->getSerialEICs(), &model->getSerialEOCs()}) {
+            for (const auto& coupling : *couplings) federate_->structure.link(ends_[std::get<0>(coupling).get()], ends_[std::get<1>(coupling).get()]);
+        }
         federate_->begin();
         // The list is not constant; Cadmium only has no way to change it.
         auto& simulators = const_cast<std::vector<std::shared_ptr<cadmium::AbstractSimulator>>&>(getSubcomponents());
@@ -110,11 +117,8 @@ public:
             if (!federate_->runs(names_.at(simulator->getComponent().get()))) simulator = std::make_shared<Elsewhere>(simulator);
             timeNext = std::min(timeNext, simulator->getTimeNext());
         }
-        for (const Border& port : ends) {
-            if (!federate_->is_at_border(port.end)) continue;
-            if (port.is_input) inputs_.emplace(port.end, port);
-            else outputs_.push_back(port);
-        }
+        const auto is_silent = [this](const TypedPort& output) { return !federate_->sends(output.end); };
+        outputs_.erase(std::remove_if(outputs_.begin(), outputs_.end(), is_silent), outputs_.end());
     }
 
     double getTimeNext() { return federate_ ? announced_ = federate_->next(timeNext, latest_, never) : timeNext; }
@@ -126,7 +130,7 @@ public:
         is_stepping_ = federate_->begin_step();
         if (!is_stepping_) return;
         Coordinator::collection(time);
-        for (const Border& output : outputs_) {
+        for (const TypedPort& output : outputs_) {
             if (!output.port->empty()) type_of(output).send(*output.port, *federate_, output.end);
         }
     }
@@ -134,7 +138,7 @@ public:
     void transition(double time) override {
         if (!federate_) return Coordinator::transition(time);
         const auto take = [this](const Endpoint& end, const Message& message) {
-            const Border& input = inputs_.at(end);
+            const TypedPort& input = inputs_.at(end);
             type_of(input).add(*input.port, message);
         };
         if (!is_stepping_ || !federate_->receive(take)) return;
@@ -152,50 +156,52 @@ public:
     }
 
 private:
-    struct Border {
+    struct TypedPort {
         Endpoint end;
         std::shared_ptr<cadmium::PortInterface> port;
-        bool is_input;
-        mutable const PortType* type;
+        // Null if no file that was compiled with join.hpp has a port of its type.
+        const PortType* type;
     };
 
-    const PortType& type_of(const Border& border) {
-        if (border.type) return *border.type;
-        for (const PortType& type : PortType::all()) {
-            if (type.fits(*border.port)) return *(border.type = &type);
-        }
-        federate_->fail("the type of port `" + border.end.port + "` is unknown\n  help: compile every file with join.hpp first");
+    const PortType& type_of(const TypedPort& port) {
+        if (!port.type) federate_->fail("the type of port `" + port.end.port + "` is unknown\n  help: compile every file with join.hpp first");
+        return *port.type;
     }
 
-    std::vector<Border> describe(cadmium::Coupled& model) {
-        Structure& structure = federate_->structure;
-        structure.engine = "Cadmium";
-        std::vector<Border> borders;
-        std::map<const cadmium::PortInterface*, Endpoint> ends;
-        const auto add_ports = [&](const cadmium::Component& component, const std::string& name) {
-            names_[&component] = name;
-            for (const bool is_input : {true, false}) {
-                for (const auto& port : is_input ? component.getInPorts() : component.getOutPorts()) {
-                    const Endpoint& end = ends[port.get()] = Endpoint{name, port->getId()};
-                    (is_input ? structure.inputs : structure.outputs).insert(end);
-                    borders.push_back({end, port, is_input, nullptr});
-                }
+    // A cell of a grid has an id such as `(0,1)`, and the name `cell_0_1`. A federation file may also call it `0_1`.
+    std::string name_for(const std::string& id) const {
+        std::vector<std::string> none;
+        const auto& chosen = federate_->chosen_components();
+        const bool is_cell = !id.empty() && id.front() == '(' && id.find_first_not_of("(),-0123456789") == std::string::npos;
+        return is_cell && !std::count(chosen.begin(), chosen.end(), add_unique(none, id)) ? "cell" + id : id;
+    }
+
+    void describe(cadmium::AbstractSimulator& simulator, const std::string& path) {
+        const auto component = simulator.getComponent();
+        names_[component.get()] = path;
+        for (const bool is_input : {true, false}) {
+            for (const auto& port : is_input ? component->getInPorts() : component->getOutPorts()) {
+                const auto& types = PortType::all();
+                const auto type = std::find_if(types.begin(), types.end(), [&](const PortType& known) { return known.fits(*port); });
+                const TypedPort typed{ends_[port.get()] = Endpoint{path, port->getId()}, port, type == types.end() ? nullptr : &*type};
+                federate_->structure.add_port(typed.end, is_input, typed.type ? typed.type->describe : nullptr);
+                if (is_input) inputs_.emplace(typed.end, typed);
+                else outputs_.push_back(typed);
             }
-        };
-        add_ports(model, "");
-        std::map<std::string, std::shared_ptr<cadmium::Component>> components;
-        for (const auto& simulator : getSubcomponents()) components[simulator->getComponent()->getId()] = simulator->getComponent();
-        for (const auto& entry : components) add_ports(*entry.second, add_unique(structure.components, entry.first));
-        for (const auto* couplings : {&model.getSerialICs(), &model.getSerialEICs(), &model.getSerialEOCs()}) {
-            for (const auto& coupling : *couplings) structure.link(ends[std::get<0>(coupling).get()], ends[std::get<1>(coupling).get()]);
         }
-        return borders;
+        auto* const coordinator = dynamic_cast<cadmium::Coordinator*>(&simulator);
+        if (!coordinator || (!path.empty() && !federate_->looks_inside())) return;
+        std::map<std::string, cadmium::AbstractSimulator*> by_id;
+        for (const auto& inner : coordinator->getSubcomponents()) by_id[inner->getComponent()->getId()] = inner.get();
+        std::vector<std::string> names;
+        for (const auto& inner : by_id) describe(*inner.second, federate_->structure.add_component(path, names, name_for(inner.first)));
     }
 
     std::shared_ptr<Federate> federate_;
     std::map<const cadmium::Component*, std::string> names_;
-    std::map<Endpoint, Border> inputs_;
-    std::vector<Border> outputs_;
+    std::map<const cadmium::PortInterface*, Endpoint> ends_;
+    std::map<Endpoint, TypedPort> inputs_;
+    std::vector<TypedPort> outputs_;
     double latest_, announced_ = never;
     bool is_stepping_ = false;
 };

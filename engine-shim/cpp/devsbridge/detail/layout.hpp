@@ -34,10 +34,6 @@ struct Layout {
 
     bool has_names() const { return members.empty() || !members[0].name.empty(); }
 
-    // Whether the fields say all that there is to say of an object.
-    bool is_whole() const {
-        return all_parts([](const Layout& part) { return part.kind != Kind::opaque; });
-    }
     bool holds_only_numbers() const {
         return all_parts([](const Layout& part) {
             return part.kind != Kind::opaque && part.kind != Kind::string && part.kind != Kind::vector && !part.is_polymorphic;
@@ -59,8 +55,10 @@ struct Layout {
         constexpr int deepest = 3;
         if (kind == Kind::string || kind == Kind::characters) return "string";
         if (item) return "[" + item->description(depth + 1) + "]";
-        if (kind != Kind::record || depth > deepest) return name;
         std::string list;
+        for (const auto& enumerator : enumerators) list += (list.empty() ? "" : ", ") + enumerator.first + " = " + std::to_string(enumerator.second);
+        if (!list.empty()) return name + " (" + list + ")";
+        if (kind != Kind::record || depth > deepest) return name;
         for (const Member& member : members) {
             list += (list.empty() ? "" : ", ") + (has_names() ? member.name + ": " : "") + member.type->description(depth + 1);
         }
@@ -82,13 +80,23 @@ struct Layout {
             case Kind::vector: return read_items(load<Vector>(at).begin, load<Vector>(at).end);
             case Kind::record: break;
         }
-        Json record = Json::object();
-        std::vector<Json> list;
-        for (const Member& member : members) {
-            if (has_names()) record.set(member.name, member.type->read(at + member.offset));
-            else list.push_back(member.type->read(at + member.offset));
+        return of_members([&](const Member& member) { return member.type->read(at + member.offset); });
+    }
+
+    // A value of the shape that `read` gives.
+    Json sample() const {
+        switch (kind) {
+            case Kind::opaque: return Json();
+            case Kind::boolean: return true;
+            case Kind::signed_integer: case Kind::unsigned_integer: return enumerators.empty() ? 1 : enumerators[0].second;
+            case Kind::real: return 1.0;
+            case Kind::string: case Kind::characters: return "text";
+            case Kind::array: return Json::array(std::vector<Json>(size / item->size, item->sample()));
+            // A class may hold a vector of itself.
+            case Kind::vector: return item->kind == Kind::record && !item->holds_only_numbers() ? Json::array() : Json::array({item->sample()});
+            case Kind::record: break;
         }
-        return has_names() ? record : Json::array(std::move(list));
+        return of_members([](const Member& member) { return member.type->sample(); });
     }
 
     // Sets a live object from a value. The fields that a record leaves out keep their values, and are added to `unset`.
@@ -136,6 +144,17 @@ private:
     template <typename T>
     static void store(char* at, T value) {
         std::memcpy(at, &value, sizeof value);
+    }
+
+    template <typename Value>
+    Json of_members(Value value_of) const {
+        Json record = Json::object();
+        std::vector<Json> list;
+        for (const Member& member : members) {
+            if (has_names()) record.set(member.name, value_of(member));
+            else list.push_back(value_of(member));
+        }
+        return has_names() ? record : Json::array(std::move(list));
     }
 
     bool all_parts(bool (*holds)(const Layout&)) const {

@@ -1,5 +1,6 @@
 // Every part of a split runs the same `main`, so all would write the same logs, over each other. In the federate `a`,
-// `log.csv` therefore means `log.a.csv` from the moment at which the program writes, renames or removes it.
+// `log.csv` therefore means `log.a.csv` from the moment at which the program writes, renames or removes it. A program
+// that `check` starts must leave the user's results alone, so its files lie beside its pipes, and go with them.
 //
 // This replaces the functions of glibc through which streams and `std::filesystem` reach a file by its name. It uses no
 // heap, because the order of an adevs model's addresses must be the same in every part.
@@ -28,7 +29,8 @@ class OwnFile {
 public:
     explicit OwnFile(const char* path) : shared_(path) {
         const char* const part = std::getenv("DEVSBRIDGE_PART");
-        if (!part || !path || std::strncmp(path, "/dev/", 5) == 0 || std::strncmp(path, "/proc/", 6) == 0) return;
+        const char* const pipe = is_describing() ? std::getenv("DEVSBRIDGE_OUT") : nullptr;
+        if ((!part && !pipe) || !path || std::strncmp(path, "/dev/", 5) == 0 || std::strncmp(path, "/proc/", 6) == 0) return;
         const int earlier_error = errno;
         const char* const slash = std::strrchr(path, '/');
         const char* const name = slash ? slash + 1 : path;
@@ -40,7 +42,8 @@ public:
             key_ = (status.st_ino * 31 + status.st_dev) * multiplier;
             for (const char* letter = name; *letter; ++letter) key_ = (key_ ^ static_cast<unsigned char>(*letter)) * multiplier;
             const char* const ending = std::strchr(name, '.') ? std::strrchr(name, '.') : name + std::strlen(name);
-            std::snprintf(own_, sizeof own_, "%.*s.%s%s", static_cast<int>(ending - path), path, part, ending);
+            if (pipe) std::snprintf(own_, sizeof own_, "%s.%lx", pipe, key_);
+            else std::snprintf(own_, sizeof own_, "%.*s.%s%s", static_cast<int>(ending - path), path, part, ending);
         }
         errno = earlier_error;
     }
@@ -52,7 +55,7 @@ public:
     const char* to_replace() {
         if (!key_ || slot() == key_) return current();
         slot() = key_;
-        std::fprintf(stderr, "devsbridge: mended %s: this part has %s in its place\n", shared_, own_);
+        if (!is_describing()) std::fprintf(stderr, "devsbridge: mended %s: this part has %s in its place\n", shared_, own_);
         return own_;
     }
 
@@ -79,6 +82,11 @@ public:
 
 private:
     static constexpr unsigned long multiplier = 1099511628211ul;
+
+    static bool is_describing() {
+        const char* const flags = std::getenv("DEVSBRIDGE_FLAGS");
+        return flags && std::strstr(flags, "\"--describe\"");
+    }
 
     static bool exists(const char* path) { return faccessat(working_folder, path, F_OK, 0) == 0; }
 

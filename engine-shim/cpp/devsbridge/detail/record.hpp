@@ -34,9 +34,11 @@ public:
         trace_ << event.set("value", message.plain).set("types", types_of(message)).dump() << '\n';
     }
 
-    void finish() {
+    // `is_over` says that the simulation has ended between two of its steps, and not within one.
+    void finish(int simulations, bool is_over) {
         trace_.flush();
-        if (!folder_.empty()) std::ofstream(folder_ + "/ending.json") << Json::object().set("time", time_).set("is_cut", is_cut_).dump();
+        Json ending = Json::object().set("time", time_).set("is_cut", is_cut_).set("simulations", simulations).set("is_over", is_over);
+        if (!folder_.empty()) std::ofstream(folder_ + "/ending.json") << ending.dump();
     }
 
 private:

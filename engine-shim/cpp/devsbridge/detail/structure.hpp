@@ -1,15 +1,17 @@
-// The top level of a coupled model, which is where it is split, and what the wrapper asks of a program.
+// The components and ports of a coupled model, the top level at which it is split, and what the wrapper asks of a program.
 #pragma once
 
+#include <cstring>
 #include <map>
 #include <set>
 
 #include "../shim.hpp"
+#include "names.hpp"
 
 namespace devsbridge {
 namespace detail {
 
-// A port of a top-level component, or with no component, of the model itself.
+// A port of the component with this path, as `outer.inner`, or with an empty path, of the model itself.
 struct Endpoint {
     std::string component, port;
 
@@ -18,23 +20,46 @@ struct Endpoint {
     }
 };
 
+// Gives what is known of the values on a port.
+typedef Json (*DescribeType)();
+
 struct Structure {
     std::string engine;
+    // Those of the top level.
     std::vector<std::string> components;
-    // In the order in which the engine fills a bag.
+    // Those of all levels. An adapter goes below the top level only if a link may lead there.
+    std::set<std::string> paths;
+    // Those of the top level, in the order in which the engine fills a bag.
     std::vector<std::pair<Endpoint, Endpoint>> links;
-    std::set<Endpoint> inputs, outputs;
-    // If the engine does not declare ports, `inputs` and `outputs` have only some, and any name is tried.
+    // A port with no type of its own has the common one, if there is any.
+    std::map<Endpoint, DescribeType> inputs, outputs;
+    DescribeType common_type = nullptr;
+    // If the engine does not declare ports, `inputs` and `outputs` have only some, and any name that may be one is tried.
     bool declares_ports = true;
+    bool (*may_be_port)(const std::string& name, bool is_input) = nullptr;
+    std::string example_port;
     // If the model as a whole has no ports, those of its components serve.
     bool has_own_ports = true;
-    // Why it has no `components`, if it is coupled all the same.
+    // Why it cannot be split, if it is coupled all the same.
     std::string obstacle;
 
-    void link(const Endpoint& from, const Endpoint& to) {
-        links.emplace_back(from, to);
-        (from.component.empty() ? inputs : outputs).insert(from);
-        (to.component.empty() ? outputs : inputs).insert(to);
+    const std::map<Endpoint, DescribeType>& ports(bool are_inputs) const { return are_inputs ? inputs : outputs; }
+    bool has_component(const std::string& path) const { return paths.count(path) || std::count(components.begin(), components.end(), path); }
+
+    void add_port(const Endpoint& end, bool is_input, DescribeType type = nullptr) { (is_input ? inputs : outputs).emplace(end, type); }
+
+    // Gives the path of a new component of `parent`. `siblings` has the names of the others.
+    std::string add_component(const std::string& parent, std::vector<std::string>& siblings, const std::string& wanted) {
+        const std::string name = add_unique(siblings, wanted);
+        if (parent.empty()) components.push_back(name);
+        return *paths.insert(parent.empty() ? name : parent + '.' + name).first;
+    }
+
+    // A coupling within the coupled model at the path `parent`.
+    void link(const Endpoint& from, const Endpoint& to, const std::string& parent = "") {
+        if (parent.empty()) links.emplace_back(from, to);
+        add_port(from, from.component == parent);
+        add_port(to, to.component != parent);
     }
 
     // What `split` reads.
@@ -71,14 +96,24 @@ private:
 
 // A program's command line is its own, so the flags that the other adapters get come as a JSON list in a variable.
 struct Settings {
-    std::set<std::string> read;
+    std::set<std::string> read, fed;
     std::vector<std::string> components;
     bool knows_links = false, is_fed = true, is_part = false;
+    // `check` asks only for a description of the ports.
+    bool is_describing = false;
     // `split` asks for a survey in this file, and `verify` for a record of the engine alone in this folder.
     std::string survey, record;
     double until = never, most_steps = never;
 
     static bool are_given() { return std::getenv("DEVSBRIDGE_FLAGS") || Connection::is_wrapped(); }
+
+    // Which of the program's simulations joins, from 1. It is 0 if the user has not chosen, and then the first does. This
+    // uses no heap, since a later adevs model must have its components in the same order of addresses in every part.
+    static int replication() {
+        const char *const flags = std::getenv("DEVSBRIDGE_FLAGS"), *const start = "\"--replication=";
+        const char* const flag = flags ? std::strstr(flags, start) : nullptr;
+        return flag ? std::atoi(flag + std::strlen(start)) : 0;
+    }
 
     Settings() {
         const char* const text = std::getenv("DEVSBRIDGE_FLAGS");
@@ -87,6 +122,8 @@ struct Settings {
             const std::size_t sign = word.find('=');
             const std::string flag = word.substr(0, sign), value = word.substr(sign + 1);
             if (flag == "--read") read.insert(value);
+            if (flag == "--feed") fed.insert(value);
+            if (flag == "--describe") is_describing = true;
             if (flag == "--fed" || flag == "--unfed") knows_links = true, is_fed = flag == "--fed";
             if (flag == "--components") is_part = true, components = Codec<std::vector<std::string>>::decode(Json::parse(value));
             if (flag == "--until") until = Json::parse(value).as_double();

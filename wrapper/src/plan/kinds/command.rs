@@ -1,7 +1,8 @@
 //! Any program that speaks the pipe protocol. One that is built with our C++ shim also reads its place in the federation.
 
 use std::io::Read;
-use std::path::Path;
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use devsbridge_shim::protocol::CELLS_VARIABLE;
@@ -36,6 +37,7 @@ pub(super) struct CommandKeys {
     arguments: Arguments,
     /// The top-level components of the model that this federate runs.
     components: Components,
+    replication: Option<NonZeroU32>,
     /// On real CD++, the cell spaces and cells whose changes are outputs.
     #[serde(default)]
     cells: Vec<Text>,
@@ -45,13 +47,19 @@ pub(super) struct CommandKeys {
 struct Command {
     /// As CD++ spells them.
     cells: Vec<String>,
+    program: Option<PathBuf>,
 }
 
 impl Keys for CommandKeys {
     fn resolve(&self, reader: &Reader, _: &FederateEntry, federate: &mut FederatePlan) -> Resolved {
         let mut launch = launch(reader, federate, &self.command, &self.arguments)?;
         let cells = self.cells.iter().map(|name| name.get_ref().to_lowercase().replace(' ', ""));
-        let command = Command { cells: cells.collect() };
+        let command =
+            Command { cells: cells.collect(), program: launch.find(&launch.program, reader.folder()) };
+        command.tell(
+            &mut launch,
+            Vec::from_iter(self.replication.map(|number| format!("--replication={number}"))),
+        );
         launch.environment.insert(CELLS_VARIABLE.into(), command.cells.join(" "));
         if let Some(flag) = components_flag(&self.components, federate) {
             command.tell(&mut launch, vec![flag]);
@@ -95,6 +103,14 @@ impl Kind for Command {
         let earlier = launch.environment.get(FLAGS_VARIABLE).and_then(|text| serde_json::from_str(text).ok());
         let all: Vec<String> = [earlier.unwrap_or_default(), flags].concat();
         launch.environment.insert(FLAGS_VARIABLE.into(), json!(all).to_string());
+    }
+
+    /// Any other command might take the start for a run.
+    fn describes_itself(&self) -> bool {
+        // `join.hpp` puts this into a program. It is put together here so that devsbridge itself does not hold it.
+        let mark = ["", "built with devsbridge/join.hpp", ""].join("\u{1}");
+        let bytes = self.program.as_ref().and_then(|program| std::fs::read(program).ok());
+        bytes.is_some_and(|bytes| memchr::memmem::find(&bytes, mark.as_bytes()).is_some())
     }
 
     fn greeted(&self, federate: &str, ports: &Ports) {
