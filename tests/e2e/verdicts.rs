@@ -109,3 +109,28 @@ fn the_atomics_of_a_record_count_where_no_event_leaves_a_part() {
     let ran = scratch.run(&format!("{verify} --against m.log")).succeeds();
     contains(&(ran.stderr + &ran.stdout), &["only the comparison with the record", "3 outputs of 3 atomics"]);
 }
+
+/// Whole, `b` sees that `a` has ticked, and stays passive. Split, it does not, and does what `rest` says.
+fn missing_its_end(rest: &str) -> Option<Scratch> {
+    script(&format!(
+        "seen = []\n\
+        class Once(Clock):\n    def deltint(self): seen.append(1); self.passivate()\n\
+        class Late(Clock):\n    def initialize(self): self.passivate()\n    \
+        def deltext(self, e): self.hold_in('look', 1)\n    def lambdaf(self): pass\n    \
+        def deltint(self): self.passivate() if seen else self.hold_in('on', self.period)\n\
+        {rest}\n\
+        def model():\n    top, a, b = Coupled('top'), Once('a'), Late('b', PERIOD)\n    \
+        top.add_out_port(Port(None, 'out'))\n    top.add_component(a)\n    top.add_component(b)\n    \
+        top.add_coupling(a.output['out'], b.input['in'])\n    top.add_coupling(b.output['out'], top.output['out'])\n    \
+        return top"
+    ))
+}
+
+#[test]
+fn a_split_is_followed_past_the_end_of_the_whole() {
+    let late = "PERIOD = 300\nLate.lambdaf = lambda self: self.phase == 'on' and self.output['out'].add(1)";
+    let Some(scratch) = missing_its_end(late) else { return };
+    scratch.run("verify m.py:model").fails(1, &["alone  (no more events)", "time 302: b.out = 1"]);
+    let scratch = missing_its_end("PERIOD = 1").unwrap();
+    scratch.run("verify m.py:model").fails(2, &["no proof", "ends at time 2", "split is still busy"]);
+}

@@ -171,6 +171,13 @@ impl FinishedFederate {
 }
 
 impl Finished {
+    /// The time that the engines had reached, if only `until` kept them from going on.
+    pub fn cut_after(&self) -> Option<Time> {
+        let mut resignations = self.federates.iter().filter_map(|federate| federate.resignation);
+        (self.has_events_left && !resignations.any(|resignation| resignation.ends_all))
+            .then_some(self.reached)
+    }
+
     /// What the engines have warned of, and what the run has shown about the federation.
     pub fn warnings(&self) -> impl Iterator<Item = Fault> {
         let of_engines = self.federates.iter().flat_map(|FinishedFederate { plan, remarks, .. }| {

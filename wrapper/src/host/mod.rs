@@ -32,7 +32,7 @@ use alarm::Alarm;
 use catch_up::CatchUp;
 use devsbridge_process::Subreaper;
 use devsbridge_process::signals::{Deferral, interruptions, is_interrupted};
-use devsbridge_rti::{Backend, FederateId, Stamp};
+use devsbridge_rti::{Backend, FederateId, Stamp, Time};
 use devsbridge_text::warn_of;
 use engine_process::EngineProcess;
 pub use federation::has_loaded_an_rti;
@@ -93,6 +93,8 @@ impl Options {
 pub struct Outcome {
     pub summary: Summary,
     pub error: Option<Error>,
+    /// The time that the engines had reached, if only `until` kept them from going on.
+    pub cut_after: Option<Time>,
 }
 
 /// Fields drop in order: engines and their orphans end before their folder goes.
@@ -199,9 +201,10 @@ pub fn execute(
     summary.lateness = host.real_time.map(|real_time| real_time.lateness);
     let written = host.results.finish(&summary);
     warn_of(run.warnings());
+    let cut_after = run.cut_after();
     host.plan.federates.extend(run.federates.into_iter().map(|federate| federate.plan));
     let failure = run.failure.filter(|_| !host.is_unread);
-    Ok(Outcome { summary, error: failure.map(|failure| failure.error).or(written.err()) })
+    Ok(Outcome { summary, cut_after, error: failure.map(|failure| failure.error).or(written.err()) })
 }
 
 impl<'a> Host<'a> {

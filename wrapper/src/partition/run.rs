@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Federation, PortName, states};
 use crate::error::{Error, error_in, quietly, warnings_in};
-use crate::host::{self, Options};
+use crate::host::{self, Options, Outcome};
 use crate::plan::{Launch, Plan};
 use crate::results::{Draft, FEDERATION_FILE, Results, TRACE, read_lines};
 
@@ -103,6 +103,8 @@ pub struct Run {
     /// The files that hold what the model printed.
     pub prints: Vec<PathBuf>,
     pub watched: HashMap<PortName, PortName>,
+    /// For a federation, the time that it had reached, if only its limit of time kept it from going on.
+    pub cut_after: Option<Time>,
 }
 
 /// How closely events are compared. Each includes those before it.
@@ -136,7 +138,7 @@ impl Run {
             .map(|name| folder.join(name))
             .collect();
         let watched = split.watched.values().map(|name| (name.clone(), name.clone())).collect();
-        Self { name: "alone", prints, folder, watched }
+        Self { name: "alone", prints, folder, watched, cut_after: None }
     }
 
     /// Writes a federation into the folder for which it was made, and runs it.
@@ -161,9 +163,10 @@ impl Run {
         let prints =
             plan.federates.iter().map(|federate| folder.join(format!("{}.log", federate.name))).collect();
         let open = || Results::open(Some(&folder), false, false, &[]);
-        match host::execute(&mut plan, open, &Options::default())?.error {
+        let Outcome { error, cut_after, .. } = host::execute(&mut plan, open, &Options::default())?;
+        match error {
             Some(error) => Err(Error::Failed(format!("the {name} model did not run to its end: {error}"))),
-            None => Ok(Self { name, folder, prints, watched: federation.watched.clone() }),
+            None => Ok(Self { name, folder, prints, watched: federation.watched.clone(), cut_after }),
         }
     }
 

@@ -45,32 +45,12 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
         remarks.push(compare_outputs(&mut record, &whole)?);
         recorded_outputs = record.count();
     }
-    // A split that misses the model's end must still end, but late enough for its further events to show.
-    let end = until.or(Time::new(2.0 * time + 1.0).filter(|_| is_reference));
-    let split = runs.federated(Layout::Watched, end)?;
-    let events = runs.compare_events(&whole, &split)?;
+    let (split, events) = runs.split(&whole, Some(time).filter(|_| is_reference && until.is_none()))?;
     let lines = |run: &Run| Ok::<_, Error>((run.name, read_lines(&run.folder.join(OUTPUT))?));
     let lines = model.keeps_order().then(|| compare(lines(&whole)?, lines(&split)?)).transpose()?;
 
-    let second = OnceCell::new();
-    let again = || second.get_or_init(|| runs.again()).as_ref();
-    if let Some(difference) =
-        states::difference(&model.components(), &whole.folder, &split.folder, || Some(&again()?.folder))
-    {
-        let difference = format!("{difference}\n  help: {SHARED_STATE}");
-        // Beside events that agree, a state may differ only by an old copy of a message that is never read again.
-        if events == 0 {
-            return Err(Error::Failed(difference));
-        }
-        log::warn!("the events agree, but {difference}");
-    }
     // Real CD++ prints the name of its model file, and that is not the same in a part.
-    if !is_real_cdpp
-        && let Some(difference) = prints::difference(&whole.prints, &split.prints, || Some(&again()?.prints))
-    {
-        log::warn!("{difference}");
-        remarks.push("what it prints is not shown to be the same: see the warning".into());
-    }
+    remarks.extend(runs.compare_states_and_prints([&whole, &split], events, !is_real_cdpp)?);
 
     if events + lines.unwrap_or(0) == 0 {
         if recorded_outputs == 0 {
@@ -148,6 +128,52 @@ impl Runs<'_> {
             _ => quietly(|| self.federated(Layout::Whole, self.until))?,
         };
         Ok((run, ending))
+    }
+
+    /// Runs the split, and counts the events that it has in common with the whole.
+    ///
+    /// Where the whole came to its own `end`, a split that misses it must be stopped. That is done late enough for its further
+    /// events to show, and later still for as long as it has any left.
+    fn split(&self, whole: &Run, end: Option<f64>) -> Result<(Run, usize), Error> {
+        const GROWTH: f64 = 8.0;
+        let (mut limit, mut reached, mut has_gone_on) =
+            (end.map(|end| 2.0 * end + 1.0), end.unwrap_or(0.0), false);
+        loop {
+            let split = self.federated(Layout::Watched, limit.and_then(Time::new).or(self.until))?;
+            let events = self.compare_events(whole, &split)?;
+            let Some((end, time)) = end.zip(split.cut_after) else { return Ok((split, events)) };
+            // A program's part learns of its end by one step past it, so going on once is no sign.
+            if time.seconds() > reached && std::mem::replace(&mut has_gone_on, true) {
+                let cause =
+                    format!("the model ends at time {end}, and its split is still busy at time {time}");
+                return Err(Error::no_proof(cause, "give the split an `until`, and verify it with --until"));
+            }
+            (limit, reached) = (limit.map(|limit| GROWTH * limit), reached.max(time.seconds()));
+        }
+    }
+
+    /// Warns of what differs beside the `events`, and gives a line for the verdict if the prints do.
+    fn compare_states_and_prints(
+        &self,
+        [whole, split]: [&Run; 2],
+        events: usize,
+        has_prints: bool,
+    ) -> Result<Option<String>, Error> {
+        let second = OnceCell::new();
+        let again = || second.get_or_init(|| self.again()).as_ref();
+        let states = states::difference(&self.model.components(), &whole.folder, &split.folder, || {
+            Some(&again()?.folder)
+        });
+        match states.map(|difference| format!("{difference}\n  help: {SHARED_STATE}")) {
+            Some(difference) if events == 0 => return Err(Error::Failed(difference)),
+            // Beside events that agree, a state may differ only by an old copy of a message that is never read again.
+            Some(difference) => log::warn!("the events agree, but {difference}"),
+            None => {}
+        }
+        let prints =
+            has_prints.then(|| prints::difference(&whole.prints, &split.prints, || Some(&again()?.prints)));
+        let prints = prints.flatten().inspect(|difference| log::warn!("{difference}"));
+        Ok(prints.map(|_| "what it prints is not shown to be the same: see the warning".into()))
     }
 
     /// Another reference, which shows what varies by itself.
