@@ -4,7 +4,7 @@ mod expression;
 mod units;
 
 use devsbridge_text::excerpt;
-pub use expression::Expression;
+pub use expression::{Expression, Reading, Step};
 use expression::{Scope, Value};
 use serde_json::value::RawValue;
 pub use units::UnitChange;
@@ -38,10 +38,15 @@ impl Conversion {
 
     /// What arrives, or `None` where `when` does not hold. The error names the conversion, the time and the value.
     pub fn apply(&self, sent: Sent) -> Result<Option<Box<RawValue>>, String> {
+        self.apply_to(None, sent)
+    }
+
+    /// The same, where the value may be that of an object, whose name the expressions have as `instance`.
+    pub fn apply_to(&self, instance: Option<&str>, sent: Sent) -> Result<Option<Box<RawValue>>, String> {
         if self.when.is_none() && !self.changes_values() {
             return Ok(Some(sent.value.to_owned()));
         }
-        self.convert(sent).map_err(|cause| self.failure(sent, &cause))
+        self.convert(instance, sent).map_err(|cause| self.failure(sent, &cause))
     }
 
     /// Words the `cause` for which a value could not be converted.
@@ -50,8 +55,9 @@ impl Conversion {
         format!("{} failed at time {time}, on the value {}: {cause}", self.title, excerpt(value.get()))
     }
 
-    fn convert(&self, sent: Sent) -> Result<Option<Box<RawValue>>, String> {
-        let scope = Scope::of(sent)?;
+    fn convert(&self, instance: Option<&str>, sent: Sent) -> Result<Option<Box<RawValue>>, String> {
+        let mut scope = Scope::of(sent)?;
+        scope.instance = instance;
         if let Some(when) = &self.when
             && !when.evaluate_in(&scope)?.is_true()
         {

@@ -7,7 +7,8 @@ use devsbridge_text::{Fault, Place};
 
 use serde_json::value::RawValue;
 
-use crate::{Class, Codec, Form, Json, Member, ObjectModel, TableError, one_line};
+use crate::encoding::complete::Filling;
+use crate::{Class, Codec, Form, Json, Member, ObjectModel, TableError, one_line, to_json};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ClassId(pub usize);
@@ -54,6 +55,16 @@ impl Slot {
         }
         let decoded = self.codec.encode_text(value.get()).and_then(|bytes| self.codec.decode_text(&bytes));
         decoded.map_err(|error| error.in_member(&self.full_name))
+    }
+
+    /// The same, with zero for the fields and items that the value leaves out.
+    pub(crate) fn complete(&self, value: &RawValue) -> Result<Json, TableError> {
+        if !matches!(self.codec.form(), Form::Array | Form::Record) {
+            return self.conform(value);
+        }
+        let given = serde_json::from_str(value.get()).map_err(|error| error.to_string())?;
+        let whole = self.codec.complete(Some(given), Filling::Zero);
+        self.conform(&to_json(&whole.map_err(|error| error.in_member(&self.full_name))?))
     }
 }
 
@@ -108,6 +119,11 @@ impl Catalog {
             alike.and_then(|alike| alike.iter().rfind(|(_, member)| member.name == name).or(alike.first()));
         let Some(&(position, ref member)) = found else {
             let fault = place.fault(format!("`{}` has no {} `{name}`", class.name, class.kind.member_word()));
+            if name.contains(['.', '[']) {
+                return Err(fault.remedy(format!(
+                    "`value` reaches into members: value = {{ \"{name}\" = \"value\" }} sends one field, and value = \"value.{name}\" receives it"
+                )));
+            }
             return Err(fault.suggest(name, self.data_members(id).iter().map(|(_, member)| &member.name)));
         };
         let (name, full_name, datatype) =

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-use devsbridge_text::{Fault, Place};
+use devsbridge_text::{Fault, Place, near_name};
 
 use crate::{Class, ClassKind, ObjectModel};
 
@@ -72,24 +72,25 @@ impl ObjectModel {
         tails(&class.name).find(|tail| self.classes_named(tail, 2).len() == 1).unwrap_or(&class.name)
     }
 
-    /// Gives types to members that have none. Each is `Class.member`, the type, and the place that says so.
+    /// Gives members their types, and puts types in the place of others, whatever the FOM says. Each is `Class.member` or the
+    /// name of a type, the type that is really sent, and the place that says so.
     pub fn assign_types<'a>(
         &mut self,
         types: impl IntoIterator<Item = (&'a str, &'a str, Place)>,
     ) -> Result<(), Fault> {
         let mut positions = HashMap::<usize, HashMap<String, usize>>::new();
         for (name, datatype, place) in types {
-            let (class, member) = name.rsplit_once('.').ok_or_else(|| {
-                place
-                    .fault(format!("`{name}` does not name a member"))
-                    .remedy("write \"Class.member\" = \"Type\"")
-            })?;
-            let (index, found) = self.find(class, &place)?;
             if self.definition(datatype).is_none() {
                 return Err(place
                     .fault(format!("there is no data type `{datatype}`"))
                     .suggest(datatype, self.type_names()));
             }
+            let Some((class, member)) = name.rsplit_once('.').filter(|_| !self.types.contains_key(name))
+            else {
+                self.override_type(name, datatype, &place)?;
+                continue;
+            };
+            let (index, found) = self.find(class, &place)?;
             let mut lineage = std::iter::successors(Some(index), |&index| self.parent(&self.classes[index]));
             let declared = lineage.find_map(|index| {
                 let names =
@@ -101,15 +102,23 @@ impl ObjectModel {
                     place.fault(format!("`{}` has no {} `{member}`", found.name, found.kind.member_word()));
                 return Err(fault.suggest(member, self.members(found).iter().map(|member| &member.name)));
             };
-            let known = &mut self.classes[index].members[position];
-            if let Some(declared) =
-                known.datatype.replace(datatype.into()).filter(|declared| declared != datatype)
-            {
-                let cause = format!("`{name}` is a `{declared}` at {}, not a `{datatype}`", known.place);
-                return Err(place
-                    .fault(cause)
-                    .remedy("`types` is for members that the FOM leaves without a type"));
-            }
+            self.classes[index].members[position].datatype = Some(datatype.into());
+        }
+        Ok(())
+    }
+
+    fn override_type(&mut self, name: &str, other: &str, place: &Place) -> Result<(), Fault> {
+        if !self.mentions_type(name) {
+            let nearest =
+                near_name(name, self.type_names()).map(|near| format!("; {near}")).unwrap_or_default();
+            let fault = place.fault(format!("`{name}` does not name a member or a data type"));
+            return Err(
+                fault.remedy(format!("write \"Class.member\" = \"Type\", or \"Type\" = \"Type\"{nearest}"))
+            );
+        }
+        if name != other {
+            self.clashes.shift_remove(name);
+            self.overrides.insert(name.into(), other.into());
         }
         Ok(())
     }

@@ -182,6 +182,22 @@ pub(crate) enum Definition {
     },
 }
 
+impl Definition {
+    /// The types that it is made of.
+    fn parts(&self) -> Vec<&str> {
+        match self {
+            Self::Basic { .. } => Vec::new(),
+            Self::Alias(other)
+            | Self::Enumeration { representation: other, .. }
+            | Self::Array { element: other, .. } => vec![other],
+            Self::Record { fields, .. } => fields.iter().map(|(_, datatype)| datatype.as_str()).collect(),
+            Self::Variant { datatype, alternatives, .. } => {
+                alternatives.iter().filter_map(|row| row.datatype.as_deref()).chain([&**datatype]).collect()
+            }
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum NumberKind {
     Signed,
@@ -221,6 +237,12 @@ pub struct ObjectModel {
     pub(crate) types: IndexMap<String, DataType>,
     /// The types that one module declares twice in different ways. That matters only if something uses them.
     pub(crate) clashes: IndexMap<String, Fault>,
+    /// The types that the user has put in the place of others. The FOM that an RTI gets keeps its own.
+    pub(crate) overrides: HashMap<String, String>,
+    /// The units of simple types, as the FOM words them.
+    pub(crate) units: HashMap<String, String>,
+    /// The type of time stamps, and what the FOM says of it.
+    pub(crate) time_stamp: Option<(String, String)>,
     /// The entries of the lesser tables, such as tags and dimensions, on which modules must agree.
     pub(crate) settings: IndexMap<String, (String, Place)>,
     /// The files that it came from.
@@ -230,6 +252,14 @@ pub struct ObjectModel {
 impl ObjectModel {
     /// Reads and merges files of any edition. Their order makes no difference.
     pub fn load(paths: &[PathBuf]) -> Result<Self, Fault> {
+        Self::load_with_types(paths, [])
+    }
+
+    /// The same, and then what [`Self::assign_types`] does.
+    pub fn load_with_types<'a>(
+        paths: &[PathBuf],
+        types: impl IntoIterator<Item = (&'a str, &'a str, Place)>,
+    ) -> Result<Self, Fault> {
         let mut paths: Vec<_> = paths.iter().collect();
         paths.sort_by_key(|path| (path.file_name(), *path));
         paths.dedup();
@@ -237,6 +267,7 @@ impl ObjectModel {
         for path in paths {
             model.add_module(&Source::read(path)?)?;
         }
+        model.assign_types(types)?;
         model.refuse_clashes()?;
         let unused = model
             .clashes
@@ -289,19 +320,8 @@ impl ObjectModel {
         let mut used = IndexMap::new();
         while let Some(name) = wanted.pop() {
             let Some(definition) = self.definition(name) else { continue };
-            match definition {
-                _ if used.insert(name, definition).is_some() => {}
-                Definition::Basic { .. } => {}
-                Definition::Alias(other)
-                | Definition::Enumeration { representation: other, .. }
-                | Definition::Array { element: other, .. } => wanted.push(other),
-                Definition::Record { fields, .. } => {
-                    wanted.extend(fields.iter().map(|(_, datatype)| datatype.as_str()))
-                }
-                Definition::Variant { datatype, alternatives, .. } => {
-                    wanted.extend(alternatives.iter().filter_map(|row| row.datatype.as_deref()));
-                    wanted.push(datatype);
-                }
+            if used.insert(name, definition).is_none() {
+                wanted.extend(definition.parts());
             }
         }
         used
@@ -329,6 +349,29 @@ impl ObjectModel {
             .get(name)
             .map(|datatype| &datatype.definition)
             .or_else(|| crate::predefined::definition(name))
+    }
+
+    /// The unit of a type, or of the nearest that it stands for.
+    pub fn unit_of(&self, name: &str) -> Option<&str> {
+        self.aliases(name).find_map(|name| self.units.get(name)).map(String::as_str)
+    }
+
+    /// A type's name, that of the type which it stands for, and so on.
+    pub(crate) fn aliases<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        const LONGEST_CHAIN: usize = 16;
+        let next = |name: &&str| match self.definition(name)? {
+            Definition::Alias(other) => Some(other.as_str()),
+            _ => None,
+        };
+        std::iter::successors(Some(name), next).take(LONGEST_CHAIN)
+    }
+
+    /// Whether a type is defined, or is at least used.
+    pub(crate) fn mentions_type(&self, name: &str) -> bool {
+        let mut members = self.classes().flat_map(|class| &class.members);
+        self.definition(name).is_some()
+            || members.any(|member| member.datatype.as_deref() == Some(name))
+            || self.types.values().any(|datatype| datatype.definition.parts().contains(&name))
     }
 
     pub(crate) fn type_names(&self) -> impl Iterator<Item = &str> {

@@ -11,6 +11,9 @@ use crate::model::{Definition, Enumerator, NumberKind};
 /// The type of a member that has none: any value, as JSON text in an `HLAunicodeString`.
 pub(crate) const JSON: &str = "DevsbridgeJson";
 
+/// Bytes as they are, with no count before them.
+const BYTES: &str = "DevsbridgeBytes";
+
 const ALIASES: [(&str, &str); 9] = [
     ("HLAASCIIchar", "HLAoctet"),
     ("HLAunicodeChar", "HLAoctetPairBE"),
@@ -69,6 +72,7 @@ static TYPES: LazyLock<IndexMap<String, Definition>> = LazyLock::new(|| {
             names.split_whitespace().map(|name| (name.into(), array(element, "Dynamic", "HLAvariableArray"))),
         );
     }
+    types.insert(BYTES.into(), array("HLAoctet", "Dynamic", "RPRlengthlessArray"));
     types.insert("HLAtoken".into(), array("HLAbyte", "0", "HLAfixedArray"));
     for (name, names) in ENUMERATIONS {
         let place = Place::whole(Path::new("the standard"));
@@ -98,5 +102,5 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
 pub(crate) fn is_in_every_edition(name: &str) -> bool {
     let later = name.contains("Handle") || name.contains("Reference") || name.starts_with("HLAunsigned");
     let earlier = name.starts_with("HLAhandle") || name == "HLAtransportationName";
-    TYPES.contains_key(name) && name != JSON && !later && !earlier
+    TYPES.contains_key(name) && name != JSON && name != BYTES && !later && !earlier
 }

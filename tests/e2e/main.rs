@@ -32,6 +32,7 @@ mod latecomers;
 mod listing;
 mod lookahead;
 mod manual;
+mod mappings;
 mod networks;
 mod objects;
 mod outside;

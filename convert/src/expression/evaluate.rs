@@ -19,6 +19,7 @@ pub struct Scope<'a> {
     /// The members of a C++ struct that travels as its printed text.
     members: Option<Value<'a>>,
     time: f64,
+    pub instance: Option<&'a str>,
     room: Cell<usize>,
 }
 
@@ -43,11 +44,11 @@ impl<'a> Scope<'a> {
         let types = types.filter(|_| !matches!(value, Value::Record(_) | Value::List(_)));
         let members =
             types.and_then(|types| Some(serde_json::from_str::<Types>(types.get()).ok()?.exact.fields));
-        Ok(Self { value, members, time, room })
+        Ok(Self { value, members, time, instance: None, room })
     }
 
     pub(super) fn empty() -> Self {
-        Self { value: Value::None, members: None, time: 0.0, room: Cell::new(MOST_BUILT) }
+        Self { value: Value::None, members: None, time: 0.0, instance: None, room: Cell::new(MOST_BUILT) }
     }
 
     /// Called before anything of this size is built.
@@ -70,6 +71,7 @@ impl Node {
             Self::Constant(value) => return Ok(Cow::Borrowed(value)),
             Self::Value => return Ok(Cow::Borrowed(&scope.value)),
             Self::Time => Value::Float(scope.time),
+            Self::Instance => Value::text(scope.instance.ok_or("there is no `instance` here")?),
             Self::List(items) => {
                 Value::List(items.iter().map(|item| scope.own(of(item)?)).collect::<Outcome<_>>()?)
             }

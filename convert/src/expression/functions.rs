@@ -20,12 +20,14 @@ pub(super) enum Function {
     Str,
     Len,
     Split,
+    /// The text in a list of octets. Python has no such function.
+    Text,
     /// The minus sign.
     Negate,
 }
 
 /// Each with the numbers of arguments that it takes.
-const FUNCTIONS: [(&str, Function, RangeInclusive<usize>); 9] = [
+const FUNCTIONS: [(&str, Function, RangeInclusive<usize>); 10] = [
     ("abs", Function::Abs, 1..=1),
     ("round", Function::Round, 1..=2),
     ("min", Function::Min, 1..=usize::MAX),
@@ -35,6 +37,7 @@ const FUNCTIONS: [(&str, Function, RangeInclusive<usize>); 9] = [
     ("str", Function::Str, 1..=1),
     ("len", Function::Len, 1..=1),
     ("split", Function::Split, 1..=2),
+    ("text", Function::Text, 1..=1),
 ];
 
 impl Function {
@@ -63,7 +66,8 @@ impl Function {
             (Self::Round | Self::Int, [number]) => number.as_int().map(Value::Int),
             (Self::Float, [Value::Text(text)]) => text.trim().parse().ok().map(Value::Float),
             (Self::Float, [number]) => number.as_float().map(Value::Float),
-            (Self::Str, [text @ Value::Text(_)]) => Some((*text).clone()),
+            (Self::Text, [Value::List(octets)]) => text_in(octets),
+            (Self::Str | Self::Text, [text @ Value::Text(_)]) => Some((*text).clone()),
             (Self::Str, [other]) => Some(Value::text(other.shown())),
             (Self::Len, [Value::Text(text)]) => Some(Value::Int(text.chars().count() as i128)),
             (Self::Len, [Value::List(items)]) => Some(Value::Int(items.len() as i128)),
@@ -119,6 +123,14 @@ fn round<'a>(number: &Value<'a>, digits: i128) -> Option<Value<'a>> {
         (None, Ok(digits)) => format!("{real:.digits$}").parse().ok().map(Value::Float),
         (None, Err(_)) => Some(Value::Float(to_tens())),
     }
+}
+
+/// It ends at the first zero, which fills out an array of fixed size. Octets that are not UTF-8 are read as Latin-1.
+fn text_in<'a>(octets: &[Value]) -> Option<Value<'a>> {
+    let octets = octets.iter().map(|octet| u8::try_from(octet.as_whole()?).ok());
+    let octets: Vec<u8> = octets.take_while(|&octet| octet != Some(0)).collect::<Option<_>>()?;
+    let latin = |error: std::string::FromUtf8Error| error.into_bytes().into_iter().map(char::from).collect();
+    Some(Value::text(String::from_utf8(octets).unwrap_or_else(latin)))
 }
 
 fn texts<'t, 'a>(pieces: impl Iterator<Item = &'t str>) -> Value<'a> {

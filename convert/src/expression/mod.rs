@@ -6,6 +6,7 @@
 mod evaluate;
 mod functions;
 mod operators;
+mod outline;
 mod parse;
 mod table;
 mod value;
@@ -15,6 +16,7 @@ use std::borrow::Cow;
 pub(crate) use evaluate::Scope;
 use functions::Function;
 use operators::{Arithmetic, Comparison};
+pub use outline::{Reading, Step};
 use serde_json::value::RawValue;
 pub(crate) use value::Value;
 
@@ -34,6 +36,8 @@ enum Node {
     Constant(Value<'static>),
     Value,
     Time,
+    /// The name of the object that an update is of.
+    Instance,
     List(Vec<Node>),
     Record(Vec<(Node, Node)>),
     /// A field or an item.

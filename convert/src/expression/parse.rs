@@ -29,7 +29,7 @@ impl Node {
     pub(super) fn folded(self) -> Outcome<Self> {
         let is_constant = |node: &Self| matches!(node, Self::Constant(_));
         let has_constant_parts = match &self {
-            Self::Constant(_) | Self::Value | Self::Time => false,
+            Self::Constant(_) | Self::Value | Self::Time | Self::Instance => false,
             Self::List(nodes) | Self::Call(_, nodes) => nodes.iter().all(is_constant),
             Self::Record(fields) => fields.iter().all(|(key, field)| is_constant(key) && is_constant(field)),
             Self::Part(nodes) | Self::Arithmetic(_, nodes) | Self::And(nodes) | Self::Or(nodes) => {
@@ -148,6 +148,7 @@ fn variable(name: &str) -> Outcome<Node> {
     match name {
         "value" => Ok(Node::Value),
         "time" => Ok(Node::Time),
+        "instance" => Ok(Node::Instance),
         _ => Err(format!(
             "there is no name `{name}`\n  help: the names are `value` and `time`. A field is value.{name}, and a text stands in quotes of its own: \"'{name}'\""
         )),

@@ -12,7 +12,7 @@ const COUNTING_WORDS: [&str; 9] = ["number", "num", "nr", "n", "count", "length"
 
 /// An earlier field of the same record, by its position, and what it counts.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Count {
+pub(crate) struct Count {
     pub field: usize,
     unit: Unit,
 }
@@ -26,6 +26,15 @@ enum Unit {
 }
 
 impl Count {
+    /// The value of the field for this number of elements.
+    pub fn value_for(self, elements: usize) -> usize {
+        match self.unit {
+            Unit::Elements => elements,
+            Unit::Bits => elements.saturating_mul(8),
+            Unit::HarmonicOrder => elements.saturating_sub(1).isqrt(),
+        }
+    }
+
     /// The number of elements for this value of the field.
     pub fn elements(self, value: i128) -> Option<usize> {
         let value = usize::try_from(value).ok()?;
@@ -109,23 +118,19 @@ fn count_among(earlier: &[(String, usize)], name: &str, array: usize, layouts: &
     };
     let said = [said.clone(), words(&layouts[earlier[*field].1].name)].concat();
     let says = |unit: &str| said.iter().any(|word| word == unit);
-    let holds_bytes = match &layouts[array].shape {
-        Shape::Array(element, _) => {
-            matches!(layouts[*element].shape, Shape::Integer(word) if word.bytes == 1)
-        }
-        other => matches!(other, Shape::Text(word, _) if word.bytes == 1),
-    };
+    let shape = &layouts[array].shape;
+    let holds_bytes = shape.holds_octets(layouts) || matches!(shape, Shape::Text(word, _) if word.bytes == 1);
     let unit = if says("bits") { Unit::Bits } else { Unit::Elements };
     (holds_bytes || !["bits", "bytes", "octets"].into_iter().any(says))
         .then_some(Count { field: *field, unit })
 }
 
-fn singular(word: &str) -> String {
+pub(crate) fn singular(word: &str) -> String {
     word.strip_suffix('s').unwrap_or(word).into()
 }
 
 /// The words of a name in camel case or with separators, in lower case.
-fn words(name: &str) -> Vec<String> {
+pub(crate) fn words(name: &str) -> Vec<String> {
     let (mut spaced, mut previous) = (String::new(), ' ');
     for c in name.chars() {
         spaced.extend((c.is_uppercase() && previous.is_lowercase()).then_some(' '));

@@ -45,7 +45,7 @@ impl Codec {
                 RawValue::from_string(decoder.json).map_err(not_json)
             }
             rest => Err(format!(
-                "{} bytes are left over after a `{}`; the sender uses another type",
+                "{} bytes are left over after a `{}`; the sender uses another type, which [types] can name",
                 rest.len(),
                 self.name
             )

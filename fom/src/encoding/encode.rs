@@ -40,13 +40,13 @@ fn misfit(layout: &Layout, wanted: &str, value: &Value) -> EncodingError {
 }
 
 /// Engines that have only doubles send 3.0 for 3.
-fn whole_number(value: &Value) -> Option<i128> {
+pub(super) fn whole_number(value: &Value) -> Option<i128> {
     let exact = value.as_i64().map(i128::from).or_else(|| value.as_u64().map(i128::from));
     exact.or_else(|| value.as_f64().filter(|real| real.fract() == 0.0).map(|real| real as i128))
 }
 
 /// The number that stands for a value of an integer, boolean or enumerated type.
-fn number_of(layout: &Layout, value: &Value) -> Encoded<(Word, i128)> {
+pub(super) fn number_of(layout: &Layout, value: &Value) -> Encoded<(Word, i128)> {
     let (word, number) = match (&layout.shape, value) {
         (Shape::Boolean(word), _) => {
             let named =
@@ -141,6 +141,9 @@ impl Encoder<'_> {
             }
             Shape::Character(word) => self.text(text()?, *word, Length::Fixed(1))?,
             Shape::Text(word, length) => self.text(text()?, *word, *length)?,
+            Shape::Array(_, length) if value.is_string() && layout.shape.holds_octets(self.layouts) => {
+                self.octets(text()?, *length)?
+            }
             Shape::Array(element, length) => {
                 self.array(
                     *element,
@@ -190,6 +193,23 @@ impl Encoder<'_> {
         Ok(())
     }
 
+    /// Text in an array of octets is UTF-8, and zeros fill out a fixed size.
+    fn octets(&mut self, text: &str, length: Length) -> Encoded {
+        let (least, most) = length.bounds();
+        if text.len() > most {
+            return Err(format!(
+                "`{}` takes {} octets, and there is room for {most}",
+                excerpt(text),
+                text.len()
+            )
+            .into());
+        }
+        let count = text.len().max(least.min(MAX_FIXED_TEXT));
+        self.count(count, length)?;
+        self.bytes.extend(text.bytes().chain(std::iter::repeat(0)).take(count));
+        Ok(())
+    }
+
     fn array(&mut self, element: usize, length: Length, items: &[Value]) -> Encoded {
         self.count(items.len(), length)?;
         for (index, item) in items.iter().enumerate() {
@@ -220,10 +240,7 @@ impl Encoder<'_> {
             self.field(field, object)?;
             let Some(count) = record.counts.get(&position) else { continue };
             let (name, counter) = (&field.0, &fields[count.field].0);
-            let length = match &object[name] {
-                Value::String(text) => text.encode_utf16().count(),
-                items => items.as_array().map_or(0, Vec::len),
-            };
+            let length = self.layouts[field.1].shape.length_of(&object[name]);
             if whole_number(&object[counter]).and_then(|said| count.elements(said)) != Some(length) {
                 let cause = format!(
                     "it has {length} elements, which does not fit its `{counter}` of {}",

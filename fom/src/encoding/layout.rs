@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use devsbridge_text::suggestion;
 use indexmap::IndexMap;
+use serde_json::Value;
 
+use super::Form;
 use super::counts::{self, Count};
 use crate::model::{Alternative, Definition, Enumerator, NumberKind, ObjectModel};
 
@@ -14,7 +16,7 @@ const MAX_TYPE_DEPTH: usize = 200;
 type Unusable = (String, String);
 
 #[derive(Debug)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub name: String,
     pub shape: Shape,
     pub alignment: usize,
@@ -23,7 +25,7 @@ pub(super) struct Layout {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Word {
+pub(crate) struct Word {
     pub bytes: usize,
     pub signed: bool,
     pub big_endian: bool,
@@ -37,7 +39,7 @@ impl Word {
 
 /// Other layouts are named by their position.
 #[derive(Clone, Debug)]
-pub(super) enum Shape {
+pub(crate) enum Shape {
     Json,
     Integer(Word),
     Float(Word),
@@ -53,6 +55,50 @@ pub(super) enum Shape {
 }
 
 impl Shape {
+    pub fn form(&self) -> Form {
+        match self {
+            Self::Json => Form::Any,
+            Self::Integer(_) => Form::Integer,
+            Self::Float(_) => Form::Real,
+            Self::Boolean(_) => Form::Boolean,
+            Self::Enumeration(_) => Form::Enumerator,
+            Self::Character(_) | Self::Text(..) => Form::Text,
+            Self::Array(..) | Self::Padding(_) => Form::Array,
+            Self::Record(_) | Self::Variant(_) => Form::Record,
+        }
+    }
+
+    /// The fields of a record that hold data, or the discriminant and the alternatives of a variant record.
+    pub fn fields(&self, layouts: &[Layout]) -> Vec<&(String, usize)> {
+        let mut fields: Vec<_> = match self {
+            Self::Record(fields) => fields.iter().collect(),
+            Self::Variant(variant) => {
+                [&variant.discriminant].into_iter().chain(&variant.alternatives).collect()
+            }
+            _ => Vec::new(),
+        };
+        let mut names = HashSet::new();
+        fields
+            .retain(|(name, field)| !matches!(layouts[*field].shape, Self::Padding(_)) && names.insert(name));
+        fields
+    }
+
+    /// Whether it is an array of octets, which takes text too.
+    pub fn holds_octets(&self, layouts: &[Layout]) -> bool {
+        let is_octet =
+            |element: usize| matches!(layouts[element].shape, Self::Integer(word) if word.bytes == 1);
+        matches!(*self, Self::Array(element, _) if is_octet(element))
+    }
+
+    /// The number of elements that a value takes in this array.
+    pub fn length_of(&self, value: &Value) -> usize {
+        match (self, value) {
+            (Self::Text(..), Value::String(text)) => text.encode_utf16().count(),
+            (_, Value::String(text)) => text.len(),
+            _ => value.as_array().map_or(0, Vec::len),
+        }
+    }
+
     pub fn is_lengthless(&self) -> bool {
         matches!(self, Self::Array(_, Length::Lengthless { .. }) | Self::Text(_, Length::Lengthless { .. }))
     }
@@ -63,7 +109,7 @@ impl Shape {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Length {
+pub(crate) enum Length {
     Counted {
         least: usize,
         most: usize,
@@ -78,10 +124,19 @@ pub(super) enum Length {
 
 impl Length {
     pub const ANY: Self = Self::Counted { least: 0, most: i32::MAX as usize };
+
+    /// The least and the most elements.
+    pub fn bounds(self) -> (usize, usize) {
+        match self {
+            Self::Counted { least, most } => (least, most),
+            Self::Fixed(size) => (size, size),
+            Self::NullTerminated | Self::Lengthless { .. } => (0, usize::MAX),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Enumeration {
+pub(crate) struct Enumeration {
     pub word: Word,
     /// Each name with the first of its values.
     pub values: IndexMap<String, i128>,
@@ -94,7 +149,7 @@ pub(super) struct Enumeration {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Framing {
+pub(crate) enum Framing {
     Plain,
     /// The 2025 form, with a length and alignment to 8.
     Extendable,
@@ -103,7 +158,7 @@ pub(super) enum Framing {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Variant {
+pub(crate) struct Variant {
     pub discriminant: (String, usize),
     pub framing: Framing,
     pub alternatives: Vec<(String, usize)>,
@@ -119,6 +174,26 @@ impl Variant {
             .copied()
             .unwrap_or(self.otherwise)
             .map(|index| &self.alternatives[index])
+    }
+
+    /// The values of its `discriminant` that choose an alternative, by their names where they have any.
+    pub fn choices(&self, alternative: &str, discriminant: &Layout) -> Vec<Value> {
+        let chooses = |number: i128| self.alternative(number).is_some_and(|(name, _)| name == alternative);
+        let mut numbers = Vec::from_iter(self.chosen.keys().copied());
+        numbers.sort_unstable();
+        match &discriminant.shape {
+            Shape::Enumeration(enumeration) => {
+                let chosen = enumeration.values.iter().filter(|&(_, &number)| chooses(number));
+                chosen.map(|(name, _)| name.as_str().into()).collect()
+            }
+            Shape::Boolean(_) => {
+                [false, true].into_iter().filter(|&truth| chooses(truth.into())).map(Value::from).collect()
+            }
+            _ => {
+                let chosen = numbers.into_iter().filter(|&number| chooses(number));
+                chosen.filter_map(serde_json::Number::from_i128).map(Value::from).collect()
+            }
+        }
     }
 
     /// Padding after the discriminant goes by all the alternatives, not by the chosen one.
@@ -202,11 +277,17 @@ impl<'a> Resolver<'a> {
             self.model.types.get(name).map(|datatype| format!(" at {}", datatype.place)).unwrap_or_default();
         (
             format!("the type `{name}`{place} {cause}"),
-            "correct the FOM, or list the other members under `parameters` or `attributes`".into(),
+            format!(
+                "say under [types] what is really sent, as in \"{name}\" = \"HLAunicodeString\"; or map only other members"
+            ),
         )
     }
 
     fn shape(&mut self, name: &'a str) -> Result<Shape, Unusable> {
+        if let Some(other) = self.model.overrides.get(name).filter(|_| self.users.len() <= MAX_TYPE_DEPTH) {
+            self.users.push(name);
+            return self.shape(other).inspect(|_| _ = self.users.pop());
+        }
         match name {
             crate::predefined::JSON => return Ok(Shape::Json),
             "HLAASCIIchar" => return Ok(Shape::Character(Word::ASCII)),
@@ -220,8 +301,10 @@ impl<'a> Resolver<'a> {
         }
         let Some(definition) = self.model.definition(name) else {
             let user = self.users.last().map(|user| format!(", which `{user}` uses")).unwrap_or_default();
-            let remedy =
-                format!("add the module that defines it; or {}", suggestion(name, self.model.type_names()));
+            let remedy = format!(
+                "add the module that defines it, or say under [types] what it is; or {}",
+                suggestion(name, self.model.type_names())
+            );
             return Err((format!("{} `{name}`{user}", super::MISSING_TYPE), remedy));
         };
         if let Some(clash) = self.model.clashes.get(name) {

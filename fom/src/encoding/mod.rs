@@ -1,10 +1,10 @@
 //! Converts between JSON and the HLA encodings. `docs/fom.md` gives the JSON form of each type.
 
-mod counts;
+pub(crate) mod complete;
+pub(crate) mod counts;
 mod decode;
 mod encode;
-mod layout;
-mod sample;
+pub(crate) mod layout;
 
 use std::fmt;
 
@@ -50,7 +50,7 @@ pub struct EncodingError {
 }
 
 impl EncodingError {
-    fn within(mut self, step: impl fmt::Display) -> Self {
+    pub(crate) fn within(mut self, step: impl fmt::Display) -> Self {
         self.path.insert_str(0, &step.to_string());
         self
     }
@@ -79,16 +79,11 @@ impl Codec {
     }
 
     pub fn form(&self) -> Form {
-        match self.layouts[0].shape {
-            Shape::Json => Form::Any,
-            Shape::Integer(_) => Form::Integer,
-            Shape::Float(_) => Form::Real,
-            Shape::Boolean(_) => Form::Boolean,
-            Shape::Enumeration(_) => Form::Enumerator,
-            Shape::Character(_) | Shape::Text(..) => Form::Text,
-            Shape::Array(..) | Shape::Padding(_) => Form::Array,
-            Shape::Record(_) | Shape::Variant(_) => Form::Record,
-        }
+        self.layouts[0].shape.form()
+    }
+
+    pub(crate) fn layouts(&self) -> &[Layout] {
+        &self.layouts
     }
 
     /// Whether it is an enumeration of False and True, as `RPRboolean` is.

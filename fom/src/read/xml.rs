@@ -186,10 +186,19 @@ impl Reader<'_> {
             }
             _ => return Ok(()),
         };
+        if let Some(unit) = fact(node, "units").filter(|unit| !unit.eq_ignore_ascii_case("n/a")) {
+            self.model.units.insert(name.into(), unit.into());
+        }
         self.model.add_type(name, DataType { definition, place: self.place(node) })
     }
 
     fn settings(&mut self, table_name: &str, table: Node) -> Result<(), Fault> {
+        let stamps = named(table, "timeStamp").chain(named(table, "logicalTime"));
+        if let Some(stamp) =
+            stamps.filter(|_| table_name == "time").find(|&stamp| fact(stamp, "dataType").is_some())
+        {
+            self.model.time_stamp = Some((owned(stamp, "dataType"), owned(stamp, "semantics")));
+        }
         let facts = SETTINGS.iter().find(|(name, _)| *name == table_name).map_or(&[][..], |(_, facts)| facts);
         for (row, &name) in elements(table).flat_map(|row| facts.iter().map(move |name| (row, name))) {
             let key = text(row, "name").or_else(|| text(row, "label")).unwrap_or(row.tag_name().name());

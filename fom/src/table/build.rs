@@ -1,10 +1,19 @@
 //! Checks bindings against the FOM and turns them into rows.
 
+use std::collections::BTreeSet;
+
 use devsbridge_text::Fault;
+use serde_json::Value;
 
 use super::send::fields;
 use super::{Binding, Payload, Row, Table};
-use crate::{Catalog, ClassId, ClassKind, Form, Slot, to_json};
+use crate::{Catalog, ClassId, ClassKind, Form, Json, Slot, to_json};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Publish,
+    Subscribe,
+}
 
 impl Table {
     pub fn publish(&mut self, catalog: &mut Catalog, binding: &Binding) -> Result<(), Fault> {
@@ -14,7 +23,7 @@ impl Table {
                 .fault("`discovered`, `numeric` and `booleans` belong under `subscribe`")
                 .remedy("remove them here"));
         }
-        for row in rows(catalog, binding)? {
+        for row in rows(catalog, binding, Side::Publish)? {
             if let Some(constant) = &row.constant {
                 row.members(constant)
                     .map_err(|cause| binding.place.fault(format!("the constant does not fit: {cause}")))?;
@@ -26,7 +35,14 @@ impl Table {
     }
 
     pub fn subscribe(&mut self, catalog: &mut Catalog, binding: &Binding) -> Result<(), Fault> {
-        for row in rows(catalog, binding)? {
+        if binding.instance_from.is_some() {
+            let fault = binding.place.fault("`instance_from` belongs under `publish`");
+            return Err(fault.remedy("here `when` and `value` read the object's name as `instance`"));
+        }
+        for row in rows(catalog, binding, Side::Subscribe)? {
+            if row.reads_whole_objects() {
+                self.objects.get_or_insert_default();
+            }
             for class in catalog.family(row.class) {
                 self.by_class.entry(class).or_default().add(self.subscriptions.len(), &row);
             }
@@ -36,21 +52,20 @@ impl Table {
     }
 }
 
-fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
+fn rows(catalog: &mut Catalog, binding: &Binding, side: Side) -> Result<Vec<Row>, Fault> {
     let place = &binding.place;
     let (index, found) = catalog.model.find(&binding.class, place)?;
     let (class, kind, class_name) = (ClassId(index), found.kind, found.path().to_string());
-    let names_objects =
-        binding.instance.is_some() || binding.discovered.is_some() || binding.removed.is_some();
-    if kind == ClassKind::Interaction && names_objects {
-        let remedy = "`instance`, `discovered` and `removed` are for object classes";
-        return Err(place.fault(format!("`{class_name}` is an interaction class")).remedy(remedy));
-    }
-    let mut fixed = Vec::new();
+    refuse_contradictions(binding, kind, side)?;
+    let (mut fixed, mut patterns) = (Vec::new(), Vec::new());
     for (name, value) in &binding.fixed {
         let slot = catalog.slot(class, name, place)?;
-        let value = slot.conform(value).map_err(|cause| place.fault(cause))?;
-        fixed.push((slot, value));
+        let whole = slot.complete(value).map_err(|cause| place.fault(cause))?;
+        let parsed = |json: &Json| serde_json::from_str(json.get()).unwrap_or_default();
+        match slot.conform(value) {
+            Err(_) if side == Side::Subscribe => patterns.push((slot, parsed(value), parsed(&whole))),
+            _ => fixed.push((slot, whole)),
+        }
     }
     let row = |port: &str, payload| Row {
         port: port.into(),
@@ -60,17 +75,28 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
         class_name: class_name.clone(),
         payload,
         fixed: fixed.clone(),
+        patterns: patterns.clone(),
         constant: binding.constant.clone(),
         numeric: binding.numeric,
         booleans: binding.booleans,
         instance: binding.instance.clone(),
+        instance_from: binding.instance_from.clone(),
         conversion: binding.conversion.clone(),
+        awaited: Vec::new(),
+        port_type: None,
     };
-    let bare =
-        |port, payload| Row { fixed: Vec::new(), constant: None, conversion: None, ..row(port, payload) };
+    // The names of objects are converted only where the entry has no other port.
+    let has_other_port = binding.port.is_some() || !binding.ports.is_empty();
+    let bare = |port, payload| Row {
+        fixed: Vec::new(),
+        patterns: Vec::new(),
+        constant: None,
+        conversion: binding.conversion.clone().filter(|_| !has_other_port),
+        ..row(port, payload)
+    };
     let mut rows: Vec<Row> = binding.discovered.iter().map(|port| bare(port, Payload::Discovery)).collect();
     if let Some(port) = &binding.port {
-        rows.push(row(port, plain_payload(catalog, class, binding)?));
+        rows.push(row(port, plain_payload(catalog, class, binding, side)?));
     }
     for (port, tag) in &binding.ports {
         let (payload, tag_slot) = shared_payload(catalog, class, binding, tag)?;
@@ -88,7 +114,47 @@ fn rows(catalog: &mut Catalog, binding: &Binding) -> Result<Vec<Row>, Fault> {
             .fault(format!("this entry maps `{class_name}` to no port"))
             .remedy("add `port = \"name\"`"));
     }
+    for row in rows.iter_mut().filter(|row| row.conversion.is_some() || row.instance_from.is_some()) {
+        let known = binding.members.clone().unwrap_or_else(|| member_names(catalog, class));
+        match side {
+            Side::Publish => row.check_publication(binding, &known)?,
+            Side::Subscribe => row.check_subscription(binding, &known)?,
+        }
+    }
     Ok(rows)
+}
+
+fn refuse_contradictions(binding: &Binding, kind: ClassKind, side: Side) -> Result<(), Fault> {
+    let names_objects =
+        [&binding.instance, &binding.discovered, &binding.removed].iter().any(|key| key.is_some());
+    let conversion = binding.conversion.as_deref();
+    let expressions = conversion.into_iter().flat_map(|conversion| [&conversion.when, &conversion.value]);
+    let reads_instance =
+        expressions.chain([&binding.instance_from]).flatten().any(|one| one.reads_instance());
+    let (cause, remedy) = match () {
+        () if kind == ClassKind::Interaction
+            && (names_objects || reads_instance || binding.instance_from.is_some()) =>
+        {
+            let remedy = "`instance`, `instance_from`, `discovered` and `removed` are for object classes";
+            return Err(binding
+                .place
+                .fault(format!("`{}` is an interaction class", binding.class))
+                .remedy(remedy));
+        }
+        () if side == Side::Publish && reads_instance => {
+            ("an output has no `instance` for an expression to read", "work the name out from `value`")
+        }
+        () if binding.instance.is_some() && binding.instance_from.is_some() => {
+            ("`instance` and `instance_from` both name the object", "keep one")
+        }
+        () if binding.constant.is_some()
+            && conversion.is_some_and(|conversion| conversion.changes_values()) =>
+        {
+            ("`constant` leaves nothing for `value` or `unit` to give", "keep one")
+        }
+        () => return Ok(()),
+    };
+    Err(binding.place.fault(cause).remedy(remedy))
 }
 
 fn keys_without_effect(binding: &Binding, rows: &[Row]) -> impl Iterator<Item = String> + use<> {
@@ -123,23 +189,44 @@ fn member_names(catalog: &Catalog, class: ClassId) -> Vec<String> {
     catalog.data_members(class).into_iter().map(|(_, member)| member.name.clone()).collect()
 }
 
-fn plain_payload(catalog: &mut Catalog, class: ClassId, binding: &Binding) -> Result<Payload, Fault> {
+fn plain_payload(
+    catalog: &mut Catalog,
+    class: ClassId,
+    binding: &Binding,
+    side: Side,
+) -> Result<Payload, Fault> {
     if let Some(name) = &binding.member {
         return catalog.slot(class, name, &binding.place).map(Payload::Member);
     }
     let mut names = binding.members.clone().unwrap_or_else(|| member_names(catalog, class));
-    // A constant that replaces a whole interaction needs none of its types.
-    if let Some(constant) =
-        binding.constant.as_ref().filter(|_| catalog.class(class).kind == ClassKind::Interaction)
-    {
-        let given = fields(constant).unwrap_or_default();
-        names.retain(|name| given.contains_key(name));
+    if let Some(needed) = needed_members(binding, catalog.class(class).kind, side)? {
+        names.retain(|name| needed.contains(name));
     }
     names
         .iter()
         .map(|name| catalog.slot(class, name, &binding.place))
         .collect::<Result<_, _>>()
         .map(Payload::Whole)
+}
+
+/// The members that a constant or the expressions have a use for, if that can be told. The others need no usable type.
+fn needed_members(binding: &Binding, kind: ClassKind, side: Side) -> Result<Option<BTreeSet<String>>, Fault> {
+    let keys = |outline: Value| Some(Vec::from_iter(outline.as_object()?.keys().cloned()));
+    Ok(match (side, &binding.constant, binding.value()) {
+        (_, None, None) => None,
+        (_, Some(_), _) if kind == ClassKind::Object => None,
+        (Side::Publish, Some(constant), _) => {
+            Some(fields(constant).unwrap_or_default().into_keys().collect())
+        }
+        (Side::Publish, ..) => {
+            let members: Option<Vec<_>> = binding.outlines(kind)?.into_iter().map(keys).collect();
+            members.map(|members| members.into_iter().flatten().collect())
+        }
+        // An update is seen only through some attribute.
+        (Side::Subscribe, ..) => {
+            binding.members_read().filter(|read| kind != ClassKind::Object || !read.is_empty())
+        }
+    })
 }
 
 /// For a class that several ports share: where the value goes, and the member that names the port.

@@ -1,6 +1,7 @@
 //! The interaction-port table of one federate: what its outputs become, and which arrivals become inputs.
 
 mod build;
+mod check;
 mod receive;
 mod send;
 mod sieve;
@@ -8,12 +9,12 @@ mod sieve;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use devsbridge_convert::Conversion;
+use devsbridge_convert::{Conversion, Expression};
 use devsbridge_text::Place;
 pub use sieve::Sieve;
 
 use crate::json::same;
-use crate::{ClassId, ClassKind, Json, Port, Slot};
+use crate::{ClassId, ClassKind, Form, Json, Message, Port, Slot};
 
 /// A value that cannot be sent or received, with class, member and path.
 pub type TableError = String;
@@ -22,6 +23,8 @@ pub type TableError = String;
 #[derive(Clone, Debug)]
 pub struct Binding {
     pub place: Place,
+    /// Where its keys are written, by dotted paths such as `value.Target.X`.
+    pub key_places: Vec<(String, Place)>,
     pub class: String,
     pub port: Option<String>,
     /// Ports that share the class, each with the name that its messages carry.
@@ -36,6 +39,8 @@ pub struct Binding {
     pub numeric: bool,
     pub booleans: bool,
     pub instance: Option<String>,
+    /// Gives the name of the object from an output. A binding that has it has a `conversion` too, which names it in errors.
+    pub instance_from: Option<Expression>,
     pub discovered: Option<String>,
     pub removed: Option<String>,
     pub conversion: Option<Arc<Conversion>>,
@@ -45,6 +50,7 @@ impl Binding {
     pub fn new(place: Place, class: String) -> Self {
         Self {
             place,
+            key_places: Vec::new(),
             class,
             port: None,
             ports: Vec::new(),
@@ -56,6 +62,7 @@ impl Binding {
             numeric: false,
             booleans: false,
             instance: None,
+            instance_from: None,
             discovered: None,
             removed: None,
             conversion: None,
@@ -87,11 +94,18 @@ pub struct Row {
     class_name: String,
     payload: Payload,
     fixed: Vec<(Slot, Json)>,
+    /// Members of which a subscription demands some fields: those that are written, and the whole as it would arrive.
+    patterns: Vec<(Slot, serde_json::Value, serde_json::Value)>,
     constant: Option<Json>,
     numeric: bool,
     booleans: bool,
     instance: Option<String>,
+    instance_from: Option<Expression>,
     conversion: Option<Arc<Conversion>>,
+    /// The positions of the members that its expressions read.
+    awaited: Vec<usize>,
+    /// What the port carries, where its expressions decide that.
+    port_type: Option<(Form, String)>,
 }
 
 /// One federate's interaction-port table.
@@ -107,6 +121,8 @@ pub struct Table {
     by_class: foldhash::HashMap<ClassId, Sieve>,
     registered: HashMap<String, ClassId>,
     discovered: HashSet<String>,
+    /// The latest value of each attribute of each object. They are kept only if some subscription reads them.
+    objects: Option<HashMap<String, Message>>,
 }
 
 impl Table {
@@ -138,6 +154,13 @@ impl Row {
         matches!(self.payload, Payload::Discovery | Payload::Removal)
     }
 
+    /// Whether its expressions see all that is known of an object, since an update may carry only what has changed.
+    fn reads_whole_objects(&self) -> bool {
+        self.kind == ClassKind::Object
+            && self.conversion.is_some()
+            && matches!(self.payload, Payload::Whole(_))
+    }
+
     /// The members that this row reads or writes.
     pub fn slots(&self) -> impl Iterator<Item = &Slot> {
         let carrying = match &self.payload {
@@ -147,17 +170,24 @@ impl Row {
             }
             Payload::Discovery | Payload::Removal => &[],
         };
-        carrying.iter().chain(self.fixed.iter().map(|(slot, _)| slot))
+        let demanded =
+            self.fixed.iter().map(|(slot, _)| slot).chain(self.patterns.iter().map(|(slot, ..)| slot));
+        carrying.iter().chain(demanded)
     }
 
     /// The kind of value that the port carries, with the type's name.
-    pub fn form(&self) -> (crate::Form, &str) {
-        use crate::Form;
+    pub fn form(&self) -> (Form, &str) {
+        if let Some((form, name)) = &self.port_type {
+            return (*form, name);
+        }
         match &self.payload {
             Payload::Discovery | Payload::Removal if self.instance.is_none() => {
                 (Form::Text, "an object's name")
             }
-            _ if self.kind == ClassKind::Object && self.instance.is_none() => {
+            _ if self.kind == ClassKind::Object
+                && self.instance.is_none()
+                && self.instance_from.is_none() =>
+            {
                 (Form::Record, "an object's name with a value")
             }
             _ if self.constant.is_some() => (Form::Any, "a constant"),
@@ -211,6 +241,8 @@ impl Row {
         }];
         parts.extend(self.instance.iter().map(|name| format!("instance \"{name}\"")));
         parts.extend(self.fixed.iter().map(|(slot, value)| format!("{} = {value}", slot.name)));
+        parts.extend(self.patterns.iter().map(|(slot, written, _)| format!("{} has {written}", slot.name)));
+        parts.extend(self.instance_from.iter().map(|name| format!("instance from `{}`", name.text())));
         parts.extend(self.constant.iter().map(|value| format!("as the constant {value}")));
         parts.join(", ")
     }

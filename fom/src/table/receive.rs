@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use devsbridge_convert::Sent;
 use devsbridge_text::excerpt;
-use serde_json::json;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 use super::send::fields;
 use super::{Payload, Row, Table, TableError};
 use crate::json::{quoted, same};
-use crate::{ClassKind, Form, Json, Message, Port, Slot, to_json};
+use crate::{ClassKind, Form, Json, Message, Port, Slot, text_json, to_json};
 
 fn raw(text: String, slot_name: &str) -> Result<Json, TableError> {
     let shown = excerpt(&text);
@@ -42,13 +42,13 @@ impl Table {
                 !self.discovered.contains(name) && self.discovered.insert(name.clone())
             }
         });
-        let name = || RawValue::from_string(quoted(message.instance.as_ref().filter(|_| changes)?)).ok();
+        let known = self.objects.as_mut().and_then(|objects| remember(objects, message));
         for row in rows {
-            let value = match row.payload {
-                Payload::Discovery => name().filter(|_| !message.removes),
-                Payload::Removal => name().filter(|_| message.removes),
-                _ if message.removes => None,
-                _ => row.input(message, time)?,
+            let is_its_news = changes && message.removes == matches!(row.payload, Payload::Removal);
+            let value = match (row.follows_objects(), &message.instance) {
+                (true, Some(name)) if is_its_news => row.name_input(name, time)?,
+                (false, _) if !message.removes => row.input(message, known, time)?,
+                _ => None,
             };
             inputs.extend(value.map(|value| (row.port.clone(), value).into()));
         }
@@ -56,29 +56,87 @@ impl Table {
     }
 }
 
+/// Adds an update to what is known of its object, and gives all of that.
+fn remember<'a>(objects: &'a mut HashMap<String, Message>, message: &Message) -> Option<&'a Message> {
+    let name = message.instance.as_ref()?;
+    if message.removes {
+        objects.remove(name);
+        return None;
+    }
+    let known = objects.entry(name.clone()).or_insert_with(|| message.clone());
+    known.members.retain(|(position, _)| message.member(*position).is_none());
+    known.members.extend(message.members.iter().cloned());
+    Some(known)
+}
+
+/// Whether a value is as `wanted` in each field and item that is `written`.
+fn agrees(value: &Value, written: &Value, wanted: &Value) -> bool {
+    match written {
+        Value::Object(fields) => {
+            fields.iter().all(|(name, field)| agrees(&value[name], field, &wanted[name]))
+        }
+        Value::Array(items) => {
+            (0..items.len()).all(|index| agrees(&value[index], &items[index], &wanted[index]))
+        }
+        _ => value == wanted,
+    }
+}
+
 impl Row {
     /// Whether a message that was sent at `time` is certain to become no input.
     pub fn drops(&self, message: &Message, time: f64) -> bool {
-        message.class != self.class || matches!(self.input(message, time), Ok(None))
+        let depends_on_others =
+            self.reads_whole_objects() || (self.follows_objects() && self.conversion.is_some());
+        message.class != self.class
+            || (!depends_on_others && matches!(self.input(message, None, time), Ok(None)))
     }
 
-    fn input(&self, message: &Message, time: f64) -> Result<Option<Json>, TableError> {
-        if !self
-            .fixed
+    fn name_input(&self, name: &str, time: f64) -> Result<Option<Json>, TableError> {
+        let value = text_json(name);
+        match &self.conversion {
+            Some(conversion) => conversion.apply_to(Some(name), Sent { value: &value, types: None, time }),
+            None => Ok(Some(value)),
+        }
+    }
+
+    fn has_demanded_members(&self, message: &Message) -> bool {
+        let parsed = |slot: &Slot| serde_json::from_str(message.member(slot.position)?.get()).ok();
+        self.fixed
             .iter()
             .all(|(slot, wanted)| message.member(slot.position).is_some_and(|value| same(value, wanted)))
-        {
+            && self.patterns.iter().all(|(slot, written, wanted)| {
+                parsed(slot).is_some_and(|value| agrees(&value, written, wanted))
+            })
+    }
+
+    /// `known` is all that is known of the message's object.
+    fn input(
+        &self,
+        message: &Message,
+        known: Option<&Message>,
+        time: f64,
+    ) -> Result<Option<Json>, TableError> {
+        if !self.has_demanded_members(message) {
             return Ok(None);
         }
-        let Some(value) = self.value(message)? else { return Ok(None) };
-        let mut value = self.constant.clone().unwrap_or(value);
+        let Some(mut value) = self.value(message)? else { return Ok(None) };
         if let Some(conversion) = &self.conversion {
+            let known = known.filter(|_| self.reads_whole_objects());
+            let whole = known.map(|known| self.value(known)).transpose()?.flatten();
             let types = message.types.as_deref().filter(|_| message.carries(&value));
-            let Some(converted) = conversion.apply(Sent { value: &value, types, time })? else {
-                return Ok(None);
-            };
-            value = converted;
+            let sent = Sent { value: whole.as_ref().unwrap_or(&value), types, time };
+            // An object's attributes may come in several updates, and an expression waits for those that it reads.
+            let lacks =
+                |known: &Message| self.awaited.iter().any(|&position| known.member(position).is_none());
+            match conversion.apply_to(message.instance.as_deref(), sent) {
+                Ok(Some(converted)) if conversion.value.is_some() => return Ok(Some(converted)),
+                Ok(Some(converted)) if conversion.unit.is_some() => value = converted,
+                Ok(Some(_)) => {}
+                Err(cause) if !known.is_some_and(lacks) => return Err(cause),
+                Ok(None) | Err(_) => return Ok(None),
+            }
         }
+        let value = self.constant.clone().unwrap_or(value);
         match (&message.instance, &self.instance) {
             (Some(name), None) => {
                 raw(format!(r#"{{"instance":{},"value":{value}}}"#, quoted(name)), &self.class_name).map(Some)

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use devsbridge_convert::Sent;
 use devsbridge_text::{excerpt, suggestion};
-use serde_json::json;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 use super::{Payload, Row, Table, TableError};
+use crate::json::canonical;
 use crate::{ClassKind, Form, Json, Message, Slot, to_json};
 
 pub(super) fn fields(value: &RawValue) -> Option<BTreeMap<String, &RawValue>> {
@@ -38,24 +39,50 @@ impl Table {
         }
         Ok(())
     }
+
+    /// The object that an output updates, where an expression names it.
+    pub fn object_of(&self, port: &str, sent: Sent) -> Option<String> {
+        let may_name =
+            |row: &&Row| row.kind == ClassKind::Object && row.instance.is_none() && row.conversion.is_some();
+        self.rows_of(port).filter(may_name).find_map(|row| row.message(sent).ok()??.instance)
+    }
 }
 
 impl Row {
     /// The message that an output on its port becomes, unless `when` drops it.
     pub fn message(&self, sent: Sent) -> Result<Option<Message>, TableError> {
-        match &self.conversion {
-            None => self.carrying(sent.value).map(Some),
-            Some(conversion) => conversion.apply(sent)?.map(|value| self.carrying(&value)).transpose(),
+        if self.conversion.is_none() && self.instance_from.is_none() {
+            return self.carrying(None, sent.value).map(Some);
+        }
+        let converted = match &self.conversion {
+            Some(conversion) => conversion.apply(sent)?,
+            None => Some(sent.value.to_owned()),
+        };
+        let message = converted.map(|value| self.carrying(self.name_from(sent)?, &value)).transpose();
+        message.map_err(|cause| match &self.conversion {
+            Some(conversion) => conversion.failure(sent, &cause),
+            None => cause,
+        })
+    }
+
+    /// What `instance_from` makes of an output. A whole number is written with no point.
+    fn name_from(&self, sent: Sent) -> Result<Option<String>, TableError> {
+        let Some(expression) = &self.instance_from else { return Ok(None) };
+        let name = expression.evaluate(sent)?;
+        match serde_json::from_str(name.get()) {
+            Ok(Value::String(name)) if !name.is_empty() => Ok(Some(name)),
+            Ok(Value::Number(_)) => Ok(Some(canonical(&name))),
+            _ => Err(format!("`instance_from` gives {}, which cannot name an object", excerpt(name.get()))),
         }
     }
 
-    fn carrying(&self, value: &RawValue) -> Result<Message, TableError> {
+    fn carrying(&self, name: Option<String>, value: &RawValue) -> Result<Message, TableError> {
         let removes = matches!(self.payload, Payload::Removal);
-        let (instance, value) = match (self.kind, &self.instance) {
+        let (instance, value) = match (self.kind, name.or_else(|| self.instance.clone())) {
             (ClassKind::Object, None) => {
                 self.named(value, removes).map(|(name, value)| (Some(name), value))?
             }
-            (_, fixed) => (fixed.clone(), value),
+            (_, name) => (name, value),
         };
         Ok(Message {
             class: self.class,
@@ -81,15 +108,22 @@ impl Row {
             let wanted =
                 if removes { "its name as a string" } else { r#"{"instance": "name", "value": ...}"# };
             format!(
-                "{} names no object of `{}`; send {wanted}, or set `instance`",
+                "{} names no object of `{}`; send {wanted}, or set `instance` or `instance_from`",
                 excerpt(value.get()),
                 self.class_name
             )
         })
     }
 
+    /// An engine must send a member whole. What the file itself builds may leave parts out.
+    fn member(&self, slot: &Slot, value: &RawValue) -> Result<(usize, Json), TableError> {
+        let is_built =
+            self.constant.is_some() || self.conversion.as_ref().is_some_and(|one| one.value.is_some());
+        Ok((slot.position, if is_built { slot.complete(value)? } else { slot.conform(value)? }))
+    }
+
     pub(super) fn members(&self, value: &RawValue) -> Result<Vec<(usize, Json)>, TableError> {
-        let one = |slot: &Slot, value: &RawValue| Ok::<_, TableError>((slot.position, slot.conform(value)?));
+        let one = |slot: &Slot, value: &RawValue| self.member(slot, value);
         let mut members = match &self.payload {
             Payload::Member(slot) => vec![one(slot, value)?],
             Payload::Quoted(slot) => vec![one(slot, &to_json(&value.get().into()))?],
@@ -126,6 +160,6 @@ impl Row {
             let nearest = suggestion(stray, slots.iter().map(|slot| &slot.name));
             return Err(format!("`{}` has no {word} `{}`; {nearest}", self.class_name, excerpt(stray)));
         }
-        given.into_iter().map(|(slot, value)| Ok((slot.position, slot.conform(value)?))).collect()
+        given.into_iter().map(|(slot, value)| self.member(slot, value)).collect()
     }
 }

@@ -54,7 +54,10 @@ impl Federate {
         context.federation.reached(self.id, at, bound);
         let (name, mut is_packed) = (&*context.sequencer.port(port).name, false);
         if let Some(quantizer) = self.quantizers.get_mut(name) {
-            let Some(crossing) = quantizer.offer(value).map_err(|cause| unsendable(name, cause))? else {
+            let sent = Sent { value: &value, types: types.as_deref(), time: exact.seconds() };
+            let object = self.plan.table.object_of(name, sent);
+            let Some(crossing) = quantizer.offer(value, object).map_err(|cause| unsendable(name, cause))?
+            else {
                 return Ok(());
             };
             (value, is_packed) = (crossing, quantizer.packer.is_some());

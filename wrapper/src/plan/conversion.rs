@@ -1,4 +1,4 @@
-//! The keys `when`, `value`, `unit` and `delay`, which links have. A mapping to a class of a FOM has the first two.
+//! The keys `when`, `value`, `unit` and `delay`, which links have. A mapping to a class of a FOM has the first three.
 
 use std::sync::Arc;
 
@@ -17,6 +17,8 @@ pub(super) struct ConversionKeys<'a> {
     pub value: Option<&'a Spanned<toml::Value>>,
     pub unit: Option<&'a Text>,
     pub delay: Option<&'a Spanned<TimeValue>>,
+    /// Only a mapping can be of an object.
+    pub may_read_instance: bool,
 }
 
 impl Reader<'_> {
@@ -34,10 +36,11 @@ impl Reader<'_> {
         }
         let unit =
             |key: &Text| UnitChange::parse(key.get_ref()).map_err(|cause| self.fault_with_help(key, &cause));
+        let expression = |key| if keys.may_read_instance { self.parsed(key) } else { self.expression(key) };
         let conversion = Conversion {
             title,
-            when: keys.when.map(|key| self.expression(key)).transpose()?,
-            value: keys.value.map(|key| self.expression(key)).transpose()?,
+            when: keys.when.map(expression).transpose()?,
+            value: keys.value.map(expression).transpose()?,
             unit: keys.unit.map(unit).transpose()?,
             delay: keys.delay.map_or(Ok(0.0), |key| self.delay(key))?,
         };
@@ -47,6 +50,13 @@ impl Reader<'_> {
     }
 
     pub(super) fn expression(&self, key: &Spanned<toml::Value>) -> Result<Expression, Fault> {
+        Some(self.parsed(key)?).filter(|expression| !expression.reads_instance()).ok_or_else(|| {
+            let fault = self.place(key).fault("there is no name `instance` here");
+            fault.remedy("only a subscription to an object class has it. A field is value.instance")
+        })
+    }
+
+    fn parsed(&self, key: &Spanned<toml::Value>) -> Result<Expression, Fault> {
         Expression::of_key(&value_of(key.get_ref())).map_err(|cause| self.fault_with_help(key, &cause))
     }
 

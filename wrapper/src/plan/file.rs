@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 
 use devsbridge_convert::UnitChange;
-use devsbridge_fom::{Binding, Json};
+use devsbridge_fom::Json;
 use devsbridge_rti::{Time, TimeUnit};
-use devsbridge_text::{Fault, Place, Source};
+use devsbridge_text::{Fault, Source};
 use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
@@ -16,6 +16,7 @@ use toml::value::Datetime;
 use super::key_faults::KeyPlaces;
 use super::kinds::{self, Keys};
 use super::link::LinkEntry;
+use super::mapping::MappingEntry;
 
 /// A value with its place in the file. In the schema it is the bare value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
@@ -86,7 +87,7 @@ pub struct FederationFile {
     /// FOM files.
     #[serde(default)]
     pub fom: Vec<Text>,
-    /// Types of untyped members, by Class.member.
+    /// The types that are really sent, by Class.member or by the name of the FOM's type.
     #[serde(default)]
     pub types: IndexMap<String, Text>,
     /// Settings for outside RTIs.
@@ -182,10 +183,10 @@ pub struct FederateEntry {
     pub output_rank: IndexMap<Text, u32>,
     /// Output ports and their classes.
     #[serde(default)]
-    pub publish: Vec<Spanned<BindingEntry>>,
+    pub publish: Vec<Spanned<MappingEntry>>,
     /// Classes and their input ports.
     #[serde(default)]
-    pub subscribe: Vec<Spanned<BindingEntry>>,
+    pub subscribe: Vec<Spanned<MappingEntry>>,
 }
 
 fn in_lower_case<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
@@ -201,52 +202,6 @@ impl FederateEntry {
     pub fn computed_lookahead(&self) -> Option<&str> {
         self.lookahead.as_ref()?.get_ref().0.as_str().filter(|word| ["least", "phase"].contains(word))
     }
-}
-
-#[derive(Debug, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[schemars(transform = add_aliases)]
-pub struct BindingEntry {
-    /// The class, by its full path or an unambiguous tail.
-    class: String,
-    /// The engine's port.
-    port: Option<String>,
-    /// Ports that share the class.
-    ports: Option<SharedPorts>,
-    /// The member that names the port.
-    port_parameter: Option<String>,
-    /// The one parameter or attribute that the port carries.
-    #[serde(alias = "attribute")]
-    parameter: Option<String>,
-    /// The parameters or attributes that the port carries.
-    #[serde(alias = "attributes")]
-    parameters: Option<Vec<String>>,
-    /// The port's value, whatever the message carries.
-    #[schemars(with = "Option<Value>")]
-    constant: Option<toml::Value>,
-    /// Members that are set when sent, and required when received.
-    #[serde(default, alias = "where")]
-    #[schemars(with = "IndexMap<String, Value>")]
-    with: IndexMap<String, toml::Value>,
-    /// Enumerations and booleans travel as numbers.
-    #[serde(default)]
-    numeric: bool,
-    /// Enumerations of False and True arrive as booleans, at any depth.
-    #[serde(default)]
-    booleans: bool,
-    /// The one object instance that the port stands for.
-    instance: Option<String>,
-    /// The port for the names of new instances.
-    discovered: Option<String>,
-    /// The port for the names of removed instances.
-    removed: Option<String>,
-}
-
-#[derive(Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a list of ports, or a table of port = \"the name in its messages\"")]
-enum SharedPorts {
-    Same(Vec<String>),
-    Renamed(IndexMap<String, String>),
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -273,14 +228,6 @@ pub struct QuantumTable {
     /// Send crossings in two bits each.
     #[serde(default)]
     pub compact: bool,
-}
-
-/// Serde takes these second names, and `schemars` does not list them.
-fn add_aliases(schema: &mut Schema) {
-    let Some(Value::Object(keys)) = schema.get_mut("properties") else { return };
-    for (alias, key) in [("attribute", "parameter"), ("attributes", "parameters"), ("where", "with")] {
-        keys.insert(alias.into(), keys.get(key).cloned().unwrap_or_default());
-    }
 }
 
 pub(super) fn schema_of<T: JsonSchema>() -> Value {
@@ -333,36 +280,6 @@ impl FederationFile {
                 place.fault(format!("`{wrong}` is not one of the choices")).suggest(wrong, known)
             }
             _ => place.fault(message).remedy("the file is TOML; docs/federation-file.md lists its keys"),
-        }
-    }
-}
-
-impl BindingEntry {
-    /// `spell` gives a port's name as the engine has it.
-    pub fn binding(&self, place: Place, spell: impl Fn(&str) -> String) -> Binding {
-        let ports = match &self.ports {
-            None => Vec::new(),
-            Some(SharedPorts::Same(ports)) => ports.iter().map(|port| (spell(port), port.clone())).collect(),
-            Some(SharedPorts::Renamed(ports)) => {
-                ports.iter().map(|(port, tag)| (spell(port), tag.clone())).collect()
-            }
-        };
-        Binding {
-            place,
-            class: self.class.clone(),
-            port: self.port.as_deref().map(&spell),
-            ports,
-            port_parameter: self.port_parameter.clone(),
-            member: self.parameter.clone(),
-            members: self.parameters.clone(),
-            constant: self.constant.as_ref().map(|constant| json_of(&value_of(constant))),
-            fixed: self.with.iter().map(|(name, value)| (name.clone(), json_of(&value_of(value)))).collect(),
-            numeric: self.numeric,
-            booleans: self.booleans,
-            instance: self.instance.clone(),
-            discovered: self.discovered.as_deref().map(&spell),
-            removed: self.removed.as_deref().map(&spell),
-            conversion: None,
         }
     }
 }

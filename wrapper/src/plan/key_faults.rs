@@ -1,5 +1,7 @@
 //! Faults in a federate's keys that only its engine can find, such as an argument that its model does not have.
 
+use std::collections::HashMap;
+
 use devsbridge_text::{Fault, Place, Source};
 use serde::Deserialize;
 use toml::de::DeTable;
@@ -27,8 +29,25 @@ impl KeyPlaces {
             places.push((key.get_ref().to_string(), source.place(key.span().start)));
             let inner = value.get_ref().as_table().into_iter().flat_map(|table| Self::of(table, source).0);
             places.extend(inner.map(|(path, place)| (format!("{}.{path}", key.get_ref()), place)));
+            for (index, item) in value.get_ref().as_array().into_iter().flatten().enumerate() {
+                let inner = item.get_ref().as_table().into_iter().flat_map(|table| Self::of(table, source).0);
+                places
+                    .extend(inner.map(|(path, place)| (format!("{}.{index}.{path}", key.get_ref()), place)));
+            }
         }
         Self(places)
+    }
+
+    /// The keys of each table in a list, by its number.
+    pub(super) fn of_items(&self, list: &str) -> HashMap<usize, Vec<(String, Place)>> {
+        let mut items = HashMap::<_, Vec<_>>::new();
+        for (path, place) in &self.0 {
+            let inner = path.strip_prefix(list).and_then(|rest| rest.strip_prefix('.')?.split_once('.'));
+            if let Some((Ok(index), key)) = inner.map(|(index, key)| (index.parse(), key)) {
+                items.entry(index).or_default().push((key.into(), place.clone()));
+            }
+        }
+        items
     }
 
     /// The place of a key, or of the nearest table around it that is written.

@@ -203,6 +203,7 @@ impl Reader<'_> {
             value: value.as_ref(),
             unit: unit.as_ref(),
             delay: delay.as_ref(),
+            may_read_instance: false,
         };
         let conversion = self.conversion(format!("the link {name}`{}` ({place})", shown()), keys)?;
         Ok(Link { place, from, to, conversion })

@@ -82,10 +82,10 @@ pub(super) fn type_mismatches(federate: &FederatePlan) -> impl Iterator<Item = F
                 (Form::Any | Form::Integer | Form::Real | Form::Boolean, _)
                 | (Form::Enumerator, Direction::Output) => return None,
                 (Form::Enumerator, Direction::Input) => {
-                    "add `numeric = true` to receive the enumerator's number"
+                    "add `numeric = true` to receive a member's enumerator as its number, or translate it with `value`"
                 }
                 _ => {
-                    "map it to one numeric `parameter` or `attribute`, of one `instance`, or set a `constant`"
+                    "map it to one numeric `parameter` or `attribute`, of one `instance`, or have `value` convert it"
                 }
             };
             let cause = format!(

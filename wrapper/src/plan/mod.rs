@@ -11,6 +11,7 @@ mod kinds;
 mod launch;
 mod link;
 mod lint;
+mod mapping;
 mod quanta;
 mod scripts;
 mod seeds;
@@ -315,11 +316,10 @@ impl Reader<'_> {
 
     fn object_model(&self) -> Result<ObjectModel, Fault> {
         let paths = self.file.fom.iter().map(|name| self.named_file(name));
-        let mut model = ObjectModel::load(&paths.collect::<Result<Vec<_>, _>>()?)?;
         let types = self.file.types.iter();
-        model.assign_types(
-            types.map(|(member, datatype)| (&**member, &**datatype.get_ref(), self.place(datatype))),
-        )?;
-        Ok(model)
+        ObjectModel::load_with_types(
+            &paths.collect::<Result<Vec<_>, _>>()?,
+            types.map(|(name, datatype)| (&**name, &**datatype.get_ref(), self.place(datatype))),
+        )
     }
 }

@@ -91,25 +91,7 @@ impl Reader<'_> {
         }
         plan.links = links;
         for (index, entry) in self.file.federates.values().enumerate() {
-            for (direction, bindings) in
-                [(Direction::Output, &entry.publish), (Direction::Input, &entry.subscribe)]
-            {
-                for written in bindings {
-                    let binding = written
-                        .get_ref()
-                        .binding(self.place(written), |port| plan.federates[index].spell(port));
-                    if self.file.fom.is_empty() {
-                        self.faults.push(
-                            binding
-                                .place
-                                .fault("classes need a FOM")
-                                .remedy("add fom = [\"file.xml\"] above the federates"),
-                        );
-                    } else {
-                        self.bind(plan, index, direction, &binding);
-                    }
-                }
-            }
+            self.map_ports(plan, index, entry);
             let federate = &mut plan.federates[index];
             for (port, &rank) in &entry.output_rank {
                 let name = federate.spell(port.get_ref());
@@ -120,7 +102,7 @@ impl Reader<'_> {
         self.faults.extend(plan.route(packed).err());
     }
 
-    fn bind(&mut self, plan: &mut Plan, federate: usize, direction: Direction, binding: &Binding) {
+    pub(super) fn bind(&mut self, plan: &mut Plan, federate: usize, direction: Direction, binding: &Binding) {
         if self.has_faults_enough() {
             return;
         }

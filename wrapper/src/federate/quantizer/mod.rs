@@ -55,10 +55,11 @@ impl Quantizer {
     }
 
     /// The value to send, if this one is to be sent. A compact stream also keeps it for its next packet.
-    pub fn offer(&mut self, value: Json) -> Result<Option<Json>, String> {
+    /// `object` is the name that a mapping works out for it.
+    pub fn offer(&mut self, value: Json, object: Option<String>) -> Result<Option<Json>, String> {
         let mut parsed = devsbridge_shim::floats::read(value.get()).map_err(|error| error.to_string())?;
         self.note_fields(&parsed);
-        let instance = parsed.get("instance").and_then(Value::as_str).map(String::from);
+        let instance = object.or_else(|| parsed.get("instance").and_then(Value::as_str).map(String::from));
         let new_stream = || self.vacant.pop().unwrap_or(self.images.len());
         let stream = *self.streams.entry(instance).or_insert_with(new_stream);
         self.images.resize_with(self.images.len().max(stream + 1), Image::default);
@@ -149,9 +150,9 @@ mod tests {
         let mut quantizer = Quantizer::new(rule(false), false);
         let sent = [0.25, 0.29, 0.3, 0.39, 0.29, -0.01]
             .into_iter()
-            .filter_map(|value| quantizer.offer(to_json(&json!(value))).unwrap());
+            .filter_map(|value| quantizer.offer(to_json(&json!(value)), None).unwrap());
         assert_eq!(texts(sent), ["0.25", "0.3", "0.29", "-0.01"]);
-        assert!(quantizer.offer(to_json(&json!("text"))).is_err());
+        assert!(quantizer.offer(to_json(&json!("text")), None).is_err());
     }
 
     #[test]
@@ -159,7 +160,7 @@ mod tests {
         let mut quantizer = Quantizer::new(rule(true), false);
         let mut step = |value: f64| {
             (0..1000).for_each(|index| {
-                drop(quantizer.offer(to_json(&json!({"instance": index.to_string(), "value": value}))))
+                drop(quantizer.offer(to_json(&json!({"instance": index.to_string(), "value": value})), None))
             });
             quantizer.packets()
         };
@@ -183,7 +184,7 @@ mod tests {
                 if random.random_bool(0.05) && step < 90 {
                     quantizer.forget(&index.to_string(), false);
                 } else {
-                    sent.extend(quantizer.offer(to_json(&value)).unwrap());
+                    sent.extend(quantizer.offer(to_json(&value), None).unwrap());
                 }
             }
             let (packets, sent) = (quantizer.packets(), texts(sent));
