@@ -15,13 +15,15 @@ pub fn ask_for_ports(plan: &mut Plan, chosen: impl Fn(&FederatePlan) -> bool) ->
     }
     let (asked, others): (Vec<_>, Vec<_>) = plan.federates.drain(..).partition(chosen);
     plan.federates = asked;
-    let entrances = std::mem::take(&mut plan.entrances);
+    // These name federates by their places in the whole list.
+    let (entrances, links) = (std::mem::take(&mut plan.entrances), std::mem::take(&mut plan.links));
     let options = Options { timeout: Some(Duration::from_secs(60)), only_greet: true, ..Options::default() };
     let error = execute(plan, || Ok(Results::default()), &options)?.error;
     let mut sides = [others.into_iter(), std::mem::take(&mut plan.federates).into_iter()];
-    (plan.federates, plan.entrances) = (
+    (plan.federates, plan.entrances, plan.links) = (
         is_chosen.into_iter().filter_map(|is_chosen| sides[usize::from(is_chosen)].next()).collect(),
         entrances,
+        links,
     );
     error.map_or(Ok(()), |error| Err(Error::Input(error.to_string())))
 }
