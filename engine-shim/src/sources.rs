@@ -92,6 +92,7 @@ pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
     "detail/border.hpp",
     "detail/cadmium_cells.hpp",
     "detail/cadmium_layout.hpp",
+    "detail/copier.hpp",
     "detail/debug_layouts.hpp",
     "detail/dwarf.hpp",
     "detail/executable.hpp",
@@ -114,6 +115,7 @@ pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
     "detail/port_types.hpp",
     "detail/record.hpp",
     "detail/structure.hpp",
+    "detail/text.hpp",
     "detail/times.hpp",
 );
 

@@ -7,46 +7,12 @@
 // `program` that made it, the `size` of the class and a digest of its `layout`, and the `fields` if the plain form is text.
 #pragma once
 
-#include <limits>
-
 #include "../shim.hpp"
-#include "fields.hpp"
-#include "lookup.hpp"
+#include "copier.hpp"
+#include "text.hpp"
 
 namespace devsbridge {
 namespace detail {
-
-template <typename T, typename = void>
-struct Prints : std::false_type {};
-template <typename T>
-struct Prints<T, decltype(void(std::declval<DevsbridgeStream<std::ostringstream>&>() << std::declval<const T&>()))> : std::true_type {};
-
-template <typename T, typename = void>
-struct Parses : std::false_type {};
-template <typename T>
-struct Parses<T, decltype(void(std::declval<DevsbridgeStream<std::istringstream>&>() >> std::declval<T&>()))>
-    : Truth<std::is_default_constructible<T>::value && std::is_move_constructible<T>::value> {};
-
-// The table of a class's virtual functions has another address in each process.
-template <typename T>
-using MayHaveImage = Truth<std::is_copy_constructible<T>::value && !std::is_polymorphic<T>::value &&
-#ifdef DEVSBRIDGE_NO_IMAGES
-                           std::is_trivially_destructible<T>::value &&
-#endif
-                           !std::is_pointer<T>::value && alignof(T) <= alignof(std::max_align_t)>;
-
-// Null for a type with no `operator<<`.
-template <typename T>
-typename std::enable_if<!Prints<T>::value, Json>::type text_of(const T&) {
-    return Json();
-}
-template <typename T>
-typename std::enable_if<Prints<T>::value, Json>::type text_of(const T& value) {
-    DevsbridgeStream<std::ostringstream> text;
-    text.precision(std::numeric_limits<double>::max_digits10);
-    text << value;
-    return text.str();
-}
 
 template <typename T>
 class Object {
@@ -57,14 +23,14 @@ public:
     static Json plain(const T& value) {
         if (Prints<T>::value) return text_of(value);
         if (Fields<T>::are_known()) return Fields<T>::read(value);
-        const Json copy = image(value, MayHaveImage<T>());
+        const Json copy = image(value);
         if (copy["bytes"].is_null()) refuse("has no `operator<<`, and cannot be copied as bytes");
         return copy;
     }
 
     static Json exact(const T& value) {
         if (!Prints<T>::value && !Fields<T>::are_known()) return Json();
-        Json copy = image(value, MayHaveImage<T>());
+        Json copy = image(value);
         if (Prints<T>::value && Fields<T>::are_known()) copy.set("fields", Fields<T>::read(value));
         return copy;
     }
@@ -209,7 +175,7 @@ private:
         const Json again = text_of(value);
         const bool must_print_alike = is_same_program || (is(exact["class"], name()) && exact["bytes"].is_null());
         if (must_print_alike && !again.is_null() && !is(again, text)) refuse("reads `" + text + "` as `" + again.as_string() + "`");
-        const Json own = may_use_image ? image(value, MayHaveImage<T>()) : Json();
+        const Json own = may_use_image ? image(value) : Json();
         if (!may_use_image || is(own["bytes"], exact["bytes"].as_string())) return value;
         if (own["bytes"].is_null() || own["pointers"].dump() != exact["pointers"].dump()) {
             doubts().push_back("a `" + name() + "` from another program was made from its text, which may leave fields out" + debug_remedy());
@@ -244,44 +210,11 @@ private:
         return value;
     }
 
-    // Padding is cleared, so that equal objects give equal bytes.
-    static void clear_padding(T*, std::false_type) {}
-    static void clear_padding(T* copy, std::true_type) {
-#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 11
-        __builtin_clear_padding(copy);
-#endif
-        (void)copy;
-    }
-
-    static Json image(const T&, std::false_type) {
+    static Json image(const T& value) {
         Json json = Json::object().set("class", name()).set("program", Executable::own().identity()).set("size", sizeof(T));
-        return layout_digest().empty() ? json : json.set("layout", layout_digest());
-    }
-    static Json image(const T& value, std::true_type) {
-        constexpr bool is_flat = std::is_trivially_destructible<T>::value;
-        static bool is_tried = is_flat || are_blocks_noted<!is_flat>();
-        Json json = image(value, std::false_type());
-        Image taken;
-        if (is_tried && take(value, taken, true)) taken.write(json);
-        else is_tried = is_flat;
+        if (!layout_digest().empty()) json.set("layout", layout_digest());
+        Copier<T>::add_image(value, json, MayHaveImage<T>());
         return json;
-    }
-
-    // Where the heap lies among the usual numbers, one of those may point into the copy by chance. It cannot point into
-    // a second copy too. A copy with no image is left, since its destructor might free what it shares with the original.
-    static bool take(const T& value, Image& image, bool is_first) {
-        static const bool may_point = alignof(T) >= alignof(void*) && !(Fields<T>::layout() && Fields<T>::layout()->holds_only_numbers());
-        alignas(T) unsigned char storage[sizeof(T)] = {};
-        escape(storage);
-        Blocks blocks;
-        T* const copy = (Noting{blocks}, ::new (static_cast<void*>(storage)) T(value));
-        clear_padding(copy, Truth<std::is_trivially_copyable<T>::value>());
-        escape(storage);
-        if (!image.take(storage, sizeof storage, std::move(blocks), may_point)) return false;
-        Image second;
-        const bool is_sure = !is_first || !image.has_low_pointers() || (take(value, second, false) && second.has_pointers_of(image));
-        copy->~T();
-        return is_sure;
     }
 
     static T from_image(const Json&, std::false_type) { refuse("is another class in its sender"); }

@@ -1,7 +1,7 @@
 // Between the federation's seconds and the type in which a model counts time.
 #pragma once
 
-#include "objects.hpp"
+#include "text.hpp"
 
 namespace devsbridge {
 namespace detail {
