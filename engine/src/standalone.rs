@@ -1,12 +1,14 @@
 //! The bundled engine with its event file, and no federation.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use devsbridge_shim::{Event, Simulator};
 use devsbridge_text::{Fault, Source, warn_of};
 
-use crate::cdpp::{Comparison, ModelFile, Names, read_events};
+use crate::cdpp::{
+    Comparison, ModelFile, Names, ScriptedEvent, Side, Takes, fit_to_ports, has_text_or_record, read_events,
+};
 use crate::setup::{Kernel, Setup, Ties, in_single_precision};
 use crate::{ModelError, Observer};
 
@@ -22,6 +24,8 @@ const LOOP_STEPS: u32 = 1000;
 pub struct Script {
     times: Vec<f64>,
     events: Vec<Event>,
+    /// The events that hold text or a record, with their file. Only the model's atomics show whether it takes them.
+    texts: (PathBuf, Vec<ScriptedEvent>),
     /// The outputs of the model that the file has events for.
     pub dead_ports: Names,
 }
@@ -31,7 +35,12 @@ impl Script {
     pub fn read(path: Option<&Path>, model: &ModelFile, ties: Ties) -> Result<Self, Fault> {
         let mut script = Self::default();
         let Some(source) = path.map(Source::read).transpose()? else { return Ok(script) };
-        for event in read_events(&source)? {
+        let takes = |port: &str| {
+            let port = port.to_lowercase();
+            (model.inputs().contains(&port) || model.outputs().contains(&port)).then_some(Takes::NoBareWords)
+        };
+        script.texts.0 = source.path().into();
+        for event in fit_to_ports(read_events(&source)?, source.path(), takes)? {
             let port = event.port.to_lowercase();
             if !model.inputs().contains(&port) {
                 let fault =
@@ -44,10 +53,23 @@ impl Script {
                 }
                 continue;
             }
+            script.texts.1.extend(has_text_or_record(&event.value).then(|| event.clone()));
             script.times.push(event.time.seconds());
             script.events.push(Event::new(port, event.value));
         }
         Ok(script)
+    }
+
+    fn check_texts(&mut self, model: &ModelFile, setup: &Setup, seed: u64) -> Result<(), Fault> {
+        let (path, texts) = std::mem::take(&mut self.texts);
+        let numeric: Names = if texts.is_empty() || setup.compiled.is_some() {
+            model.inputs().clone()
+        } else {
+            let ports = setup.try_loading(model, seed)?.into_iter();
+            ports.filter(|port| port.side == Side::Input && port.is_numeric).map(|port| port.name).collect()
+        };
+        fit_to_ports(texts, &path, |port| numeric.contains(&port.to_lowercase()).then_some(Takes::Numbers))
+            .map(drop)
     }
 }
 
@@ -71,6 +93,7 @@ impl Standalone {
         if setup.compiled.is_some() {
             script.events.iter_mut().for_each(|event| event.value = in_single_precision(&event.value));
         }
+        script.check_texts(file, setup, seed)?;
         file.mends.show();
         let kernel = setup.load(file, seed, observer)?;
         warn_of(setup.unread(file));

@@ -71,7 +71,7 @@ fn fuzz_in(folder: &Path, files: &[&str], read: impl Fn(&Path) -> bool) {
 fn federation_files_and_what_they_name() {
     let files = ["federation.toml", "vending.fed", "interface.ma", "customer.ev"];
     fuzz("vending", &files, |folder| {
-        let script = crate::plan::read_events(&folder.join("customer.ev"));
+        let script = crate::plan::played_events(&folder.join("customer.ev"), &[]);
         Plan::load(&folder.join("federation.toml")).is_ok() && script.is_ok()
     });
 }

@@ -38,8 +38,12 @@ fn every_sound_published_model_splits() {
 #[test]
 fn every_sound_published_event_file_loads() {
     let Some(corpus) = corpus("cdpp/corpus") else { return };
-    let read =
-        |path: &PathBuf| devsbridge_engine::cdpp::read_events(&devsbridge_text::Source::read(path).unwrap());
+    let read = |path: &PathBuf| {
+        use devsbridge_engine::cdpp::{Takes, fit_to_ports, read_events};
+        fit_to_ports(read_events(&devsbridge_text::Source::read(path).unwrap())?, path, |_| {
+            Some(Takes::NoBareWords)
+        })
+    };
     let files = files_ending(&corpus, "ev");
     let faults: Vec<_> = files.iter().filter_map(|path| read(path).err()).collect();
     // These give `true` for a value, no value at all, or a time of three fields.

@@ -13,6 +13,7 @@ mod conversions;
 mod costs;
 mod cpp_engines;
 mod engines;
+mod event_values;
 mod failures;
 mod federation_file;
 mod field_reports;

@@ -36,7 +36,7 @@ fn what_is_ambiguous_or_wrong_gets_its_line_and_cause() {
         ("time,a\n2026-01-02 10:00:00,1", &["e.txt:2", "not a time"]),
         ("time,a\n1,12%", &["e.txt:2", "`12%` is not a number"]),
         ("time,a\n#N/A,1", &["e.txt:2", "not a time"]),
-        ("time (days),a\n1,1", &["e.txt:1", "`days` is not a unit"]),
+        ("time (weeks),a\n1,1", &["e.txt:1", "`weeks` is not a unit"]),
         ("1,a,1", &["e.txt:1", "CSV needs a header"]),
         ("1 a 1 2 b 3", &["e.txt:1", "`2` follows a whole event"]),
     ];

@@ -1,6 +1,8 @@
 //! CD++'s file formats: models (`.ma`), events (`.ev`, or CSV), outputs (`.out`) and logs (`.log`).
 
 mod comparison;
+mod event_ports;
+mod event_values;
 mod events;
 mod inner_ports;
 mod log;
@@ -15,6 +17,7 @@ mod sheet;
 mod unread;
 
 pub use comparison::Comparison;
+pub use event_ports::{Takes, fit_to_ports, has_text_or_record};
 pub use events::{ScriptedEvent, read_events};
 pub use inner_ports::{Linkable, Side};
 pub use log::Log;

@@ -1,21 +1,18 @@
 //! Reads events from CSV as spreadsheets save it: `time,port,value`, or `time` and a column for each port.
 
+use std::collections::HashSet;
+
 use devsbridge_text::{Fault, Place, Source, excerpt, near_name, warn_of};
 use serde_json::Value as Json;
 
-use super::events::{ScriptedEvent, number, seconds};
+use super::event_values::{self, Notation, is_tuple, number, starts_json};
+use super::events::{ScriptedEvent, seconds, seconds_in, split_unit};
 use super::numerals::Numerals;
 use crate::Time;
 
 const DELIMITERS: [u8; 3] = [b';', b'\t', b','];
 /// The header is looked for among this many lines with text. Those above it are a title.
 const MOST_TITLE_LINES: usize = 50;
-const UNITS: [(&str, f64); 4] = [
-    (" s sec secs second seconds", 1.0),
-    ("ms msec millisecond milliseconds", 1e-3),
-    ("min mins minute minutes", 60.0),
-    ("h hr hour hours", 3600.0),
-];
 
 pub(super) struct Header {
     /// The offset of its line in the text.
@@ -30,15 +27,22 @@ struct Row {
 
 /// What the columns beside the time hold.
 enum Columns {
-    PortAndValue(usize, usize),
+    /// The port's column, and those of its value. Each that is headed `value.FIELD` has that field.
+    PortAndValue(usize, Vec<(usize, Option<String>)>),
     OneForEachPort,
 }
 
 fn cells_of(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, Vec<String>)> {
     let mut builder = csv::ReaderBuilder::new();
     let reader = builder.has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
-    // A quote after a space opens no quotation for the parser, so such a pair is taken off here.
-    let bare = |cell: &str| cell.trim().trim_matches('"').trim().to_string();
+    // A quote after a space opens no quotation for the parser, so such a pair is taken off here. Quotes that are left at
+    // the very start were written three times over, and mark text. A file that has them in its header has them everywhere.
+    let marks_text = !text.lines().next().is_some_and(|header| header.contains(r#"""""#));
+    let bare = move |cell: &str| {
+        let is_marked = marks_text && cell.starts_with('"');
+        let is_quoted = cell.trim().starts_with('"') || cell.matches('"').count() == 1;
+        if is_quoted && !is_marked { cell.trim().trim_matches('"').trim() } else { cell.trim() }.to_string()
+    };
     reader.into_records().map_while(Result::ok).map(move |record| {
         let offset = record.position().map_or(0, |position| position.byte() as usize);
         let blank_lines = text[offset..].bytes().take_while(|&byte| byte == b'\n').count();
@@ -50,12 +54,10 @@ fn cells_of(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, Vec<Strin
 fn unit_of_time(heading: &str) -> Option<String> {
     let rest = heading.to_lowercase().strip_prefix("time")?.trim().to_string();
     let unit = rest.trim_matches(['(', ')', '[', ']', '_', '/', ' ']);
-    (rest.is_empty() || rest.starts_with(['(', '[', '/']) || (rest.starts_with('_') && scale(unit).is_some()))
-        .then(|| unit.into())
-}
-
-fn scale(unit: &str) -> Option<f64> {
-    UNITS.iter().find(|(names, _)| names.split(' ').any(|name| name == unit)).map(|&(_, seconds)| seconds)
+    (rest.is_empty()
+        || rest.starts_with(['(', '[', '/'])
+        || (rest.starts_with('_') && (unit.is_empty() || seconds_in(unit).is_some())))
+    .then(|| unit.into())
 }
 
 fn is_remark(text: &str) -> bool {
@@ -94,51 +96,66 @@ impl Header {
                 && !is_note(&row.cells[0])
                 && row.cells != header.cells
         };
-        let mut rows: Vec<_> = rows.filter(is_data).collect();
+        let rows: Vec<_> = rows.filter(is_data).collect();
         if rows.is_empty() {
             header.place.fault("there are no events below this header").warn();
         }
-        let (time_column, scale) = time_column(&header)?;
+        let (time_column, unit) = time_column(&header)?;
         let columns = columns(&header, time_column)?;
-        if matches!(columns, Columns::OneForEachPort) {
-            drop_notes(&header, &mut rows, time_column);
-        }
-        let holds_a_number = |column: usize| match columns {
-            Columns::PortAndValue(_, value) => column == time_column || column == value,
+        let holds_a_number = |column: usize| match &columns {
+            Columns::PortAndValue(_, values) => {
+                column == time_column || values.iter().any(|value| value.0 == column)
+            }
             Columns::OneForEachPort => true,
         };
         let cells =
             rows.iter().flat_map(|row| row.cells.iter().enumerate().filter(|cell| holds_a_number(cell.0)));
         let numerals = Numerals::of(cells.map(|(_, cell)| cell.as_str()), self.delimiter == b';');
-        let mut events = Vec::new();
+        let notes = notes(&header, &rows, time_column);
+        let (mut events, mut odd) = (Vec::new(), Vec::new());
         for Row { place, cells } in &rows {
             self.refuse_unheaded_cells(&header, place, cells)?;
             let cell = |column: usize| cells.get(column).map_or("", String::as_str);
-            let time = time(cell(time_column), scale, &numerals, place)?;
-            let mut add = |port: &str, cell: &str| {
-                let value = value(cell, &numerals, place)?;
-                events.push(ScriptedEvent { time, port: port.into(), value, line: place.line });
-                Ok::<_, Fault>(())
-            };
-            match columns {
-                Columns::PortAndValue(port, value) if cell(port).is_empty() || cell(value).is_empty() => {
-                    return Err(place
-                        .fault("this event is incomplete")
-                        .remedy("give it a time, a port and a value"));
-                }
-                Columns::PortAndValue(port, value) => add(cell(port), cell(value))?,
-                Columns::OneForEachPort => {
-                    let ports = header
-                        .cells
+            let values: Vec<_> = match &columns {
+                Columns::PortAndValue(port, values) => {
+                    if cell(*port).is_empty() || values.iter().all(|value| cell(value.0).is_empty()) {
+                        let fault = place.fault("this event is incomplete");
+                        return Err(fault.remedy("give it a time, a port and a value"));
+                    }
+                    values
                         .iter()
-                        .zip(cells)
-                        .enumerate()
-                        .filter(|&(column, _)| column != time_column);
-                    let mut filled = ports.filter(|(_, (port, cell))| !port.is_empty() && !cell.is_empty());
-                    filled.try_for_each(|(_, (port, cell))| add(port, cell))?;
+                        .map(|(column, field)| (*column, cell(*port), field.clone(), false))
+                        .collect()
                 }
+                Columns::OneForEachPort => {
+                    let ports = header.cells.iter().enumerate().take(cells.len());
+                    let ports = ports.filter(|&(column, port)| column != time_column && !port.is_empty());
+                    ports.map(|(column, port)| (column, port.as_str(), None, notes[column])).collect()
+                }
+            };
+            let (count, own_unit) = split_unit(cell(time_column));
+            let (time, has_unit) = time(count, own_unit.or(unit), &numerals, place)?;
+            for (column, port, field, is_note) in values.into_iter().filter(|value| !cell(value.0).is_empty())
+            {
+                let (value, notation) = match cell(column) {
+                    note if is_note => (note.into(), Notation::Note),
+                    text => value(text, &numerals, place)?.unwrap_or_else(|| {
+                        odd.push(events.len());
+                        (text.into(), Notation::Word)
+                    }),
+                };
+                events.push(ScriptedEvent {
+                    time,
+                    has_unit,
+                    port: port.into(),
+                    value,
+                    line: place.line,
+                    field,
+                    notation,
+                });
             }
         }
+        refuse_odd_values(&events, &odd, source)?;
         Ok(events)
     }
 
@@ -167,6 +184,9 @@ impl Header {
         };
         let Some((_, cell)) = cells.iter().enumerate().skip(1).find(is_unheaded) else { return Ok(()) };
         let remedy = match self.delimiter {
+            _ if cells.iter().any(|cell| starts_json(cell)) => {
+                r#"quote a cell that holds JSON, and double the quotes inside it, as in "{""a"": 1, ""b"": 2}""#
+            }
             b',' => {
                 "if that is a decimal comma, write a point, quote the number or save with semicolons; else name the column"
             }
@@ -176,53 +196,56 @@ impl Header {
     }
 }
 
-/// Empties each column in which every cell is text in words. A slip in a column of numbers is still refused.
-fn drop_notes(header: &Row, rows: &mut [Row], time: usize) {
-    let is_words = |cell: &String| {
-        cell.starts_with(char::is_alphabetic)
-            && number(cell).is_none()
-            && cell.to_lowercase().parse::<bool>().is_err()
-    };
+/// Whether each column may hold notes: all its cells are words, and some other column has more than words.
+fn notes(header: &Row, rows: &[Row], time: usize) -> Vec<bool> {
+    let is_words = |cell: &String| event_values::word(cell).is_some_and(|word| !word.is_boolean());
     let mut has_only_words = vec![None; header.cells.len()];
     for (column, cell) in rows.iter().flat_map(|row| row.cells.iter().enumerate().take(header.cells.len())) {
         if !cell.is_empty() {
             has_only_words[column] = Some(has_only_words[column] != Some(false) && is_words(cell));
         }
     }
-    let is_notes = |column: usize| column != time && has_only_words.get(column) == Some(&Some(true));
-    let is_all_there_is =
-        (0..header.cells.len()).all(|column| column == time || has_only_words[column] != Some(false));
-    if is_all_there_is {
-        return;
-    }
-    let notes = header.cells.iter().enumerate().filter(|&(column, _)| is_notes(column));
-    warn_of(notes.map(|(_, heading)| {
-        header
-            .place
-            .fault(format!("the column `{}` has no effect, since it holds no number", excerpt(heading)))
-    }));
-    for row in rows {
-        row.cells
-            .iter_mut()
-            .enumerate()
-            .filter(|&(column, _)| is_notes(column))
-            .for_each(|(_, cell)| cell.clear());
-    }
+    let has_values =
+        has_only_words.iter().enumerate().any(|(column, &only)| column != time && only == Some(false));
+    has_only_words.into_iter().map(|only| has_values && only == Some(true)).collect()
 }
 
-/// The column, and the seconds in its unit.
-fn time_column(header: &Row) -> Result<(usize, f64), Fault> {
+/// An odd value, such as `12%` or `#N/A`, is neither a number nor a word. It is text only among words and no numbers.
+fn refuse_odd_values(events: &[ScriptedEvent], odd: &[usize], source: &Source) -> Result<(), Fault> {
+    let ports_with = |is_wanted: fn(&ScriptedEvent) -> bool| -> HashSet<_> {
+        let wanted = events.iter().filter(|event| !odd.is_empty() && is_wanted(event));
+        wanted.map(|event| (&event.port, &event.field)).collect()
+    };
+    let with_words = ports_with(|event| {
+        event.notation == Notation::Word
+            && event.value.as_str().is_some_and(|text| text.starts_with(char::is_alphabetic))
+    });
+    let with_numbers = ports_with(|event| event.value.is_number());
+    let is_text = |port| with_words.contains(&port) && !with_numbers.contains(&port);
+    let mut odd = odd.iter().map(|&index| &events[index]);
+    let Some(event) = odd.find(|event| !is_text((&event.port, &event.field))) else { return Ok(()) };
+    Err(not_a_number(event.value.as_str().unwrap_or_default(), &source.line(event.line)))
+}
+
+fn not_a_number(cell: &str, place: &Place) -> Fault {
+    let fault = place.fault(format!("`{}` is not a number", excerpt(cell)));
+    fault.remedy(r#"write a number such as 1.5, TRUE or FALSE, a tuple such as [1,2], or text as """7B""""#)
+}
+
+/// The column, and the seconds in its unit if it names one.
+fn time_column(header: &Row) -> Result<(usize, Option<f64>), Fault> {
     let units = header
         .cells
         .iter()
         .enumerate()
         .filter_map(|(column, heading)| Some((column, unit_of_time(heading)?)));
     match &units.collect::<Vec<_>>()[..] {
-        [(column, unit)] => scale(unit).map(|seconds| (*column, seconds)).ok_or_else(|| {
+        [(column, unit)] if unit.is_empty() => Ok((*column, None)),
+        [(column, unit)] => seconds_in(unit).map(|seconds| (*column, Some(seconds))).ok_or_else(|| {
             header
                 .place
                 .fault(format!("`{}` is not a unit of time", excerpt(unit)))
-                .remedy("write s, ms, min or h")
+                .remedy("write ns, us, ms, s, min, h or d")
         }),
         _ => Err(header.place.fault("several columns are headed `time`").remedy("keep one")),
     }
@@ -230,35 +253,44 @@ fn time_column(header: &Row) -> Result<(usize, f64), Fault> {
 
 fn columns(header: &Row, time: usize) -> Result<Columns, Fault> {
     let find = |name: &str| header.cells.iter().position(|heading| heading.eq_ignore_ascii_case(name));
-    match (find("port"), find("value")) {
-        (Some(port), Some(value)) => {
+    let field = |(column, heading): (usize, &String)| {
+        let (first, field) = heading.split_once('.')?;
+        first.eq_ignore_ascii_case("value").then(|| (column, Some(field.into())))
+    };
+    let fields = || header.cells.iter().enumerate().filter_map(field).collect();
+    let values: Vec<_> = find("value").map_or_else(fields, |column| vec![(column, None)]);
+    match find("port") {
+        Some(port) if !values.is_empty() => {
+            let is_used = |column: usize| {
+                [time, port].contains(&column) || values.iter().any(|value| value.0 == column)
+            };
             let others = header
                 .cells
                 .iter()
                 .enumerate()
-                .filter(|(column, heading)| ![time, port, value].contains(column) && !heading.is_empty());
+                .filter(|(column, heading)| !is_used(*column) && !heading.is_empty());
             warn_of(others.map(|(_, heading)| {
                 header.place.fault(format!(
                     "the column `{}` has no effect beside `time`, `port` and `value`",
                     excerpt(heading)
                 ))
             }));
-            Ok(Columns::PortAndValue(port, value))
+            Ok(Columns::PortAndValue(port, values))
         }
-        (Some(_), None) => {
+        Some(_) => {
             let remedy = near_name("value", &header.cells)
                 .map_or("add one".into(), |_| "correct its heading".to_string());
             Err(header.place.fault("there is a column `port` and no column `value`").remedy(remedy))
         }
-        (None, _) => Ok(Columns::OneForEachPort),
+        None => Ok(Columns::OneForEachPort),
     }
 }
 
-/// A number in the column's unit, a clock's `h:m:s` with or without decimals, or CD++'s `h:m:s:ms`.
-fn time(cell: &str, scale: f64, numerals: &Numerals, place: &Place) -> Result<Time, Fault> {
-    match cell.split(':').collect::<Vec<_>>()[..] {
+/// A number of units, a clock's `h:m:s` with or without decimals, or CD++'s `h:m:s:ms`. It also says if it has a unit.
+fn time(cell: &str, unit: Option<f64>, numerals: &Numerals, place: &Place) -> Result<(Time, bool), Fault> {
+    let time = match cell.split(':').collect::<Vec<_>>()[..] {
         [""] => Err(place.fault("this row has no time").remedy("give each row its own")),
-        [_] => seconds(&numerals.plain(cell, place)?, scale, place),
+        [_] => seconds(&numerals.plain(cell, place)?, unit.unwrap_or(1.0), place),
         [_, _] => Err(place
             .fault(format!("`{}` could be hours and minutes, or minutes and seconds", excerpt(cell)))
             .remedy("write seconds, or h:m:s")),
@@ -273,24 +305,24 @@ fn time(cell: &str, scale: f64, numerals: &Numerals, place: &Place) -> Result<Ti
             })
         }
         _ => cell.parse().map_err(|cause: String| place.fault(cause)),
-    }
+    };
+    Ok((time?, unit.is_some()))
 }
 
-fn value(cell: &str, numerals: &Numerals, place: &Place) -> Result<Json, Fault> {
-    let exactly = |text: &str| {
-        number(text).ok_or_else(|| {
-            let fault = place.fault(format!("`{}` is not a number", excerpt(cell)));
-            fault.remedy("a value is a number such as 1.5, TRUE or FALSE, or a tuple such as [1,2]")
-        })
-    };
-    match (
-        cell.to_lowercase().parse::<bool>(),
-        cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')),
-    ) {
-        (Ok(truth), _) => Ok(truth.into()),
-        (_, Some(tuple)) => {
-            tuple.split(',').filter(|_| !tuple.is_empty()).map(|item| exactly(item.trim())).collect()
-        }
-        _ => exactly(&numerals.plain(cell, place)?),
+/// `None` for what is no number, no word and no JSON.
+fn value(cell: &str, numerals: &Numerals, place: &Place) -> Result<Option<(Json, Notation)>, Fault> {
+    if let Some(items) = cell.strip_suffix(']').filter(|_| is_tuple(cell)).map(|opened| &opened[1..]) {
+        let item = |text: &str| number(text.trim()).ok_or_else(|| not_a_number(cell, place));
+        let tuple = items.split(',').filter(|_| !items.is_empty()).map(item).collect::<Result<_, _>>()?;
+        return Ok(Some((tuple, Notation::Explicit)));
     }
+    Ok(match event_values::word(cell) {
+        Some(Json::Bool(truth)) => Some((truth.into(), Notation::Explicit)),
+        Some(word) => Some((word, Notation::Word)),
+        None if starts_json(cell) => Some((event_values::json(cell, place)?, Notation::Explicit)),
+        None => {
+            let plain = numerals.plain(cell, place)?;
+            number(&plain).map(|number| (number, Notation::of_number(&plain)))
+        }
+    })
 }

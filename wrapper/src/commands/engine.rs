@@ -11,7 +11,7 @@ use devsbridge_shim::{Connection, Event, Ports, Simulator};
 use crate::error::Error;
 use crate::host::terminal::{self, ModelPrints};
 use crate::partition::BundledAlone;
-use crate::plan::{LoadReport, SetupFlags, SteppedSettings, read_events};
+use crate::plan::{LoadReport, SetupFlags, SteppedSettings, played_events};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Engine {
@@ -44,7 +44,11 @@ pub enum Engine {
     /// Runs the bundled engine with no federation, for `verify`
     Alone(BundledAlone),
     /// Sends the events of a file, and prints what it receives
-    Script { events: PathBuf },
+    Script {
+        events: PathBuf,
+        #[arg(long)]
+        read: Vec<String>,
+    },
     /// Runs an FMU or a plain program. Its settings are JSON, in one part or several
     Stepped { scratch: PathBuf, settings: Vec<String> },
 }
@@ -94,7 +98,7 @@ impl Engine {
                 }?)
             }
             Self::Alone(alone) => alone.run(),
-            Self::Script { events } => script(&events),
+            Self::Script { events, read } => script(&events, &read),
             Self::Stepped { scratch, settings } => stepped(&settings.concat(), &scratch),
         }
     }
@@ -140,10 +144,10 @@ fn stepped(settings: &str, scratch: &Path) -> Result<(), Error> {
     }
 }
 
-fn script(path: &Path) -> Result<(), Error> {
-    let (events, outputs) = read_events(path)?;
-    let mut events = VecDeque::from(events);
-    let mut federation = Connection::open(&Ports { inputs: None, outputs: Some(outputs) })?;
+fn script(path: &Path, read: &[String]) -> Result<(), Error> {
+    let mut events = VecDeque::from(played_events(path, read)?);
+    let outputs: indexmap::IndexSet<_> = events.iter().map(|event| event.port.clone()).collect();
+    let mut federation = Connection::open(&Ports { inputs: None, outputs: Some(Vec::from_iter(outputs)) })?;
     while let Some(cycle) = federation.start_cycle(events.front().map(|event| event.time.seconds()))? {
         if cycle.due {
             let due = events.partition_point(|event| event.time.seconds() <= cycle.time);

@@ -196,7 +196,7 @@ impl Federate {
 
     #[cold]
     fn learn_ports(&mut self, ports: Ports, description: Description) -> Outcome {
-        self.plan.greeted(ports, description);
+        self.plan.greeted(ports, description).map_err(|fault| FederateError::Ports(vec![fault]))?;
         let faults: Vec<_> = self.plan.unknown_ports().take(MOST_FAULTS).collect();
         if faults.is_empty() { Ok(()) } else { Err(FederateError::Ports(faults)) }
     }

@@ -92,10 +92,10 @@ impl RealTime {
         let seconds = ((granted * MILLIS_IN_SECOND).floor() + MARGIN_MILLIS) / MILLIS_IN_SECOND;
         let time = devsbridge_engine::Time::from_seconds(seconds).unwrap_or(devsbridge_engine::Time::MAX);
         let (text, name) = (format!("{time} {line}\n"), "standard input".as_ref());
-        let Ok([event]) = <[_; 1]>::try_from(read_events(&Source::new(name, &text)).unwrap_or_default())
-        else {
+        let events = read_events(&Source::new(name, &text)).unwrap_or_default();
+        let Ok([event]) = <[_; 1]>::try_from(plan.fit(events, name)?) else {
             let fault = Place::whole(name).fault(format!("`{}` is passed over", excerpt(line)));
-            return Err(fault.remedy("type a port and a number, as in `coin 0.25`"));
+            return Err(fault.remedy("type a port and a value, as in `coin 0.25`"));
         };
         for (federate, input) in plan.inputs_of(&event, name)? {
             coordinator.handle(Incoming::Input(federate, input));

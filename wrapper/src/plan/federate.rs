@@ -11,6 +11,7 @@ use devsbridge_shim::protocol::{INPUT_VARIABLE, OUTPUT_VARIABLE};
 use devsbridge_text::{Fault, Place};
 use serde::Deserialize;
 
+use super::event_ports::OwnEvents;
 use super::file::{FederateEntry, Text, seconds_in, time_at, word};
 use super::key_faults::KeyPlaces;
 use super::kinds::{Kind, Unresolved};
@@ -72,6 +73,8 @@ pub struct FederatePlan {
     /// Classes of links that lead from this federate back to itself, which no RTI would deliver.
     pub loopback: HashSet<ClassId>,
     pub script: VecDeque<Scripted>,
+    /// Its own events, while they wait for its engine to name its ports.
+    pub(super) waiting_events: Option<OwnEvents>,
     pub exits: HashMap<String, Exit>,
     pub time_unit: TimeUnit,
     pub lookahead: f64,
@@ -114,11 +117,12 @@ impl FederatePlan {
     }
 
     /// Takes what its engine's `Hello` says.
-    pub fn greeted(&mut self, ports: Ports, description: Description) {
+    pub fn greeted(&mut self, ports: Ports, description: Description) -> Result<(), Fault> {
         self.kind.greeted(&self.name, &ports);
         self.ports = ports;
         self.described.extend(description.ports);
         self.mends.extend(description.mends);
+        self.feed_waiting_events()
     }
 
     /// What the key `parameters` can set, where that is known.
@@ -185,6 +189,7 @@ impl Reader<'_> {
             table: Default::default(),
             loopback: Default::default(),
             script: Default::default(),
+            waiting_events: None,
             exits: Default::default(),
             time_unit: TimeUnit::default(),
             lookahead: 0.0,

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod conversion;
+mod event_ports;
 mod execution;
 mod federate;
 mod file;
@@ -43,7 +44,7 @@ use launch::absolute;
 pub use launch::{CLASS_PATH, Launch, Shim};
 pub use link::{Link, Target, Terminal};
 pub use quanta::{PackedSource, Rule, packet_port};
-pub use scripts::read_events;
+pub use scripts::played_events;
 pub use seeds::Digest;
 pub use settings::{Setting, split_outside_quotes};
 
@@ -85,6 +86,8 @@ pub struct Plan {
     scripted_events: usize,
     /// The federates that read events in single precision. Live input needs this after a run has taken the federates.
     single_precision: HashSet<usize>,
+    /// Each of the federation's inputs, once for each receiver, with what that takes from an event file.
+    entrances_take: Vec<(String, devsbridge_engine::cdpp::Takes)>,
 }
 
 /// An engine's ports. `None` stands for any name.
@@ -291,6 +294,7 @@ impl Reader<'_> {
             first_events: HashMap::new(),
             scripted_events: 0,
             single_precision: HashSet::new(),
+            entrances_take: Vec::new(),
             links: Vec::new(),
             files: BTreeSet::new(),
         };

@@ -6,28 +6,30 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use devsbridge_convert::Sent;
-use devsbridge_engine::cdpp::{self, ScriptedEvent};
+use devsbridge_engine::cdpp::{self, ScriptedEvent, Takes};
 use devsbridge_engine::setup::in_single_precision;
 use devsbridge_fom::{Json, Port};
 use devsbridge_rti::{Time, TimeUnit};
 use devsbridge_text::{Fault, Place, Source, warn_of};
 use indexmap::IndexMap;
 
+use super::event_ports::{OwnEvents, fit_to_senders};
 use super::file::{Text, json_of};
-use super::{Direction, Plan, Reader, Scripted, Target};
+use super::{Direction, FederatePlan, Plan, Reader, Scripted, Target};
 
-/// The events of a file, and their ports. Each port keeps the spelling of its first event.
-pub fn read_events(path: &Path) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault> {
-    events_in(&Source::read(path)?)
+/// What the engine `script` sends, where the ports `read` are linked.
+pub fn played_events(path: &Path, read: &[String]) -> Result<Vec<ScriptedEvent>, Fault> {
+    let targets = read.iter().map(|port| (port.as_str(), Takes::Anything));
+    fit_to_senders(read_in_one_spelling(path)?, path, targets)
 }
 
-fn events_in(source: &Source) -> Result<(Vec<ScriptedEvent>, Vec<String>), Fault> {
-    let mut events = cdpp::read_events(source)?;
-    let mut ports = IndexMap::new();
+/// Each port keeps the spelling of its first event.
+pub(super) fn read_in_one_spelling(path: &Path) -> Result<Vec<ScriptedEvent>, Fault> {
+    let (mut events, mut ports) = (cdpp::read_events(&Source::read(path)?)?, HashMap::new());
     for event in &mut events {
         event.port.clone_from(ports.entry(event.port.to_lowercase()).or_insert_with(|| event.port.clone()));
     }
-    Ok((events, ports.into_values().collect()))
+    Ok(events)
 }
 
 /// `is_for_sources` holds where the event goes to a model's own C++ atomics, which get it as CD++ would read it.
@@ -36,6 +38,7 @@ fn value_of(event: &ScriptedEvent, is_for_sources: bool) -> Json {
 }
 
 fn time_of(event: &ScriptedEvent, unit: TimeUnit) -> Time {
+    let unit = if event.has_unit { TimeUnit::default() } else { unit };
     Time::new(unit.to_seconds(event.time.seconds())).unwrap_or_default()
 }
 
@@ -92,7 +95,8 @@ impl Plan {
     }
 
     pub fn feed_from(&mut self, source: &Source) -> Result<(), Fault> {
-        let (path, events, mut entrances) = (source.path(), cdpp::read_events(source)?, HashMap::new());
+        let (path, mut entrances) = (source.path(), HashMap::new());
+        let events = self.fit(cdpp::read_events(source)?, path)?;
         self.entrances
             .keys()
             .for_each(|name| _ = entrances.entry(name.to_lowercase()).or_insert_with(|| name.clone()));
@@ -144,6 +148,7 @@ impl Reader<'_> {
     pub(super) fn load_scripts(&mut self, plan: &mut Plan) {
         plan.single_precision =
             (0..plan.federates.len()).filter(|&index| plan.federates[index].reads_single_precision).collect();
+        plan.note_what_entrances_take();
         if let Some(name) = &self.file.events {
             let fed = self.named_file(name).and_then(|path| plan.feed(&path));
             self.keep(fed);
@@ -153,34 +158,47 @@ impl Reader<'_> {
                 let fed = self.feed_federate(&mut plan.federates[index], name, &mut plan.scripted_events);
                 self.keep(fed);
             }
+            let checked = plan.fit_played_events(index);
+            self.keep(checked);
         }
         plan.sort_scripts();
     }
 
     fn feed_federate(
         &self,
-        federate: &mut super::FederatePlan,
+        federate: &mut FederatePlan,
         name: &Text,
         count: &mut usize,
     ) -> Result<(), Fault> {
-        let path = self.named_file(name)?;
-        let mut ports: IndexMap<String, Port> = IndexMap::new();
-        let is_exact = federate.kind.is_case_sensitive();
-        for event in if is_exact { cdpp::read_events(&Source::read(&path)?)? } else { read_events(&path)?.0 }
-        {
+        let file = self.named_file(name)?;
+        let events = match federate.kind.is_case_sensitive() {
+            true => cdpp::read_events(&Source::read(&file)?)?,
+            false => read_in_one_spelling(&file)?,
+        };
+        let earlier = std::mem::replace(count, *count + events.len());
+        federate.feed(OwnEvents { file, events, earlier })
+    }
+}
+
+impl FederatePlan {
+    pub(super) fn add_to_script(
+        &mut self,
+        OwnEvents { file, events, earlier }: OwnEvents,
+    ) -> Result<(), Fault> {
+        let mut ports: HashMap<String, Port> = HashMap::new();
+        for (event, number) in self.fit(events, &file)?.into_iter().zip(earlier + 1..) {
             let port = ports.entry(event.port.clone()).or_insert_with(|| {
-                let port = federate.spell(&event.port);
-                federate.uses_port(
+                let port = self.spell(&event.port);
+                self.uses_port(
                     &port,
                     Direction::Input,
-                    &Place { file: path.as_path().into(), line: event.line },
+                    &Place { file: file.as_path().into(), line: event.line },
                 );
                 port.into()
             });
-            *count += 1;
             let (time, value) =
-                (time_of(&event, federate.time_unit), value_of(&event, federate.reads_single_precision));
-            federate.script.push_back(Scripted { time, number: *count, port: port.clone(), value });
+                (time_of(&event, self.time_unit), value_of(&event, self.reads_single_precision));
+            self.script.push_back(Scripted { time, number, port: port.clone(), value });
         }
         Ok(())
     }

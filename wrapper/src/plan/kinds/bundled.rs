@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::rc::Rc;
 
-use devsbridge_engine::cdpp::{Linkable, ModelFile, Names, Side};
+use devsbridge_engine::cdpp::{Linkable, ModelFile, Names, Side, Takes};
 use devsbridge_engine::setup::{self, Compiled, Compiler, Mend, Progress, Setup};
 use devsbridge_text::{Fault, Place, warn_of};
 use indicatif::ProgressBar;
@@ -241,6 +241,10 @@ impl Kind for Bundled {
             }
         }
         Ok(())
+    }
+
+    fn takes(&self) -> Takes {
+        Takes::NoBareWords
     }
 
     fn complete(&self, launch: &mut Launch, federate: &FederatePlan, plan: &Plan) {

@@ -21,6 +21,7 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
+use devsbridge_engine::cdpp::Takes;
 use devsbridge_text::{Fault, Source};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -86,6 +87,16 @@ pub(super) trait Kind: Debug {
 
     /// Why the engine's standard input is not free for a file, if it is not.
     fn refuses_stdin(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// What its ports take from an event file, apart from those that are known to be numeric.
+    fn takes(&self) -> Takes {
+        Takes::Anything
+    }
+
+    /// The event file whose events it sends.
+    fn played_file(&self) -> Option<&Path> {
         None
     }
 
