@@ -34,7 +34,7 @@ def start(clock):
     return coordinator
 "#;
 
-fn script(engine: &str, text: &str, top: &str, keys: &str) -> Scratch {
+pub fn script(engine: &str, text: &str, top: &str, keys: &str) -> Scratch {
     let federation = format!("{top}\n[federates.m]\nengine = '{engine}'\nmodel = 'm.py'\n{keys}");
     Scratch::with(&[("m.py", text), ("federation.toml", &federation)])
 }
@@ -91,7 +91,7 @@ fn until_ends_a_loop_of_calls_and_the_closing_code_runs() {
 }
 
 #[test]
-fn a_second_simulator_runs_alone_unless_the_federate_is_linked() {
+fn a_second_simulator_runs_alone() {
     if !has_package("xdevs") {
         return;
     }
@@ -100,7 +100,8 @@ fn a_second_simulator_runs_alone_unless_the_federate_is_linked() {
     contains(&scratch.federate("").succeeds().stderr, &["warning", "run alone"]);
     assert_eq!(scratch.read("out/m.log"), alone(&scratch, &["m.py"]));
     scratch.edit("federation.toml", "[]", "['m.out -> out']");
-    scratch.federate("").fails(1, &["second simulator"]);
+    scratch.federate("").succeeds();
+    assert_eq!(scratch.events().len(), 10);
 }
 
 #[test]

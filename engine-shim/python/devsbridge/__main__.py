@@ -8,12 +8,17 @@ import json
 import math
 import os
 import sys
+from pathlib import Path
 from types import ModuleType
 from typing import NoReturn
 
 from . import ProtocolError, _adapters
 from ._seeding import Seeding
+from ._values.conform import Conformer
 from ._wrapping import loading, python2
+from ._wrapping.constants import Constants
+from ._wrapping.factory import Factory
+from ._wrapping.faults import KeyFault
 from ._wrapping.imports import Imports
 from ._wrapping.member import Member
 from ._wrapping.partition import Recorder, Survey
@@ -26,6 +31,8 @@ def parse_command_line() -> argparse.Namespace:
     parser.add_argument("engine", choices=[*_adapters.METHODS])
     parser.add_argument("model", help="script.py, file.py:Name, or module:Name")
     parser.add_argument("--arguments", type=json.loads, default=[], help="a JSON list or object")
+    parser.add_argument("--constants", type=json.loads, default={}, help="a JSON object for top-level assignments")
+    parser.add_argument("--replication", type=int, help="which of a script's simulations counts, from 1")
     parser.add_argument("--codec", help="what converts values to and from JSON, named as a model is")
     parser.add_argument("--read", action="append", default=[], help="an output port that the federation reads")
     parser.add_argument("--fed", action="store_true", help="the federation feeds an input port")
@@ -51,9 +58,11 @@ def choose_role(options: argparse.Namespace, settings: Settings) -> Role:
 
 def run(options: argparse.Namespace, role: Role) -> None:
     engine, (source, name) = options.engine, loading.parse(options.model)
-    seeding = Seeding()
+    seeding, constants = Seeding(), Constants(options.constants, source if loading.is_file(source) else None)
+    role.settings.check_keys = constants.refuse_unused
 
     def prepare(file: str, tree: ast.Module) -> None:
+        constants.apply(file, tree)
         if engine in ("pypdevs", "any"):
             for line, change in python2.mend_model(tree):
                 role.note_mend(f"{file}:{line}: {change}")
@@ -74,10 +83,15 @@ def run(options: argparse.Namespace, role: Role) -> None:
     else:
         role.classes.packages.add(source.partition(".")[0])
     if name is None:
+        if engine == "python":
+            # Such a script connects by itself, so there is no later moment for a refusal.
+            constants.apply(source, ast.parse(Path(source).read_bytes(), source))
+            constants.refuse_unused()
         loader.run_script(source, options.arguments)
         return
     sys.argv, role.is_loading = [source], True
-    factory = loading.Factory(name, loading.find(loader.module(source), name), options.arguments)
+    target = loading.find(loader.module(source), name)
+    factory = Factory(name, target, options.arguments, Conformer(role.classes, role.usage, role.warn, sets_up=True))
     role.is_loading = False
     _adapters.simulate(engine, factory, role)
 
@@ -110,13 +124,22 @@ def outcome(options: argparse.Namespace, role: Role) -> BaseException | None:
         show(error)
         return error
     is_own_engine = options.engine == "python" and role.settings.is_script
-    return None if role.simulator is not None or is_own_engine else _adapters.never_started(options.engine)
+    if role.simulator is not None or is_own_engine:
+        return None
+    if role.simulations and options.replication:
+        return KeyFault(
+            "replication", f"there is no replication {options.replication}, as the model makes {role.simulations}"
+        )
+    return _adapters.never_started(options.engine)
 
 
 def main(knows_links: bool = False) -> int:
     options = parse_command_line()
     is_script = loading.parse(options.model)[1] is None
-    settings = Settings(is_script, options.read, options.fed, knows_links, options.components, options.classic)
+    settings = Settings(
+        is_script, options.read, options.feed, options.fed, knows_links, options.components, options.classic
+    )
+    settings.replication, settings.describes = options.replication, options.describe
     role, process, exit_at_once = choose_role(options, settings), os.getpid(), os._exit
 
     def leave_first(status: int) -> NoReturn:

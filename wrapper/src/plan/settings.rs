@@ -12,7 +12,7 @@ use toml::de::{DeTable, DeValue};
 use super::file::FederationFile;
 
 /// The user chooses the names in these tables, and they may hold dots.
-const OPEN_TABLES: [&str; 4] = ["arguments", "parameters", "env", "types"];
+const OPEN_TABLES: [&str; 5] = ["arguments", "constants", "parameters", "env", "types"];
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]

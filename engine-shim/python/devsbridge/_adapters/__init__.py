@@ -14,7 +14,7 @@ from typing import Any
 
 from .. import ProtocolError
 from .._wrapping.adapter import wrong_model
-from .._wrapping.loading import Factory
+from .._wrapping.factory import Factory
 from .._wrapping.python2 import is_of_pypdevs
 from .._wrapping.roles import Role
 
@@ -64,6 +64,8 @@ def _engine_of(model: Any) -> str | None:
 
 def simulate(engine: str, factory: Factory, role: Role) -> None:
     if engine == "simpy":
+        # The model's file need not have imported it, and the adapter cannot patch it while it is being imported itself.
+        importlib.import_module(engine)
         _adapter(engine).simulate(factory, role)
         return
     model = factory()
@@ -92,7 +94,7 @@ def missing(module: str | None) -> ProtocolError | None:
 
 def never_started(engine: str) -> ProtocolError:
     of_engine = "of xdevs, pyjevsim or PythonPDEVS" if engine == "any" else f"of {engine}"
-    return ProtocolError(
-        f"the script ended without starting a simulation {of_engine}; if the file only defines models, name one, as in "
-        "file.py:Name"
-    )
+    remedy = "if the file only defines models, name one, as in file.py:Name"
+    if "multiprocessing.pool" in sys.modules or "concurrent.futures.process" in sys.modules:
+        remedy += "; a simulation in a pool of processes cannot join, so have the script use one process"
+    return ProtocolError(f"the script ended without starting a simulation {of_engine}; {remedy}")

@@ -6,18 +6,20 @@ run. So the round is made here, in two halves and in the order in which the mode
 
 from __future__ import annotations
 
+import functools
 import importlib
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from operator import methodcaller
 from types import ModuleType
 from typing import Any
 
 from .. import Event, ProtocolError
 from .._values import Types
-from .._wrapping.adapter import Adapter, Tap
+from .._wrapping.adapter import Tap
 from .._wrapping.federate import Federate, like
+from .._wrapping.inner_ports import DevsAdapter, Port
 from .._wrapping.member import Member
 from .._wrapping.roles import REAL_TIME, Role
 from .._wrapping.structure import Endpoint, Part, Structure, unique_names
@@ -147,10 +149,73 @@ class TopLevel:
                     self.exits[entities[leaf], port] = ends
 
 
-class Pyjevsim(Adapter):
+class Hierarchy:
+    """Every model under an executor, at any depth, and the ports that their messages pass."""
+
+    def __init__(self, executor: Any, nesting: Nesting | None) -> None:
+        self.executor = executor
+        #: What runs each model, and the reverse. A coupled model that we have flattened has nothing.
+        self.executors: dict[Any, Any] = dict(executor.product_port_map)
+        entities = list(self.executors.values())
+        for entity in entities:
+            self.executors.update(inner := getattr(entity, "model_executor_map", {}))
+            entities += inner.values()
+        self.models = {entity: model for model, entity in self.executors.items()}
+        self.parents: dict[Any, Any] = dict(nesting.parents) if nesting is not None else {}
+        self.parents.update({child: model for model in self.executors for child in children(model) or ()})
+        #: The ports of each model, with whether they are inputs. A coupling may name one that is not declared.
+        self.ports: dict[Any, dict[tuple[str, bool], None]] = {}
+        for model in {**self.executors, **self.parents}:
+            sides = ((True, model.retrieve_input_ports()), (False, model.retrieve_output_ports()))
+            self.ports[model] = {(port, is_input): None for is_input, side in sides for port in side}
+        for model in self.ports:
+            sender, couplings = self.couplings_around(model)
+            self.ports[model].update({(port, False): None for end, port in couplings if end is sender})
+        #: For each port, those of models with behaviour whose messages pass it.
+        self.sources: dict[tuple[Any, str, bool], list[Terminal]] = {}
+        for leaf, ports in list(self.ports.items()):
+            for port in [port for port, is_input in ports if not is_input and children(leaf) is None]:
+                for model, at, is_input in self.leaving(leaf, port):
+                    self.sources.setdefault((model, at, is_input), []).append((leaf, port))
+                    self.ports.setdefault(model, {})[at, is_input] = None
+
+    def couplings_around(self, model: Any) -> tuple[Any, Any]:
+        """The couplings that lead from a model's outputs, and what stands for it in them."""
+        if model in self.parents:
+            return model, self.parents[model].get_couplings()
+        return self.executors.get(model), self.executor.port_map
+
+    def leaving(self, model: Any, port: str) -> Iterator[tuple[Any, str, bool]]:
+        yield model, port, False
+        sender, couplings = self.couplings_around(model)
+        for receiver, entry in couplings.get((sender, port), ()):
+            if receiver is self.parents.get(model):
+                yield from self.leaving(receiver, entry)
+            elif receiver is not self.executor:
+                yield from ((*end, True) for end in self.entering(self.models.get(receiver, receiver), entry))
+
+    def entering(self, model: Any, port: str) -> Iterator[Terminal]:
+        yield model, port
+        for receiver, entry in model.get_couplings().get((model, port), ()) if children(model) else ():
+            if receiver is not model:
+                yield from self.entering(receiver, entry)
+
+    def way_in(self, model: Any, port: str) -> list[Terminal]:
+        """The executor's own entities, and their ports, through which a message comes to an inner port."""
+        if model not in self.executors:
+            return [(self.executors[end], at) for end, at in self.entering(model, port) if end in self.executors]
+        while model not in self.executor.product_port_map:
+            parent, entry = self.parents[model], f"{model.get_obj_id()} {port}"
+            parent.get_couplings()[parent, entry] = [(model, port)]
+            model, port = parent, entry
+        return [(self.executors[model], port)]
+
+
+class Pyjevsim(DevsAdapter):
     has_envelopes = True
 
     def __init__(self, executor: Any, role: Role) -> None:
+        super().__init__()
         self.executor, self.role = executor, role
         self.nesting: Nesting | None = vars(executor).pop("devsbridge_nesting", None)
         self.deliverer, self.envelope = (
@@ -168,6 +233,11 @@ class Pyjevsim(Adapter):
         #: A real-time executor makes one round at each tick of its resolution. This is the next tick.
         self.tick: Any = None
         self.entity_count = 0
+        #: Where each input for an inner port goes.
+        self.inner_entries: dict[str, list[Terminal]] = {}
+        #: For each model whose outputs are read, the names under which those of each of its ports go.
+        self.readers: dict[Any, dict[str, list[str]]] = {}
+        self.messages_read: list[tuple[str, Any]] = []
 
     def model_classes(self) -> set[type]:
         return {type(leaf) for model in self.executor.product_port_map for leaf in leaves(model)}
@@ -225,6 +295,51 @@ class Pyjevsim(Adapter):
             list(self.entries),
             list(dict.fromkeys(name for names in self.exits.values() for name in names)),
         )
+
+    @functools.cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.executor, self.nesting)
+
+    def children(self, model: Any) -> Iterable[tuple[Any, Any]]:
+        return [(child.get_name(), child) for child in children(model) or ()]
+
+    def ports_of(self, model: Any) -> Iterable[Port]:
+        return [Port(str(port), is_input, (model, port)) for port, is_input in self.hierarchy.ports[model]]
+
+    def entry(self, name: str) -> Iterable[Any]:
+        passed = self.hierarchy.entering
+        return [end for entity, at in self.receivers(name) for end in passed(self.hierarchy.models.get(entity), at)]
+
+    def receivers(self, port: str) -> Any:
+        if port in self.inner_entries:
+            return self.inner_entries[port]
+        return self.executor.port_map.get((self.executor, port), ()) if self.entries is None else self.entries[port]
+
+    def read(self, name: str, port: Port) -> None:
+        model, own_name = port.handle
+        for leaf, at in self.hierarchy.sources.get((model, own_name, port.is_input), ()):
+            if leaf not in self.readers:
+                self.readers[leaf] = {}
+                self.watch(self.hierarchy.executors[leaf], self.readers[leaf])
+            self.readers[leaf].setdefault(at, []).append(name)
+
+    def watch(self, entity: Any, names: dict[str, list[str]]) -> None:
+        own = entity.output
+
+        def output(deliverer: Any) -> None:
+            earlier = len(deliverer.data_list)
+            own(deliverer)
+            for message in deliverer.data_list[earlier:]:
+                self.messages_read += [(name, message) for name in names.get(message.get_dst(), ())]
+
+        entity.output = output
+
+    def feed(self, name: str, port: Port) -> None:
+        self.inner_entries[name] = self.hierarchy.way_in(*port.handle)
+
+    def mute(self, port: str) -> None:
+        for names in (names for ports in self.readers.values() for names in ports.values()):
+            names[:] = [name for name in names if name != port]
 
     def contents(self, message: Any) -> tuple[list[Any], Types]:
         envelope = {"source": str(message.get_src()), "port": str(message.get_dst())}
@@ -289,6 +404,8 @@ class Pyjevsim(Adapter):
                     self.hand_to_script(time, message)
                 for port in leaving if self.entries is None else self.exits.get((entity, message.get_dst()), ()):
                     outputs.append((port, message))
+        if self.messages_read:
+            outputs, self.messages_read = outputs + self.messages_read, []
         return outputs
 
     def take_scripts_inputs(self, time: Any) -> None:
@@ -313,9 +430,7 @@ class Pyjevsim(Adapter):
             # Inputs from outside come before the messages of the same round.
             inner, self.bags = self.bags, {}
             for port, message in bag:
-                self.deliver(
-                    executor._destinations_for(executor, port) if self.entries is None else self.entries[port], message
-                )
+                self.deliver(self.receivers(port), message)
             for receiver, messages in inner.items():
                 self.bags.setdefault(receiver, []).extend(messages)
         if self.tick is not None:

@@ -14,8 +14,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from .. import Event, ProtocolError
-from .._wrapping.adapter import Adapter, Tap
+from .._wrapping.adapter import Tap
 from .._wrapping.federate import Federate
+from .._wrapping.inner_ports import DevsAdapter, Port
 from .._wrapping.roles import REAL_TIME, Leave, Role
 from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
@@ -31,6 +32,7 @@ class Spelling(NamedTuple):
 
     children: str = "component_set"
     owner: str = "host_DEVS"
+    inline: str = "inline"
     outline: str = "outline"
     routes: str = "routing_outline"
     translations: str = "z_functions"
@@ -45,6 +47,7 @@ class Spelling(NamedTuple):
 CAMEL = Spelling(
     children="componentSet",
     owner="hostDEVS",
+    inline="inLine",
     outline="outLine",
     routes="routingOutLine",
     translations="zFunctions",
@@ -72,20 +75,21 @@ def translated(value: Any, translations: Translations) -> Any:
     return value
 
 
-class Pypdevs(Adapter):
+class Pypdevs(DevsAdapter):
     """What the full and the minimal kernel have in common: the model's ports, and the ways to and from them."""
 
     is_classic = is_dynamic = False
 
     def __init__(self, model: Any, atomics: list[Any], scheduler: Any) -> None:
+        super().__init__()
         self.model, self.atomics, self.scheduler, self.names = model, atomics, scheduler, spelling_of(model)
         top = vars(model).pop("devsbridge_top_level", [])
         self.components = dict(zip(unique_names(component.name for component in top), top))
         self.entries: dict[str, Any] = {}
         #: For each top-level coupling with a transfer function, the port of ours that gives the translated messages.
         self.transfers: dict[tuple[Any, Any], Any] = {}
-        #: The names of the ports at which messages leave, and their places in the order of the outputs.
-        self.exits: dict[Any, Any] = {}
+        #: For each port at which messages leave, its names, with their places in the order of the outputs.
+        self.exits: dict[Any, list[Any]] = {}
         self.ways_out: dict[Any, list[tuple[Any, Translations]]] = {}
         self.now = (0.0, 0)
         #: The script's end. The engine compares it with times that are not rounded yet.
@@ -111,7 +115,7 @@ class Pypdevs(Adapter):
         outputs = []
         for port, values in outbox.items():
             if port not in self.ways_out:
-                self.ways_out[port] = [(self.exits[at], way) for at, way in self.ways(port) if at in self.exits]
+                self.ways_out[port] = [(exit, way) for at, way in self.ways(port) for exit in self.exits.get(at, ())]
             for exit, translations in self.ways_out[port]:
                 outputs += [(exit, translated(value, translations)) for value in values]
         return outputs
@@ -187,7 +191,9 @@ class Pypdevs(Adapter):
 
     def tap(self, tap: Tap) -> None:
         self.exits = {
-            port: end for port, end in self.ends().items() if end.component and port in self.ports_out(self.owner(port))
+            port: [end]
+            for port, end in self.ends().items()
+            if end.component and port in self.ports_out(self.owner(port))
         }
         for atomic in self.atomics:
             self.watch(atomic, tap)
@@ -200,8 +206,29 @@ class Pypdevs(Adapter):
             self.confine([owner for owner, _ in sides])
         self.entries = {name(str(port.name)): port for owner, name in sides for port in owner.IPorts}
         leaving = [(port, name(str(port.name))) for owner, name in sides for port in self.ports_out(owner)]
-        self.exits = {port: (place, name) for place, (port, name) in enumerate(leaving)}
+        self.exits = {port: [(place, name)] for place, (port, name) in enumerate(leaving)}
         self.inputs, self.outputs = list(self.entries), [name for _, name in leaving]
+
+    def children(self, model: Any) -> Iterable[tuple[Any, Any]]:
+        return [(child.name, child) for child in getattr(model, self.names.children, ()) if child.parent is model]
+
+    def ports_of(self, model: Any) -> Iterable[Port]:
+        sides = ((True, model.IPorts), (False, model.OPorts))
+        return [Port(str(port.name), is_input, port) for is_input, side in sides for port in side]
+
+    def entry(self, name: str) -> Iterable[Any]:
+        return [port for port, _ in self.ways(self.entries[name])]
+
+    def read(self, name: str, port: Port) -> None:
+        if not port.is_input or getattr(port.handle, self.names.inline):
+            self.exits.setdefault(port.handle, []).append((len(self.outputs or ()), name))
+
+    def feed(self, name: str, port: Port) -> None:
+        self.entries[name] = port.handle
+
+    def mute(self, port: str) -> None:
+        others = {at: [exit for exit in exits if exit[1] != port] for at, exits in self.exits.items()}
+        self.exits, self.ways_out = {at: exits for at, exits in others.items() if exits}, {}
 
     def confine(self, own: list[Any]) -> None:
         def is_own(model: Any) -> bool:

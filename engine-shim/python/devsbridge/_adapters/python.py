@@ -12,6 +12,7 @@ from .._wrapping.roles import Role
 
 class Own(Adapter):
     def __init__(self, simulator: Simulator) -> None:
+        super().__init__()
         self.promises, self.inputs, self.outputs = simulator, simulator.inputs, simulator.outputs
         vars(self).update(output=simulator.output, transition=simulator.transition)
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import enum
 import functools
 import importlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import ModuleType
 from typing import Any
 
 from xdevs.models import Atomic, Coupled, Port
 
 from .. import Event, ProtocolError
-from .._wrapping.adapter import Adapter, Tap
+from .._values import Unfit
+from .._values.conform import Conformer
+from .._wrapping.adapter import Tap
 from .._wrapping.federate import Federate
+from .._wrapping.inner_ports import DevsAdapter, refuse_type
+from .._wrapping.inner_ports import Port as InnerPort
 from .._wrapping.roles import REAL_TIME, Role
 from .._wrapping.structure import Endpoint, Part, Structure, unique_names
 
@@ -89,8 +92,36 @@ def by_name(ports: list[Any]) -> dict[str, Any]:
     return named
 
 
-class Xdevs(Adapter):
+def inward(port: Any) -> list[Any]:
+    """A port, and those inside its component to which it leads."""
+    ports = [port]
+    for one in ports:
+        ports += getattr(one.parent, "eic", {}).get(one, ())
+    return ports
+
+
+class Arrivals:
+    """What is on its way to an input port, which xdevs itself puts there only for the transition."""
+
+    def __init__(self, port: Any) -> None:
+        self.sources, owner = [], port.parent
+        entries = [port]
+        while owner.parent is not None:
+            owner = owner.parent
+            self.sources += [source for source, to in owner.ic.items() if any(entry in to for entry in entries)]
+            entries = [source for source, to in owner.eic.items() if any(entry in to for entry in entries)]
+
+    def __bool__(self) -> bool:
+        return any(self.sources)
+
+    @property
+    def values(self) -> list[Any]:
+        return [value for source in self.sources for value in source.values]
+
+
+class Xdevs(DevsAdapter):
     def __init__(self, coordinator: Any, role: Role) -> None:
+        super().__init__()
         self.coordinator, self.model, self.role = coordinator, coordinator.model, role
         if self.model.components and not (coordinator.coordinators or coordinator.simulators):
             raise ProtocolError("the script starts its coordinator without calling its `initialize` first")
@@ -102,6 +133,9 @@ class Xdevs(Adapter):
         #: The steps that the engine would have made by itself, its empty ones included.
         self.steps = 0
         self.is_part = False
+        #: For each input, its declared type, and the coordinators that it must wake on its way to an inner port.
+        self.types: dict[str, Any] = {}
+        self.above: dict[str, list[Any]] = {}
         self.on_outputs: Callable[[Any], None] | None = None
 
     def model_classes(self) -> set[type]:
@@ -151,30 +185,56 @@ class Xdevs(Adapter):
             for table, side in ((self.entries, component.in_ports), (self.exits, component.out_ports)):
                 table.update({part.port(name, port_name): port for port_name, port in by_name(side).items()})
 
-    def fit(self, port: str, value: Any, make: Callable[[Any, type], Any]) -> Any:
-        """Other languages do not keep 1 and 1.0 apart, and know only lists and records, but typed ports want more."""
-        wanted = self.entries[port].p_type
-        if not isinstance(wanted, type) or isinstance(value, wanted):
+    def children(self, model: Any) -> Iterable[tuple[Any, Any]]:
+        return [(child.name, child) for child in getattr(model, "components", ())]
+
+    def ports_of(self, model: Any) -> Iterable[InnerPort]:
+        sides = ((True, model.in_ports), (False, model.out_ports))
+        return [InnerPort(name, is_input, port) for is_input, side in sides for name, port in by_name(side).items()]
+
+    def own_ports(self) -> Iterable[InnerPort]:
+        return [] if self.is_part else self.ports_of(self.model)
+
+    def declared_type(self, handle: Any) -> Any:
+        return next((port.p_type for port in inward(handle) if port.p_type not in (None, object)), None)
+
+    def entry(self, name: str) -> Iterable[Any]:
+        return inward(self.entries[name])
+
+    def read(self, name: str, port: InnerPort) -> None:
+        if not port.is_input:
+            self.exits[name] = port.handle
+        elif (arrivals := Arrivals(port.handle)).sources:
+            self.exits[name] = arrivals
+
+    def feed(self, name: str, port: InnerPort) -> None:
+        self.entries[name], holders, model = port.handle, [], port.handle.parent
+        while (model := model.parent) is not None:
+            holders.append(model)
+        coordinators = list(self.coordinator.coordinators)
+        for coordinator in coordinators:
+            coordinators += coordinator.coordinators
+        self.above[name] = [coordinator for coordinator in coordinators if coordinator.model in holders]
+
+    def conform(self, port: str, value: Any, conformer: Conformer, may_infer: bool) -> Any:
+        if port not in self.types:
+            entry = self.entries[port]
+            self.types[port] = entry.p_type if self.is_part else self.declared_type(entry)
+        wanted = self.types[port]
+        if not isinstance(wanted, type):
+            return super().conform(port, value, conformer, may_infer)
+        if isinstance(value, wanted):
             return value
-        if (wanted, type(value)) in ((float, int), (tuple, list)):
-            return wanted(value)
-        if (
-            wanted in (int, bool)
-            and isinstance(value, (int, float))
-            and math.isfinite(value)
-            and wanted(value) == value
-        ):
-            return wanted(value)
-        if issubclass(wanted, enum.Enum):
-            value = next((member for member in wanted if value in (member.name, member.value)), value)
-        elif isinstance(value, dict):
-            value = make(value, wanted)
-        # xdevs checks a value's type only at the port on which it is made.
-        if isinstance(value, wanted) or self.is_part:
-            return value
-        raise ProtocolError(
-            f"port `{port}` takes a {wanted.__name__} and received {value!r}; name a `codec` that converts it"
-        )
+        # xdevs checks a value's type only at the port on which it is made, so a model may declare the wrong one.
+        is_binding = not self.is_part and self.entries[port].p_type is wanted
+        try:
+            value = conformer.declared(value, wanted)
+        except Unfit:
+            if not self.is_part:
+                raise
+        if is_binding and not isinstance(value, wanted):
+            raise refuse_type(port, wanted, value)
+        return value
 
     def mute(self, port: str) -> None:
         self.exits.pop(port, None)
@@ -195,6 +255,8 @@ class Xdevs(Adapter):
             raise ProtocolError(f"an input came after the script had injected one at the later time {last}")
         for name, value in bag:
             self.entries[name]._values.append(value)
+            for inner in self.above.get(name, ()):
+                inner.time_next = time
         if not due and time == coordinator.time_next:
             coordinator.take_inputs_first()
         else:

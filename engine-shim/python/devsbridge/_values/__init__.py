@@ -5,8 +5,8 @@ makes the same object again. docs/protocol.md has their form.
 """
 
 from .classes import Classes
-from .describe import describe
+from .describe import Omitting, describe
 from .forms import PLAIN, Described, Record, Types, Unfit
 from .rebuild import rebuild
 
-__all__ = ["PLAIN", "Classes", "Described", "Record", "Types", "Unfit", "describe", "rebuild"]
+__all__ = ["PLAIN", "Classes", "Described", "Omitting", "Record", "Types", "Unfit", "describe", "rebuild"]

@@ -5,7 +5,10 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Iterable
+from types import ModuleType
 from typing import Any
+
+from .forms import own_dictionary
 
 _STANDARD_LIBRARY = os.path.join(os.path.dirname(os.__file__), "")
 _ENGINES = ("xdevs", "pyjevsim", "pypdevs", "simpy", "devsimpy", "DEVSKernel", "devsbridge")
@@ -48,6 +51,8 @@ class Classes:
         self.on_unknown: Callable[[str], None] = lambda name: None
         self._found: dict[str, type | None] = {}
         self._modules_seen = 0
+        #: The functions and classes that messages have had as values, by their names.
+        self.definitions: dict[str, Any] = {}
         #: How each class is sent. `describe` fills this.
         self.forms: dict[type, Any] = {}
 
@@ -59,16 +64,25 @@ class Classes:
             if not is_standard and module.partition(".")[0] not in _ENGINES:
                 self.packages.add(module.partition(".")[0])
 
-    def is_own(self, kind: type) -> bool:
-        module = getattr(kind, "__module__", None)
-        if not isinstance(module, str) or is_of_an_engine(module):
+    def is_own(self, definition: Any) -> bool:
+        """Whether a class or a function is of the model's own code."""
+        return self.is_own_module(getattr(definition, "__module__", None))
+
+    def is_own_module(self, module: Any) -> bool:
+        if not isinstance(module, str) or is_of_an_engine(module) or module == "__devsbridge_main__":
             return False
-        file = getattr(sys.modules.get(module), "__file__", None)
+        file = (own_dictionary(sys.modules.get(module)) or {}).get("__file__")
         if not isinstance(file, str) or not file.endswith((".py", ".pyc")):
             return False
         return not is_installed(file) or _is_within(module, self.packages) or os.path.dirname(file) in self.folders
 
-    def name_of(self, kind: type) -> str:
+    def own_modules(self) -> list[ModuleType]:
+        return [module for name, module in list(sys.modules.items()) if self.is_own_module(name)]
+
+    def own(self) -> list[type]:
+        return [kind for kind in _loaded_classes() if self.is_own(kind)]
+
+    def name_of(self, kind: Any) -> str:
         module = kind.__module__
         if module == "__main__":
             # One federate's script may be another's module.

@@ -6,6 +6,7 @@ import enum
 import json
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
+from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
 from .arrays import describe_array
@@ -19,11 +20,13 @@ from .forms import (
     SCALARS,
     SEQUENCES,
     Described,
+    Fields,
     Record,
     Types,
     Unfit,
     fields_of,
 )
+from .functions import name_definition
 
 _LISTED = {kind: name for table in (SEQUENCES, MAPPINGS, SCALARS, INSTANCES) for name, kind in table.items()}
 _IMMUTABLE = (tuple, frozenset, bytes, int, float, str)
@@ -39,18 +42,32 @@ class Form(NamedTuple):
     is_mutable: bool = False
 
 
-def describe(value: Any, classes: Classes) -> Described:
+class Omitting(NamedTuple):
+    """A watched object was not made to be a message. Parts of the model in it, and what cannot be sent, go as null."""
+
+    is_of_model: Callable[[Any], bool]
+    #: Hears of each field that cannot be sent.
+    on_unfit: Callable[[Unfit], None]
+
+
+def describe(value: Any, classes: Classes, omitting: Omitting | None = None) -> Described:
     """The types are `None` where JSON alone gives the same value again."""
-    walk = _Walk(classes, set())
+    walk = _Walk(classes, set(), omitting)
     described = walk.visit(value)
     # Only now is it known which objects occur twice, and need a number where they first occur.
-    return _Walk(classes, walk.repeated).visit(value) if walk.repeated else described
+    return _Walk(classes, walk.repeated, omitting).visit(value) if walk.repeated else described
 
 
 def _form_of(kind: type, classes: Classes) -> Form:
     name, package = kind.__name__, kind.__module__.partition(".")[0]
     if kind is Record:
         return Form(_Walk.record, {"type": "object"}, True)
+    if kind is Fields:
+        return Form(_Walk.mapping, {"type": "dict"}, True)
+    if kind is FunctionType or issubclass(kind, type):
+        return Form(_Walk.definition, {"type": "definition"})
+    if kind is MethodType:
+        return Form(_Walk.method, {"type": "method"})
     if name in LEAVES and package == LEAVES[name].module:
         return Form(_Walk.leaf, {"type": name})
     if package == "numpy" and (name == "ndarray" or any(base.__name__ == "generic" for base in kind.__mro__)):
@@ -85,8 +102,8 @@ def _rank(item: Any) -> tuple[str, Any]:
 
 
 class _Walk:
-    def __init__(self, classes: Classes, shared: set[int]) -> None:
-        self.classes, self.shared = classes, shared
+    def __init__(self, classes: Classes, shared: set[int], omitting: Omitting | None) -> None:
+        self.classes, self.shared, self.omitting = classes, shared, omitting
         self.numbers: dict[int, int] = {}
         #: Each mutable object so far with its plain form, which is `None` until all that is in it has been seen.
         self.seen: dict[int, tuple[Any, Any]] = {}
@@ -96,6 +113,8 @@ class _Walk:
         kind = type(value)
         if kind in PLAIN:
             return value, None
+        if self.omitting is not None and isinstance(value, tuple) and hasattr(kind, "_fields"):
+            return self.visit(dict(zip(kind._fields, value)))
         form = self.classes.forms.get(kind) or self.classes.forms.setdefault(kind, _form_of(kind, self.classes))
         types, key = dict(form.types), id(value)
         if not form.is_mutable:
@@ -108,7 +127,7 @@ class _Walk:
         self.seen[key] = (value, None)
         plain = form.write(self, value, types)
         self.seen[key] = (value, plain)
-        return plain, None if len(types) == 1 and kind in (list, dict) else types
+        return plain, None if len(types) == 1 and kind in (list, dict, Fields) else types
 
     def visit_all(self, parts: Iterable[tuple[Any, Any]]) -> tuple[dict[Any, Any], dict[str, Types]]:
         plains, types = {}, {}
@@ -116,11 +135,17 @@ class _Walk:
             if type(part) in PLAIN:
                 plains[name] = part
                 continue
+            if self.omitting is not None and self.omitting.is_of_model(part):
+                plains[name] = None
+                continue
             try:
                 plains[name], of_part = self.visit(part)
             except Unfit as unfit:
                 unfit.path.insert(0, name)
-                raise
+                if self.omitting is None:
+                    raise
+                self.omitting.on_unfit(unfit)
+                plains[name], of_part = None, None
             if of_part is not None:
                 types[str(name)] = of_part
         return plains, types
@@ -199,6 +224,16 @@ class _Walk:
         plain, of_array = describe_array(value, type(value).__name__ == "ndarray", self.visit)
         types.update(of_array or {})
         return plain
+
+    def definition(self, value: Any, types: Types) -> Any:
+        types["name"] = name_definition(value, self.classes)
+        return value.__qualname__
+
+    def method(self, value: Any, types: Types) -> Any:
+        if not self.classes.is_own(value.__func__):
+            raise Unfit(f"the method `{value.__qualname__}` is not of the model's own code")
+        types.update(name=value.__name__, self=self.visit(value.__self__))
+        return value.__qualname__
 
     def foreign(self, value: Any, types: Types) -> Any:
         for name, stand_in in self.classes.stand_ins.items():

@@ -51,6 +51,18 @@ class Record(dict[str, Any]):
         return dict.__getitem__(self, name) if is_field else object.__getattribute__(self, name)
 
 
+class Fields(dict[str, Any]):
+    """A record for a model that may read it either way, as a dictionary or as an object."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"the record that arrived has no field `{name}`, only {', '.join(self) or 'none'}")
+        return self[name]
+
+
 class Leaf(NamedTuple):
     """A class of the standard library that holds no other objects."""
 

@@ -1,18 +1,21 @@
 """From plain JSON and its types to the object.
 
 The types come from another process, so they are not trusted. They choose among the classes of `forms` and those that
-`Classes` finds, and an instance is made without a call to its class.
+`Classes` finds, and an instance is made without a call to its class. A function that they name is not called here.
 """
 
 from __future__ import annotations
 
 import enum
+import inspect
 from collections import deque
+from types import MethodType
 from typing import Any
 
 from .arrays import rebuild_array
 from .classes import Classes
 from .forms import DEFAULTS, INSTANCES, LEAVES, MAPPINGS, SCALARS, SEQUENCES, Record, Types, Unfit, set_field
+from .functions import find_definition
 
 _NOTHING: Types = {}
 
@@ -47,6 +50,10 @@ class _Walk:
             return self.number(rebuild_array(self.visit(plain, types.get("of")), types), types)
         if name == "enum":
             return self.member(plain, types)
+        if name == "definition":
+            return find_definition(types["name"], self.classes) or plain
+        if name == "method":
+            return self.method(plain, types)
         if name == "same":
             return self.numbered.get(types["id"], plain)
         # An engine's envelope, or a type of another language, is passed over.
@@ -98,6 +105,13 @@ class _Walk:
         for text, item in plain.items():
             base.__setitem__(made, keys.get(text, text), self.visit(item, of_fields.get(text)))
         return made
+
+    def method(self, plain: Any, types: Types) -> Any:
+        owner = self.visit(*types["self"])
+        function = inspect.getattr_static(owner, types["name"], None)
+        function = function.__func__ if isinstance(function, classmethod) else function
+        is_own = inspect.isfunction(function) and self.classes.is_own(function)
+        return MethodType(function, owner) if is_own and function is not None else plain
 
     def member(self, plain: Any, types: Types) -> Any:
         kind = self.classes.find(types["class"])

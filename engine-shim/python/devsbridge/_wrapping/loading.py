@@ -5,9 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import importlib
-import inspect
 import sys
-from collections.abc import Callable
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -16,7 +14,6 @@ from typing import Any
 from .. import ProtocolError
 from .._values.classes import is_installed
 from .data_files import DataFiles
-from .faults import KeyFault
 from .imports import Imports, OwnLoader, compile_own
 
 _MARKS_OF_A_PROJECT = (".git", "pyproject.toml", "setup.py", "setup.cfg", "README.md", "README.rst", "README")
@@ -134,47 +131,3 @@ def find(module: ModuleType, name: str) -> Any:
     except AttributeError:
         own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
         raise ProtocolError(f"{module.__file__} has no `{name}`; it defines {', '.join(own) or 'nothing'}") from None
-
-
-class Factory:
-    """What `model` names, with its `arguments`. It is a class, a function, or a model that the file has made."""
-
-    def __init__(self, name: str, target: Any, arguments: list[Any] | dict[str, Any]) -> None:
-        self.name, self.target = name, target
-        self.listed, self.named = (arguments, {}) if isinstance(arguments, list) else ([], arguments)
-
-    def refuse_unknown_names(self) -> None:
-        parameters = self.parameters()
-        known = [one.name for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
-        if self.signature() is not None and not any(one.kind is one.VAR_KEYWORD for one in parameters):
-            for name in self.named:
-                if name not in known:
-                    raise KeyFault.unknown(f"arguments.{name}", "argument", name, known)
-
-    def parameters(self) -> list[inspect.Parameter]:
-        signature = self.signature()
-        return [] if signature is None else list(signature.parameters.values())
-
-    def signature(self) -> inspect.Signature | None:
-        try:
-            return inspect.signature(self.target)
-        except (TypeError, ValueError):
-            return None
-
-    def __call__(self, *first: Any) -> Any:
-        if not callable(self.target):
-            if self.listed or self.named:
-                raise ProtocolError(f"`{self.name}` is a model that is made already, so it takes no `arguments`")
-            return self.target
-        self.refuse_unknown_names()
-        signature = self.signature()
-        try:
-            if signature is not None:
-                signature.bind(*first, *self.listed, **self.named)
-        except TypeError as error:
-            names = ", ".join(str(parameter.replace(annotation=parameter.empty)) for parameter in self.parameters())
-            raise ProtocolError(
-                f"`{self.name}({names})` cannot be called: {error}; give its `arguments`, as a list or a table"
-            ) from None
-        make: Callable[..., Any] = self.target
-        return make(*first, *self.listed, **self.named)

@@ -7,7 +7,7 @@ import functools
 import os
 import re
 
-from .scripts import last_name
+from .._values.usage import last_name
 
 _MENDS = [
     # `async` has become a keyword.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import weakref
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 from .. import ProtocolError
 from .._values import Classes
+from .._values.usage import Usage
 from .adapter import Adapter
 from .federate import Federate
 from .scripts import Scripts
@@ -29,11 +31,18 @@ class Settings:
     is_script: bool
     #: The output ports that the federation reads.
     read: list[str] = field(default_factory=list)
+    #: The input ports that it feeds.
+    fed: list[str] = field(default_factory=list)
     is_fed: bool = False
     #: `read` and `is_fed` tell all. They do not when a user writes the shim's command line.
     knows_links: bool = False
     components: list[str] | None = None
     classic: bool = False
+    #: Which of the script's simulations counts, from 1, if the user has chosen.
+    replication: int | None = None
+    describes: bool = False
+    #: Refuses what is wrong with the model's keys, and can be known only when its simulation starts.
+    check_keys: Callable[[], None] = lambda: None
     load_codec: Callable[[], Any] = lambda: None
 
 
@@ -46,6 +55,8 @@ class Role:
     def __init__(self, settings: Settings, methods: set[str]) -> None:
         self.settings = settings
         self.classes = Classes()
+        self.usage = Usage(self.classes)
+        self.process = os.getpid()
         self.scripts = Scripts(methods, self.passed)
         self.simulator: Any = None
         self.adapter: Any = None
@@ -64,7 +75,11 @@ class Role:
         self.top_level: dict[str, Any] = {}
 
     def is_ours(self, simulator: Any) -> bool:
-        return not self.is_running and not self.is_loading and (self.simulator is None or self.simulator is simulator)
+        if self.is_running or self.is_loading or os.getpid() != self.process:
+            return False
+        if self.simulator is not None:
+            return self.simulator is simulator
+        return simulator not in self.started and self.simulations + 1 == (self.settings.replication or 1)
 
     def call(
         self,
@@ -88,6 +103,7 @@ class Role:
                 return alone()
             if self.simulator is None:
                 self.simulations += 1
+                self.settings.check_keys()
                 self.simulator, self.adapter = simulator, adapt()
                 self.classes.add_packages_of(self.adapter.model_classes())
                 self.classes.stand_ins = self.adapter.stand_ins()
@@ -105,7 +121,8 @@ class Role:
         self.passed(None)
 
     def passed(self, line: float | None) -> None:
-        if self.simulator is not None and not self.is_running and not self.is_over and self.settings.is_script:
+        is_between_calls = self.simulator is not None and not self.is_running and not self.is_over
+        if is_between_calls and self.settings.is_script and os.getpid() == self.process:
             may_call_again = self.scripts.may_call_again(line)
             if not may_call_again and self.skips_closing_code:
                 raise Leave
@@ -125,10 +142,11 @@ class Role:
         elif simulator not in self.started:
             self.started.add(simulator)
             self.simulations += 1
-            self.note_other()
+            if self.simulator is not None and os.getpid() == self.process:
+                self.note_other()
 
     def note_other(self) -> None:
-        """The script has started one more simulator."""
+        """The script has started one more simulator, after ours."""
 
     def note_mend(self, mend: str) -> None:
         if mend not in self.mends:

@@ -14,6 +14,8 @@ import sys
 from collections.abc import Callable, Iterator
 from types import FrameType
 
+from .._values.usage import called, last_name
+
 _LOOPS = (ast.For, ast.While)
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 #: An expression in one of these may be evaluated any number of times.
@@ -41,15 +43,6 @@ def _within(node: ast.AST) -> Iterator[ast.AST]:
         if not isinstance(child, _FUNCTIONS):
             yield child
             yield from _within(child)
-
-
-def last_name(node: ast.AST) -> str | None:
-    """The `c` of `a.b.c`."""
-    return node.attr if isinstance(node, ast.Attribute) else node.id if isinstance(node, ast.Name) else None
-
-
-def _called(node: ast.AST) -> str | None:
-    return last_name(node.func) if isinstance(node, ast.Call) else None
 
 
 def _spans(node: ast.AST, line: float) -> bool:
@@ -88,7 +81,7 @@ class Scripts:
         self.trees[file], self.loops[file] = tree, []
         self.answers.clear()
         self.learn_starters(tree)
-        if any(_called(node) in self.starters for node in ast.walk(tree)):
+        if any(called(node) in self.starters for node in ast.walk(tree)):
             for node in list(ast.walk(tree)):
                 for field in ("body", "orelse", "finalbody"):
                     if isinstance(block := getattr(node, field, None), list):
@@ -115,7 +108,7 @@ class Scripts:
             return node.name, [name for one in constructors for name, _ in self.uses(one)]
         if isinstance(node, ast.Assign):
             target, value = last_name(node.targets[0]), node.value
-            if _called(value) == "partial" and isinstance(value, ast.Call) and value.args:
+            if called(value) == "partial" and isinstance(value, ast.Call) and value.args:
                 value = value.args[0]
             if isinstance(value, ast.Lambda):
                 return target, [name for name, _ in self.uses(value)]
@@ -125,7 +118,7 @@ class Scripts:
     def uses(self, node: ast.AST) -> Iterator[tuple[str | None, ast.expr]]:
         """The names that are called, and those that are handed to a function that may call them."""
         for call in (inner for inner in _within(node) if isinstance(inner, ast.Call)):
-            yield _called(call), call
+            yield called(call), call
             for handed in (*call.args, *(keyword.value for keyword in call.keywords)):
                 # `run` and `step` are also common names of numbers.
                 if isinstance(handed, ast.Attribute) or last_name(handed) not in self.methods:

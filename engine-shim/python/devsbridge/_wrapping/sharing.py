@@ -21,7 +21,7 @@ MOST_PARTS_OF_VALUE, MOST_FIELDS, MOST_OBJECTS = 64, 256, 4096
 _GONE = object()
 
 
-class Usage:
+class PortUse:
     """What is known of the objects on one port."""
 
     def __init__(self, port: str, is_input: bool) -> None:
@@ -56,7 +56,7 @@ class Watched:
         self.value, self.path = value, path
         self.snapshot = _snapshot(value)
         #: Each port that it has crossed, with the step at which it did.
-        self.crossings: dict[Usage, int] = {}
+        self.crossings: dict[PortUse, int] = {}
         #: The references to it from other parts of messages. They do not show that the model keeps it.
         self.inner_references = 0
 
@@ -80,14 +80,14 @@ _UNHELD = Watched([], "").references()
 class Watcher:
     def __init__(self, classes: Classes, copies_inputs: bool) -> None:
         self.classes, self.copies_inputs = classes, copies_inputs
-        self.usages: dict[tuple[str, bool], Usage] = {}
+        self.usages: dict[tuple[str, bool], PortUse] = {}
         self.watched: dict[int, Watched] = {}
         #: The objects that have crossed a port in the current step.
         self.fresh: list[Watched] = []
         self.step = 0
 
     def watch(self, port: str, is_input: bool, value: Any) -> None:
-        usage = self.usages.get((port, is_input)) or self.usages.setdefault((port, is_input), Usage(port, is_input))
+        usage = self.usages.get((port, is_input)) or self.usages.setdefault((port, is_input), PortUse(port, is_input))
         usage.count += 1
         if (usage.count > FIRST_VALUES and usage.count % SAMPLE) or (is_input and self.copies_inputs):
             return

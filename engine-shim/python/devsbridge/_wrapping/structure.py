@@ -23,11 +23,15 @@ class Structure(NamedTuple):
     ties: str = "parallel"
 
 
+def plain_name(name: Any) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", str(name)).strip("_")
+
+
 def unique_names(names: Iterable[Any]) -> list[str]:
     """Names that federates can have. An engine lets components share a name, and have any letter in it."""
     taken: dict[str, None] = {}
     for name in names:
-        base = candidate = re.sub(r"[^A-Za-z0-9_-]+", "_", str(name)).strip("_") or "component"
+        base = candidate = plain_name(name) or "component"
         count = 1
         while candidate in taken:
             count += 1

@@ -1,6 +1,7 @@
 //! A Python model or script, behind the shim that travels inside this program.
 
 use std::ffi::OsString;
+use std::num::NonZeroU32;
 use std::rc::Rc;
 
 use devsbridge_text::Fault;
@@ -11,7 +12,7 @@ use serde_json::json;
 use super::shim::{Adapted, Components, components_flag};
 use super::{Keys, Resolved};
 use crate::plan::arguments::Arguments;
-use crate::plan::file::{FederateEntry, Spanned, Text, is_set, json_of};
+use crate::plan::file::{FederateEntry, Spanned, Text, is_set, json_of, value_of};
 use crate::plan::{FederatePlan, Launch, Reader, Shim, absolute};
 
 pub(super) const ENGINES: [&str; 5] = ["xdevs", "pyjevsim", "pypdevs", "simpy", "python"];
@@ -25,6 +26,11 @@ pub(super) struct PythonKeys {
     model: Option<Text>,
     #[serde(default)]
     arguments: Arguments,
+    /// Values in place of the top-level assignments of a Python script or module.
+    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
+    constants: Option<toml::Table>,
+    /// Which of the simulations that the model starts joins the federation, from 1.
+    replication: Option<NonZeroU32>,
     /// The Python interpreter.
     python: Option<Text>,
     /// file.py or file.py:Name, with encode and decode.
@@ -51,6 +57,9 @@ impl Keys for PythonKeys {
         };
         let mut words = vec!["-c".into(), START.into(), engine.into(), located(reader, text)?];
         words.extend(arguments.map(|arguments| format!("--arguments={}", json_of(&arguments)).into()));
+        let constants = self.constants.clone().map(|table| json_of(&value_of(&table.into())));
+        words.extend(constants.map(|constants| format!("--constants={constants}").into()));
+        words.extend(self.replication.map(|number| format!("--replication={number}").into()));
         if let Some(codec) = &self.codec {
             words.extend(["--codec".into(), located(reader, codec)?]);
         }
