@@ -8,7 +8,7 @@ const IDLE: &str =
 
 /// Each line prints what it finds, and most change something.
 const OPERATIONS: &str = r#"
-import glob, gzip, io, os, shutil, sqlite3
+import glob, gzip, io, os, shutil, sqlite3, subprocess
 from pathlib import Path
 import numpy, pandas
 print(os.path.getsize("rows.csv"), os.access("rows.csv", os.R_OK), Path("rows.csv").stat().st_size)
@@ -18,6 +18,7 @@ print(pandas.read_csv("rows.csv").x.sum(), numpy.loadtxt("rows.csv", skiprows=1)
 print(open(os.path.abspath("rows.csv")).read(1), Path("rows.csv").resolve().read_text()[0])
 print(glob.glob("*.csv"), list(Path().glob("*.csv")), glob.glob("plots/*"), list(os.walk("plots")))
 print(sqlite3.connect("old.db").execute("select count(*) from sqlite_master").fetchone(), os.path.getsize("old.db"))
+print(subprocess.check_output(["cat", "log.txt"]), subprocess.check_output("ls", cwd="plots"), os.system("test -s log.txt"))
 numpy.save("plots/array", [1, 2])
 with gzip.open("plots/packed.gz", "wt") as file: file.write("text")
 shutil.copy2("rows.csv", "plots")

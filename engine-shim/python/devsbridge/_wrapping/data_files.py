@@ -14,12 +14,13 @@ import glob
 import io
 import os
 import pathlib
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
-_lstat, _iglob = os.lstat, glob.iglob
+_lstat, _iglob, _system = os.lstat, glob.iglob, os.system
 
 _OF_ONE_PATH = (
     *("access", "chdir", "chmod", "chown", "getxattr", "listdir", "listxattr", "lstat", "mkdir", "mkfifo", "open"),
@@ -114,12 +115,33 @@ class DataFiles:
             self.redirect_method(name)
         for name in ("glob", "rglob"):
             self.redirect_search(name)
-        glob.iglob = self.iglob
+        glob.iglob, os.system = self.iglob, self.system
+        for name in {"sqlite3", "subprocess"} & set(sys.modules):
+            self.on_import(sys.modules[name])
 
     def on_import(self, module: ModuleType) -> None:
-        """SQLite opens its files by itself."""
+        """SQLite, and a program that the model starts, open their files by themselves."""
         if module.__name__ == "sqlite3":
             vars(module)["connect"] = _Redirected(module.connect, self, ("database",))
+        elif module.__name__ == "subprocess":
+            own = module.Popen.__init__
+
+            @functools.wraps(own)
+            def start(process: Any, args: Any, *more: Any, **named: Any) -> None:
+                folder = self.folder_for(args) if named.get("cwd") is None else self.locate(named["cwd"])[0]
+                own(process, args, *more, **({**named, "cwd": folder} if folder else named))
+
+            module.Popen.__init__ = start
+
+    def folder_for(self, command: Any) -> str | None:
+        """Where a program must start to find the files that its command line names, if that is not where we are."""
+        words = command.split() if isinstance(command, str) else command if isinstance(command, (list, tuple)) else ()
+        folders = {self.locate(word)[1] for word in words} - {None}
+        return folders.pop() if len(folders) == 1 and self.start not in folders else None
+
+    def system(self, command: Any) -> int:
+        folder = self.folder_for(command)
+        return _system(command if folder is None else f"cd {shlex.quote(folder)} || exit\n{command}")
 
     def redirect_method(self, name: str) -> None:
         own = getattr(pathlib.Path, name)

@@ -21,7 +21,7 @@ from . import python2
 #: Changes the tree of one of the user's files before it is compiled.
 Preparation = Callable[[str, ast.Module], None]
 #: Besides the engines, these modules are adjusted when they are imported.
-_ADJUSTED = ("numpy.random", "sqlite3")
+_ADJUSTED = ("numpy.random", "sqlite3", "subprocess")
 
 
 def compile_own(file: str, prepare: Preparation) -> CodeType:
