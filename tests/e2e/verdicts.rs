@@ -134,3 +134,24 @@ fn a_split_is_followed_past_the_end_of_the_whole() {
     let scratch = missing_its_end("PERIOD = 1").unwrap();
     scratch.run("verify m.py:model").fails(2, &["no proof", "ends at time 2", "split is still busy"]);
 }
+
+#[test]
+fn a_script_is_split_with_its_input_its_constants_and_a_chosen_replication() {
+    let days = "EXTRA = 0\nfirst = int(input())\nfor length in (first, first + EXTRA):\n    \
+        coordinator = Coordinator(pair())\n    coordinator.initialize()\n    coordinator.simulate_time(length)";
+    let Some(scratch) = script(days) else { return };
+    scratch.write("in.txt", "2\n");
+    let options = "m.py --stdin in.txt --constant EXTRA=5 --replication 2";
+    contains(
+        &scratch.run(&format!("verify {options}")).succeeds().stdout,
+        &["7 events", "replication 2 of 2"],
+    );
+    scratch.run(&format!("split {options} --out parts")).succeeds();
+    scratch.run("run parts/federation.toml --out out").succeeds();
+    assert_eq!(scratch.events().iter().filter(|event| event.contains("a.out")).count(), 7);
+    scratch.run("verify m.py --stdin in.txt --replication 3").fails(2, &["replication"]);
+    scratch.run("verify m.py --stdin absent.txt").fails(2, &["absent.txt"]);
+    scratch.write("m.ma", QUEUES);
+    scratch.run("verify m.ma --replication 2").fails(2, &["not for a CD++ model"]);
+    scratch.run("verify m.ma --constant A=1").fails(2, &["for a Python model"]);
+}

@@ -56,8 +56,8 @@ impl<'a> Cdpp<'a> {
         self.path().file_stem().unwrap_or_default().to_string_lossy().into()
     }
 
-    fn federate(&self, part: &Part, sources: Option<&String>) -> (String, Keys) {
-        let (keys, model) = (Keys::default(), format!("{}.ma", part.name));
+    fn federate(&self, part: &Part, sources: Option<&String>, stdin: Option<&String>) -> (String, Keys) {
+        let (keys, model) = (Keys::default().with_some("stdin", stdin), format!("{}.ma", part.name));
         let keys = match &self.division.cdpp {
             None => keys.with("engine", "bundled").with("model", model).with_some("sources", sources),
             Some(cdpp) => keys
@@ -139,7 +139,9 @@ impl Model for Cdpp<'_> {
             end.part.map_or(end.port.clone(), |part| format!("{}.{}", split.parts[part].name, end.port))
         };
         let links = split.links.iter().map(|(from, to)| (written(from), written(to)));
-        let federates = split.parts.iter().map(|part| self.federate(part, sources.as_ref())).collect();
+        let stdin = self.division.stdin.as_ref().map(|path| path_from(folder, path)).transpose()?;
+        let federates =
+            split.parts.iter().map(|part| self.federate(part, sources.as_ref(), stdin.as_ref())).collect();
         Ok(Federation { file: Federation::file(keys, links, federates), files: self.files(&split)?, watched })
     }
 
@@ -160,7 +162,7 @@ impl Model for Cdpp<'_> {
         let option =
             |(name, value): (&str, Option<OsString>)| Some([name.into(), value?].join(&*OsString::from("=")));
         let launch = Launch::own(["alone".into()].into_iter().chain(options.into_iter().filter_map(option)));
-        run::alone(launch, folder)?.relay()?;
+        run::alone(Launch { stdin: self.division.stdin.clone(), ..launch }, folder)?.relay()?;
         let lost = || Error::Failed("the model ended its own process when it ran alone".into());
         Ending::read(folder).map(Some).ok_or_else(lost)
     }

@@ -14,6 +14,7 @@ mod states;
 mod verify;
 
 use std::collections::HashMap;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
 pub use cdpp::BundledAlone;
@@ -21,7 +22,7 @@ use devsbridge_engine::split::Group;
 use devsbridge_rti::Time;
 use devsbridge_text::Place;
 use grouping::parse_group;
-use model_name::ModelName;
+use model_name::{ModelName, parse_constant};
 pub use paths::cdpp_file;
 use run::Ending;
 pub use verify::verify;
@@ -51,6 +52,15 @@ pub struct Division {
     /// Chooses the random streams [default: 0]
     #[arg(long)]
     seed: Option<u64>,
+    /// Give the model this file as its standard input
+    #[arg(long, value_name = "FILE")]
+    stdin: Option<PathBuf>,
+    /// Which of a script's or a program's simulations is meant, counted from 1 [default: the first]
+    #[arg(long, value_name = "N")]
+    replication: Option<NonZeroU32>,
+    /// Replace a top-level assignment of a Python script; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parse_constant)]
+    constant: Vec<(String, toml_edit::Value)>,
     /// The interpreter for a Python model [default: python3]
     #[arg(long, value_name = "PROGRAM")]
     python: Option<PathBuf>,

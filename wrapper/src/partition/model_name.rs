@@ -37,6 +37,10 @@ fn named_argument(word: &str) -> Option<(String, Value)> {
     word.split_once('=').filter(|(name, _)| is_name(name)).map(|(name, value)| (name.into(), argument(value)))
 }
 
+pub fn parse_constant(text: &str) -> Result<(String, Value), &'static str> {
+    named_argument(text).ok_or("write NAME=VALUE, as in RATE=0.2")
+}
+
 fn arguments(words: &[String], source: &Source) -> Result<Option<Value>, Error> {
     let named: Vec<_> = words.iter().filter_map(|word| named_argument(word)).collect();
     Ok(Some(match (source, named.len()) {
@@ -57,16 +61,21 @@ impl<'a> ModelName<'a> {
     /// `None` if the model is of none of these languages.
     pub fn of(division: &'a Division) -> Result<Option<Self>, Error> {
         let text = division.model.to_str().unwrap_or_default();
-        let source = match PythonModel::parse(text) {
+        let python = PythonModel::parse(text);
+        if !division.constant.is_empty() && !python.is_file() {
+            return Err(Error::usage("--constant is for a Python model", "remove it"));
+        }
+        let is_for_cdpp =
+            division.python.is_none() && division.replication.is_none() && division.arguments.is_empty();
+        let source = match python {
             _ if !division.classpath.is_empty() => Source::Java(text),
             python if python.is_file() => Source::Python(python),
             _ if division.python.is_none() && is_program(&division.model) => Source::Program(&division.model),
-            _ if division.python.is_none() && division.arguments.is_empty() || !division.model.exists() => {
-                return Ok(None);
-            }
+            // A file that is missing is reported when it is read.
+            _ if is_for_cdpp || !division.model.exists() => return Ok(None),
             _ => {
                 return Err(Error::usage(
-                    "--python and arguments after `--` are not for a CD++ model",
+                    "--python, --replication and arguments after `--` are not for a CD++ model",
                     "name a file FILE.py or a C++ program, or give --classpath for a Java class",
                 ));
             }
@@ -160,6 +169,12 @@ impl<'a> ModelName<'a> {
             .with_some("python", division.python.as_deref().map(program))
             .with_some("java", division.java.as_deref().map(program))
             .with_some("arguments", self.arguments.clone())
+            .with_some(
+                "constants",
+                (!division.constant.is_empty()).then(|| Value::from_iter(division.constant.clone())),
+            )
+            .with_some("replication", division.replication.map(|number| i64::from(number.get())))
+            .with_some("stdin", division.stdin.as_ref().map(|path| path_from(folder, path)).transpose()?)
             .with_some("classic", self.is_classic().then_some(true))
             .with("folder", path_from(folder, ".".as_ref())?))
     }

@@ -61,15 +61,14 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
             "no event left a part of the model, so only the comparison with the record shows anything"
         );
     }
-    if simulations > 1 {
+    if simulations > 1 && division.replication.is_none() {
         let cause = format!(
             "the model is simulated {simulations} times, and only the first run was compared. That one agrees"
         );
-        return Err(Error::no_proof(
-            cause,
-            "name the class of the model, as in file.py:Name, or have it make one run",
-        ));
+        return Err(Error::no_proof(cause, "choose the one that is meant with --replication"));
     }
+    let chosen = division.replication.filter(|_| simulations > 1);
+    remarks.extend(chosen.map(|number| format!("that was replication {number} of {simulations}")));
     let rest = lines.map_or("at the ports of its parts".into(), |lines| format!("and {lines} output lines"));
     let verdict = format!(
         "identical: {} and in {} federates, the model gives the same {events} events {rest}",
