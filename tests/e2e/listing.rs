@@ -55,10 +55,35 @@ fn ports_come_first_then_conversions_then_the_tables() {
 }
 
 #[test]
-fn a_link_that_fails_on_a_sample_is_warned_of() {
+fn a_link_that_fails_on_an_event_is_a_fault_and_on_a_sample_a_warning() {
     let scratch = boiler();
     scratch.edit("federation.toml", "value > 0", "value.tap > 0");
+    scratch.run("check federation.toml").fails(2, &["federation.toml:4", "373.15", "tap"]);
+    scratch.edit("federation.toml", "from = \"T\"", "from = \"s.T\"");
+    scratch.edit("federation.toml", "events = \"in.ev\"", "");
+    scratch.write(
+        "federation.toml",
+        scratch.read("federation.toml") + "[federates.s]\nengine = 'script'\nevents = 'in.ev'",
+    );
     contains(&listed(&scratch, "").1, &["federation.toml:4", "tried on a sample", "373.15", "tap"]);
+}
+
+#[test]
+fn a_long_type_is_spelt_out_once() {
+    if !has_package("xdevs") {
+        return;
+    }
+    let model = "import dataclasses\nfrom xdevs.models import Coupled, Port\n\
+        @dataclasses.dataclass\nclass Patient:\n    name: str\n    arrived: float\n    departed: float\n\
+        def clinic():\n    top = Coupled('top')\n    top.add_in_port(Port(Patient, 'in'))\n    \
+        top.add_out_port(Port(Patient, 'out'))\n    return top";
+    let file = "links = ['m.out -> n.in', 'n.out -> left']\n[federates.n]\ncommand = ['true']\n\
+        [federates.m]\nengine = 'xdevs'\nmodel = 'm.py:clinic'";
+    let (text, _) = listed(&Scratch::with(&[("m.py", model), ("federation.toml", file)]), "");
+    contains(
+        &text,
+        &["input in Patient\noutput out Patient -> n.in\n", "Types of m\nPatient {name: str, arrived"],
+    );
 }
 
 #[test]

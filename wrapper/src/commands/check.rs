@@ -44,6 +44,9 @@ impl Check {
         if !missing.is_empty() {
             return Err(missing.into());
         }
+        if let Some((_, fault)) = plan.unconvertible_event.take() {
+            return Err(fault.into());
+        }
         ask_for_ports(&mut plan, |federate| federate.describes_itself())?;
         warn_of(plan.loose_ends().iter().map(quoted));
         warn_of(plan.bare_interactions());

@@ -14,6 +14,7 @@ use crate::plan::{DescribedPort, Direction, FederatePlan, Link, Plan};
 const LEAST_FOLDED: usize = 5;
 const MOST_UNLINKED_ROWS: usize = 40;
 const MOST_PEERS: usize = 4;
+const LONGEST_TYPE: usize = 40;
 
 type Rows = Vec<Vec<String>>;
 
@@ -86,9 +87,15 @@ fn rows_of(federate: &FederatePlan) -> impl Iterator<Item = (Direction, &Row)> {
     subscriptions.chain(federate.table.publications.iter().map(|row| (Direction::Output, row)))
 }
 
+/// The name of a record type that is too long for a column, such as `Job` of `Job {id: int, ...}`.
+fn short_name(type_name: &str) -> Option<&str> {
+    type_name.split_once(" {").map(|(name, _)| name).filter(|_| type_name.len() > LONGEST_TYPE)
+}
+
 fn values_of(port: &DescribedPort) -> String {
+    let type_name = port.type_name.as_deref().map(|name| short_name(name).unwrap_or(name).to_string());
     let unit = port.unit.as_ref().map(|unit| format!("in {unit}"));
-    Vec::from_iter(port.type_name.iter().cloned().chain(unit)).join(" ")
+    Vec::from_iter(type_name.into_iter().chain(unit)).join(" ")
 }
 
 /// The keys that make up a conversion, in the order in which they apply.
@@ -177,6 +184,12 @@ impl Listing<'_> {
         rows.extend(rows.is_empty().then(|| vec!["none".into()]));
         self.section(format!("Ports of {name}{remark}"), rows);
         self.section(format!("Ports inside {name}, which a link can name too"), inner);
+        let types = federate.described.iter().filter_map(|port| port.type_name.as_ref());
+        let long_types = IndexSet::<_>::from_iter(types.filter(|name| short_name(name).is_some()));
+        self.section(
+            format!("Types of {name}"),
+            long_types.into_iter().map(|name| vec![name.clone()]).collect(),
+        );
         self.section(format!("Parameters of {name}"), parameters);
     }
 
