@@ -112,6 +112,12 @@ fn hundreds_of_ports_are_folded_but_never_a_linked_one() {
     ];
     contains(&listed(&scratch, "").0, &rows);
     assert_eq!(listed(&scratch, "--all").0.matches(" number").count(), 360);
+    let outputs = Vec::from_iter((0..60).map(|number| letters(number) + ".level"));
+    scratch.write(
+        "federation.toml",
+        format!("[federates.m]\nengine = 'lines'\ncommand = ['cat']\nstep = 1\noutputs = {outputs:?}"),
+    );
+    contains(&listed(&scratch, "").0, &["Ports of m\noutput aa.level ... fj.level (60) number\n\n"]);
 }
 
 #[test]

@@ -10,8 +10,9 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::plan::{DescribedPort, Direction, FederatePlan, Link, Plan};
 
-/// This many ports whose names differ only in their numbers get one row.
-const LEAST_FOLDED: usize = 5;
+/// Fewer ports than this that are alike keep their own rows.
+const LEAST_FOLDED: usize = 3;
+/// For each direction.
 const MOST_UNLINKED_ROWS: usize = 40;
 const MOST_PEERS: usize = 4;
 const LONGEST_TYPE: usize = 40;
@@ -87,15 +88,53 @@ fn rows_of(federate: &FederatePlan) -> impl Iterator<Item = (Direction, &Row)> {
     subscriptions.chain(federate.table.publications.iter().map(|row| (Direction::Output, row)))
 }
 
-/// The name of a record type that is too long for a column, such as `Job` of `Job {id: int, ...}`.
-fn short_name(type_name: &str) -> Option<&str> {
-    type_name.split_once(" {").map(|(name, _)| name).filter(|_| type_name.len() > LONGEST_TYPE)
+/// A type as it fits a column. A long one loses the fields of its records, so `Job {id: int, ...}` becomes `Job`.
+fn shortened(type_name: &str) -> String {
+    match type_name.split_once(" {").zip(type_name.rsplit_once('}')) {
+        Some(((before, _), (_, after))) if type_name.len() > LONGEST_TYPE => format!("{before}{after}"),
+        _ => type_name.into(),
+    }
 }
 
 fn values_of(port: &DescribedPort) -> String {
-    let type_name = port.type_name.as_deref().map(|name| short_name(name).unwrap_or(name).to_string());
     let unit = port.unit.as_ref().map(|unit| format!("in {unit}"));
-    Vec::from_iter(type_name.into_iter().chain(unit)).join(" ")
+    Vec::from_iter(port.type_name.as_deref().map(shortened).into_iter().chain(unit)).join(" ")
+}
+
+/// What the names of the ports that share a row have in common, from the least folded table to the most.
+const FOLDS: [fn(&str) -> String; 3] = [str::to_string, without_numbers, |name| {
+    without_numbers(name.split_once('.').map_or(name, |(_, within)| within))
+}];
+
+fn without_numbers(name: &str) -> String {
+    name.replace(|c: char| c.is_ascii_digit(), "")
+}
+
+/// The rows, and the number of ports for which there was no room.
+fn folded(entries: &[Entry], fold: fn(&str) -> String, most_unlinked: usize) -> (Rows, usize) {
+    let mut families = IndexMap::<_, Vec<&Entry>>::new();
+    for (place, entry) in entries.iter().enumerate() {
+        let apart = (!entry.link.is_empty()).then_some(place);
+        families.entry((entry.role, fold(entry.name), &entry.values, apart)).or_default().push(entry);
+    }
+    let (mut rows, mut unlinked, mut left_out) = (Rows::new(), HashMap::<_, usize>::new(), 0);
+    for family in families.values() {
+        for alike in family.chunks(if family.len() < LEAST_FOLDED { 1 } else { family.len() }) {
+            let Entry { role, name, values, link } = alike[0];
+            let count = unlinked.entry(role).or_default();
+            *count += usize::from(link.is_empty());
+            if link.is_empty() && *count > most_unlinked {
+                left_out += alike.len();
+                continue;
+            }
+            let name = match alike {
+                [_, .., last] => format!("{name} ... {} ({})", last.name, alike.len()),
+                _ => name.to_string(),
+            };
+            rows.push(vec![role.to_string(), excerpt(&name), excerpt(values), link.clone()]);
+        }
+    }
+    (rows, left_out)
 }
 
 /// The keys that make up a conversion, in the order in which they apply.
@@ -185,7 +224,7 @@ impl Listing<'_> {
         self.section(format!("Ports of {name}{remark}"), rows);
         self.section(format!("Ports inside {name}, which a link can name too"), inner);
         let types = federate.described.iter().filter_map(|port| port.type_name.as_ref());
-        let long_types = IndexSet::<_>::from_iter(types.filter(|name| short_name(name).is_some()));
+        let long_types = IndexSet::<_>::from_iter(types.filter(|name| shortened(name) != **name));
         self.section(
             format!("Types of {name}"),
             long_types.into_iter().map(|name| vec![name.clone()]).collect(),
@@ -193,28 +232,15 @@ impl Listing<'_> {
         self.section(format!("Parameters of {name}"), parameters);
     }
 
-    /// Every linked port has a row. The others are folded, and only the first are shown.
+    /// Every linked port has a row. The others are folded as far as it takes, and then only the first are shown.
     fn rows<'e>(&self, entries: impl Iterator<Item = Entry<'e>>) -> Rows {
-        let mut families = IndexMap::<_, Vec<Entry>>::new();
-        for (place, entry) in entries.enumerate() {
-            let stem = entry.name.replace(|c: char| c.is_ascii_digit(), "");
-            let apart = (self.shows_all || !entry.link.is_empty()).then_some(place);
-            families.entry((entry.role, stem, entry.values.clone(), apart)).or_default().push(entry);
-        }
-        let (mut rows, mut unlinked, mut left_out) = (Rows::new(), 0, 0);
-        for family in families.values() {
-            for folded in family.chunks(if family.len() < LEAST_FOLDED { 1 } else { family.len() }) {
-                let Entry { role, name, values, link } = &folded[0];
-                unlinked += usize::from(link.is_empty());
-                if link.is_empty() && unlinked > MOST_UNLINKED_ROWS && !self.shows_all {
-                    left_out += folded.len();
-                    continue;
-                }
-                let name = match folded {
-                    [_, .., last] => format!("{name} ... {} ({})", last.name, folded.len()),
-                    _ => name.to_string(),
-                };
-                rows.push(vec![role.to_string(), excerpt(&name), excerpt(values), link.clone()]);
+        let entries = Vec::from_iter(entries);
+        let (mut rows, mut left_out) = (Rows::new(), 0);
+        for fold in FOLDS {
+            (rows, left_out) =
+                folded(&entries, fold, if self.shows_all { usize::MAX } else { MOST_UNLINKED_ROWS });
+            if left_out == 0 {
+                break;
             }
         }
         rows.extend((left_out > 0).then(|| vec![String::new(), format!("and {left_out} more: see --all")]));
