@@ -29,7 +29,7 @@ pub struct Reading {
 #[derive(Serialize, Deserialize)]
 pub struct Inputs {
     inputs: Vec<Input>,
-    /// The parts of the headers' names, such as `sys` and `time.h`.
+    /// The parts of the headers' names, such as `sys/` and `time.h`.
     wanted: BTreeSet<String>,
 }
 
@@ -59,8 +59,8 @@ pub enum Check {
 impl Inputs {
     /// `start` is when the build began, by the file system's clock.
     pub fn of(reading: &Reading, base: &Path, start: SystemTime) -> Self {
-        let parts = reading.headers.iter().flat_map(|header| header.iter());
-        let wanted = parts.map(|part| part.to_string_lossy().into_owned()).collect();
+        let names = Vec::from_iter(reading.headers.iter().map(|header| header.to_string_lossy()));
+        let wanted = names.iter().flat_map(|name| name.split_inclusive('/')).map(String::from).collect();
         let subfolders: BTreeSet<_> =
             reading.headers.iter().flat_map(|name| name.ancestors().skip(1)).collect();
         // A subfolder that is not there yet would show as a new name in the folder above it.
@@ -123,8 +123,14 @@ impl Role {
 
 fn wanted_in(folder: &Path, wanted: &BTreeSet<String>) -> BTreeSet<String> {
     let found = folder.read_dir().into_iter().flatten().flatten();
-    let names = found.map(|found| found.file_name().to_string_lossy().into_owned());
-    names.filter(|name| wanted.contains(name)).collect()
+    let wanted_name = |found: std::fs::DirEntry| {
+        let as_file = found.file_name().to_string_lossy().into_owned();
+        let as_folder = format!("{as_file}/");
+        [(as_file, false), (as_folder, true)]
+            .into_iter()
+            .find(|(name, is_folder)| wanted.contains(name) && found.path().is_dir() == *is_folder)
+    };
+    found.filter_map(wanted_name).map(|(name, _)| name).collect()
 }
 
 pub fn content_digest(path: &Path) -> io::Result<u128> {

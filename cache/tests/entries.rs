@@ -145,7 +145,7 @@ fn a_new_header_counts_wherever_the_compiler_would_find_it_first() {
     };
     assert_eq!(preprocessed(), "last");
     project.write("first/unrelated.h", "");
-    project.write("results.out", "");
+    project.write("second/lib", "a file is no folder of headers");
     assert_eq!((preprocessed(), project.builds()), ("last".into(), 1));
     for (header, text, expected) in [
         ("second/inner.h", "second", "second"),
