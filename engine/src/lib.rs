@@ -42,6 +42,8 @@ mod observer;
 mod parameters;
 #[doc(hidden)]
 pub mod phases;
+#[doc(hidden)]
+pub mod process;
 mod promise;
 mod schedule;
 #[doc(hidden)]

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Mend {
+    #[serde(with = "devsbridge_text::any_path")]
     pub file: PathBuf,
     /// Line 0 stands for the file as a whole.
     pub line: usize,

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use devsbridge_text::{Fault, Place, WARNINGS_SHOWN};
+use serde::{Deserialize, Serialize};
 
 use crate::cdpp::{Kind, Linkable, ModelFile};
 pub use crate::mend::Mend;
@@ -11,7 +12,7 @@ pub use crate::sources::{Compiled, Progress, mark_scratch};
 use crate::{ClassicEngine, Engine, Library, Observer, sources};
 
 /// The order of simultaneous events.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ties {
     /// All imminent atomics give their outputs, and then each atomic makes one transition with its whole bag.
     Parallel,
@@ -25,7 +26,7 @@ pub enum Kernel {
     Classic(Box<ClassicEngine>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Setup {
     pub ties: Ties,
     /// The model's own C++ atomics, if it runs on them.

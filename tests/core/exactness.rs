@@ -9,6 +9,7 @@ use std::path::Path;
 
 use clap::Parser;
 use devsbridge_engine::cdpp::{ModelFile, NumberStyle, output_line};
+use devsbridge_engine::process::Pace;
 use devsbridge_engine::setup::Ties;
 use devsbridge_engine::split::{Group, Split, split};
 use devsbridge_engine::{Engine, Library};
@@ -61,12 +62,12 @@ struct Arguments {
 
 fn start_engine(federate: &mut FederatePlan, folder: &Path, may_guess: bool, random: &mut Pcg64) -> Peer {
     let model = folder.join(format!("{}.ma", federate.name));
-    let lookahead = *[None, None, Some("least"), Some("phase")].choose(random).unwrap();
-    let optimistic = may_guess && random.random_bool(0.3);
+    let promises_least = *[None, None, Some(true), Some(false)].choose(random).unwrap();
+    let is_optimistic = may_guess && random.random_bool(0.3);
     federate.has_lasting_promises = random.random_bool(0.8);
     Peer::start(random, move |open| {
         let engine = Engine::load(&model, &Library::standard(), 0).unwrap();
-        let _ = crate::commands::engine::serve_bundled(open(&engine.ports()), engine, lookahead, optimistic);
+        let _ = Pace { promises_least, is_optimistic }.serve(open(&engine.ports()), engine);
     })
 }
 

@@ -8,12 +8,15 @@ use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use serde::{Deserialize, Serialize};
+
 /// This many warnings of one kind are shown.
 pub const WARNINGS_SHOWN: usize = 20;
 
 /// A line of a file. Line 0 stands for the file as a whole.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
+    #[serde(with = "crate::any_path")]
     pub file: Arc<Path>,
     pub line: usize,
 }
@@ -38,7 +41,7 @@ impl fmt::Display for Place {
 }
 
 /// A mistake in a user's file: where it is, what is wrong, and what to do.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fault {
     pub place: Place,
     pub cause: String,

@@ -2,6 +2,7 @@
 //!
 //! Internal to devsbridge: nothing here is a stable interface.
 
+pub mod any_path;
 mod fault;
 mod source;
 mod table;

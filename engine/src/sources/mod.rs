@@ -16,17 +16,22 @@ use std::path::{Path, PathBuf};
 
 pub use compile::{Progress, compile};
 pub use data_files::mark_scratch;
-use devsbridge_text::{Source, names_in};
+use devsbridge_text::{Source, any_path, names_in};
 pub(crate) use gather::LeftOut;
+use serde::{Deserialize, Serialize};
 
 /// A model's sources, ready to be loaded.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Compiled {
     /// The source file that registers the atomics.
+    #[serde(with = "any_path")]
     pub register: PathBuf,
+    #[serde(with = "any_path")]
     pub runtime: PathBuf,
+    #[serde(with = "any_path")]
     pub library: PathBuf,
     /// The user's files that it is made from. An engine's own process is not told of them.
+    #[serde(skip)]
     pub files: Vec<PathBuf>,
 }
 

@@ -2,7 +2,6 @@
 
 mod check;
 mod choices;
-pub mod engine;
 mod examples;
 mod fom;
 mod generate;
@@ -88,8 +87,12 @@ enum Command {
     Schema,
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
-    #[command(subcommand, hide = true)]
-    Engine(engine::Engine),
+    /// Runs one of the engines inside this program. Its settings are JSON, in one part or several
+    #[command(hide = true)]
+    Engine { scratch: PathBuf, settings: Vec<String> },
+    /// Runs the bundled engine with no federation, for `verify`
+    #[command(hide = true)]
+    Alone(crate::partition::BundledAlone),
 }
 
 impl Arguments {
@@ -106,7 +109,7 @@ impl Arguments {
 
     pub fn execute(self) -> Result<(), Error> {
         // An engine's signals are the wrapper's to send and the model's to handle.
-        if !matches!(self.command, Command::Engine(_)) {
+        if !matches!(self.command, Command::Engine { .. } | Command::Alone(_)) {
             devsbridge_process::signals::install().map_err(crate::host::system_error)?;
         }
         match self.command {
@@ -134,7 +137,8 @@ impl Arguments {
                 use devsbridge_shim::sources::{CPP, JAVA};
                 write_files(&out, &owned(if java { JAVA } else { CPP }), force)
             }
-            Command::Engine(command) => command.execute(),
+            Command::Engine { scratch, settings } => crate::plan::OwnEngine::serve(&scratch, &settings),
+            Command::Alone(alone) => alone.run(),
         }
     }
 }

@@ -49,13 +49,9 @@ impl Launch {
         Self { program, arguments: arguments.into_iter().collect(), remedy, ..Self::default() }
     }
 
-    /// One of the engines inside this program.
+    /// A copy of this program.
     pub fn own(arguments: impl IntoIterator<Item = OsString>) -> Self {
-        let program = std::env::current_exe().unwrap_or_else(|_| "devsbridge".into());
-        Self {
-            runs_our_code_alone: true,
-            ..Self::new(program, ["engine".into()].into_iter().chain(arguments))
-        }
+        Self::new(std::env::current_exe().unwrap_or_else(|_| "devsbridge".into()), arguments)
     }
 
     pub fn open_stdin(&self) -> io::Result<Stdio> {

@@ -1,6 +1,7 @@
 //! The key `parameters` of a bundled federate, which takes the place of values in the model file.
 
 use devsbridge_engine::cdpp::ModelFile;
+use devsbridge_engine::process::Inspection;
 use devsbridge_text::{Fault, Place};
 
 use crate::plan::Reader;
@@ -37,8 +38,8 @@ impl AtomicParameters {
         set.map_err(|fault| self.placed(fault))
     }
 
-    pub fn flags(&self) -> impl Iterator<Item = std::ffi::OsString> {
-        self.0.iter().map(|(name, value, _)| format!("--parameter={name}={value}").into())
+    pub fn values(&self) -> Vec<(String, String)> {
+        self.0.iter().map(|(name, value, _)| (name.clone(), value.clone())).collect()
     }
 
     /// The engine gives a parameter's name as the place of its faults.
@@ -50,13 +51,12 @@ impl AtomicParameters {
         Fault { place: self.place_of(&fault).unwrap_or(&fault.place).clone(), ..fault }
     }
 
-    /// Takes the warnings of a model that has loaded. A parameter that has no effect is refused, since a study that
-    /// varies it would compare nothing.
-    pub fn check(&self, loaded: Result<Vec<Fault>, Fault>) -> Result<Vec<Fault>, Fault> {
-        let warnings = loaded.map_err(|fault| self.placed(fault))?;
-        match warnings.iter().find(|warning| self.place_of(warning).is_some()) {
+    /// A parameter that has no effect is refused, since a study that varies it would compare nothing.
+    pub fn check(&self, loaded: Result<Inspection, Fault>) -> Result<Inspection, Fault> {
+        let loaded = loaded.map_err(|fault| self.placed(fault))?;
+        match loaded.warnings.iter().find(|warning| self.place_of(warning).is_some()) {
             Some(idle) => Err(self.placed(idle.clone())),
-            None => Ok(warnings),
+            None => Ok(loaded),
         }
     }
 }

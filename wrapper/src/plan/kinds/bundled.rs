@@ -1,23 +1,22 @@
-//! The bundled engine as a federate: its atomics, its order, and the command line that starts it.
+//! The bundled engine as a federate: its atomics, its order, and what its process is told.
 
-use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::rc::Rc;
 
 use devsbridge_engine::cdpp::{Linkable, ModelFile, Names, Side, Takes};
-use devsbridge_engine::setup::{self, Compiled, Compiler, Mend, Progress, Setup};
-use devsbridge_text::{Fault, Place, warn_of};
+use devsbridge_engine::process::{Inspection, Pace, Settings};
+use devsbridge_engine::setup::{self, Compiler, Mend, Progress, Setup};
+use devsbridge_text::{Fault, warn_of};
 use indicatif::ProgressBar;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::atomic_parameters::{AtomicParameters, Parameters};
 use super::{Keys, Kind, Resolved};
 use crate::plan::federate::DescribedPort;
 use crate::plan::file::{FederateEntry, Spanned, Text, is_set};
-use crate::plan::{Direction, FederatePlan, Launch, Plan, Ports, Reader, absolute};
+use crate::plan::{Direction, FederatePlan, Launch, OwnEngine, Plan, Ports, Reader, absolute};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct BundledKeys {
@@ -35,8 +34,7 @@ pub(super) struct BundledKeys {
 
 #[derive(Debug)]
 struct Bundled {
-    ties: setup::Ties,
-    is_optimistic: bool,
+    settings: Settings,
     /// The ports of the top model. Any other is an inner port.
     own: Ports,
 }
@@ -98,107 +96,51 @@ pub fn compiler() -> Compiler<'static> {
     })
 }
 
-/// What the bundled engine's process is told of a [`Setup`].
-#[derive(Debug, clap::Args)]
-pub struct SetupFlags {
-    #[arg(long)]
-    classic: bool,
-    #[arg(long)]
-    library_stands_in: bool,
-    #[arg(long, num_args = 3, value_names = ["REGISTER", "RUNTIME", "LIBRARY"])]
-    compiled: Vec<PathBuf>,
-}
-
-impl SetupFlags {
-    fn of(setup: &Setup) -> Vec<OsString> {
-        let mut flags = Vec::from_iter((setup.ties == setup::Ties::Classic).then(|| "--classic".into()));
-        flags.extend(setup.library_stands_in.then(|| "--library-stands-in".into()));
-        if let Some(Compiled { register, runtime, library, .. }) = &setup.compiled {
-            flags.extend(["--compiled".into(), absolute(register).into(), runtime.into(), library.into()]);
-        }
-        flags
-    }
-
-    pub fn setup(self) -> Setup {
-        let paths = <[PathBuf; 3]>::try_from(self.compiled).ok();
-        Setup {
-            ties: if self.classic { setup::Ties::Classic } else { setup::Ties::Parallel },
-            compiled: paths.map(|[register, runtime, library]| Compiled {
-                register,
-                runtime,
-                library,
-                files: Vec::new(),
-            }),
-            library_stands_in: self.library_stands_in,
-        }
-    }
-}
-
-/// What shows only when a model is loaded: the fault that stops it, or else what it has.
-#[derive(Serialize, Deserialize)]
-pub struct LoadReport(Result<Loaded, LoadFault>);
-
-#[derive(Serialize, Deserialize)]
-struct Loaded {
-    warnings: Vec<LoadFault>,
-    mends: Vec<Mend>,
-    ports: Vec<Linkable>,
-}
-
-/// The file, the line, the cause and the remedy.
-type LoadFault = (PathBuf, usize, String, Option<String>);
-
-impl LoadReport {
-    pub fn of(model: Result<ModelFile, Fault>, setup: &Setup, seed: u64) -> Self {
-        let plain = |Fault { place, cause, remedy }| (place.file.to_path_buf(), place.line, cause, remedy);
-        let report = |file: ModelFile| {
-            let ports = setup.try_loading(&file, seed)?;
-            let warnings = setup.unread(&file).into_iter().map(plain).collect();
-            Ok(Loaded { warnings, mends: file.mends.all(), ports })
-        };
-        Self(model.and_then(report).map_err(plain))
-    }
-}
-
 impl Keys for BundledKeys {
     fn resolve(&self, reader: &Reader, entry: &FederateEntry, federate: &mut FederatePlan) -> Resolved {
         let model = reader.named_file(federate.needs(&self.model, "model = \"model.ma\"")?)?;
         let (mut file, parameters) =
             (ModelFile::read(&model)?, AtomicParameters::of(&self.parameters, reader)?);
         parameters.set_in(&mut file)?;
-        let (seed, setup) = (reader.bundled_seed(&federate.name, &file), self.set_up(reader, &file)?);
+        let (seed, mut setup) = (reader.bundled_seed(&federate.name, &file), self.set_up(reader, &file)?);
         let (has_sources, is_classic) = (setup.compiled.is_some(), setup.ties == setup::Ties::Classic);
-        let arguments = ["bundled".into(), absolute(&model).into(), format!("--seed={seed}").into()];
-        let lookahead = entry.computed_lookahead().map(|word| format!("--lookahead={word}").into());
-        let flags = SetupFlags::of(&setup).into_iter().chain(parameters.flags()).chain(lookahead);
-        federate.launch =
-            Launch { runs_our_code_alone: !has_sources, ..Launch::own(arguments.into_iter().chain(flags)) };
-        let own = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
-        (federate.takes_events_first, federate.reads_single_precision) = (is_classic, has_sources);
-        federate.has_lasting_promises = true;
-        let loaded = if has_sources {
-            federate.launch.stdin = entry.stdin.as_ref().map(|name| reader.named_file(name)).transpose()?;
-            try_loading(&federate.launch, &model, &file)
-        } else {
-            setup.try_loading(&file, seed).map(|ports| (ports, setup.unread(&file)))
-        };
-        federate.ports = own.clone();
-        let warnings = loaded.map(|(ports, warnings)| {
-            offer(ports, federate);
-            warnings
-        });
-        warn_of(parameters.check(warnings)?);
-        federate.mends = file.mends.all().iter().map(Mend::to_string).collect();
-        for source in setup.compiled.iter().flat_map(|compiled| &compiled.files) {
-            reader.note_file(&source.strip_prefix(reader.folder()).unwrap_or(source).to_string_lossy());
-        }
-        let is_optimistic = is_set(&self.optimistic);
-        if is_optimistic && (is_classic || has_sources) {
+        let promises_least = entry.computed_lookahead().map(|word| word == "least");
+        let pace = Pace { promises_least, is_optimistic: is_set(&self.optimistic) };
+        if pace.is_optimistic && (is_classic || has_sources) {
             let cause =
                 format!("`{}` cannot be optimistic in classic order or with C++ atomics", federate.name);
             return Err(federate.place.fault(cause).remedy("remove `optimistic`"));
         }
-        Ok(Rc::new(Bundled { ties: setup.ties, is_optimistic, own }))
+        if let Some(compiled) = &mut setup.compiled {
+            let names =
+                compiled.files.iter().map(|source| source.strip_prefix(reader.folder()).unwrap_or(source));
+            names.for_each(|name| reader.note_file(&name.to_string_lossy()));
+            compiled.register = absolute(&compiled.register);
+        }
+        let settings = Settings {
+            model: absolute(&model),
+            setup,
+            seed,
+            parameters: parameters.values(),
+            exposed: Vec::new(),
+            pace,
+            hands_over: false,
+        };
+        let stdin = entry.stdin.as_ref().map(|name| reader.named_file(name)).transpose()?;
+        federate.launch = Launch { runs_our_code_alone: !has_sources, stdin, ..Launch::own([]) };
+        (federate.takes_events_first, federate.reads_single_precision) = (is_classic, has_sources);
+        federate.has_lasting_promises = true;
+        let own = Ports { inputs: Some(file.inputs().clone()), outputs: Some(file.outputs().clone()) };
+        let Inspection { ports, warnings, mends } = parameters.check(match has_sources {
+            true => as_the_user_names_files(OwnEngine::inspect(&settings, federate.launch.clone()), &model),
+            false => Inspection::of(&file, &settings.setup, seed),
+        })?;
+        federate.ports = own.clone();
+        offer(ports, federate);
+        warn_of(warnings);
+        mends.into_iter().for_each(|mend| file.mends.note(mend));
+        federate.mends = file.mends.all().iter().map(Mend::to_string).collect();
+        Ok(Rc::new(Bundled { settings, own }))
     }
 }
 
@@ -231,14 +173,11 @@ fn names_on(ports: &mut Ports, direction: Direction) -> &mut Names {
 }
 
 impl Kind for Bundled {
-    /// An inner port stays a port of the federate only where the file names it, and the engine is told of those.
+    /// An inner port stays a port of the federate only where the file names it.
     fn check_wiring(&self, federate: &mut FederatePlan) -> Result<(), Fault> {
         federate.ports = self.own.clone();
         for used in &federate.uses {
-            if names_on(&mut federate.ports, used.direction).insert(used.port.clone()) {
-                let flag = if used.direction == Direction::Input { "feed" } else { "read" };
-                federate.launch.arguments.push(format!("--{flag}={}", used.port).into());
-            }
+            names_on(&mut federate.ports, used.direction).insert(used.port.clone());
         }
         Ok(())
     }
@@ -248,57 +187,37 @@ impl Kind for Bundled {
     }
 
     fn complete(&self, launch: &mut Launch, federate: &FederatePlan, plan: &Plan) {
-        if plan.ties == Ties::Classic && self.ties == setup::Ties::Classic {
-            launch.arguments.push("--hand-over".into());
+        let mut settings = self.settings.clone();
+        settings.hands_over = plan.ties == Ties::Classic;
+        for (direction, side) in [(Direction::Output, Side::Output), (Direction::Input, Side::Input)] {
+            let (all, own) = (direction.of(&federate.ports), direction.of(&self.own));
+            let inner = all.zip(own).into_iter().flat_map(|(all, own)| all.difference(own));
+            settings.exposed.extend(inner.map(|path| (path.clone(), side)));
         }
         // An optimistic engine counts its own steps, which are not the federation's where times are rounded.
-        match (plan.granule, federate.time_unit.is_second()) {
-            _ if !self.is_optimistic => {}
-            (None, true) => launch.arguments.push("--optimistic".into()),
-            (Some(_), _) => {
-                log::warn!("`{}` is not optimistic here, because a granule applies", federate.name)
-            }
-            (None, false) => {
-                log::warn!("`{}` is not optimistic, because it has a `time_unit`", federate.name)
-            }
+        let hindrance = plan
+            .granule
+            .map(|_| "a granule")
+            .or((!federate.time_unit.is_second()).then_some("a `time_unit`"));
+        if let Some(hindrance) = hindrance.filter(|_| std::mem::take(&mut settings.pace.is_optimistic)) {
+            log::warn!("`{}` is not optimistic here, because {hindrance} applies", federate.name);
         }
+        OwnEngine::Bundled(settings).add_to(launch);
     }
 }
 
-/// Finds the faults that only show when a model's C++ atomics are constructed. Their code must not run in the
-/// wrapper, so this starts the engine, in a folder where the files that they write do no harm. It gives the ports and
-/// the warnings, and adds the mends to those of the `file`.
-fn try_loading(
-    launch: &Launch,
-    model: &Path,
-    file: &ModelFile,
-) -> Result<(Vec<Linkable>, Vec<Fault>), Fault> {
-    let output = devsbridge_process::TempDir::new().and_then(|scratch| {
-        setup::mark_scratch(scratch.path())?;
-        let mut command = Command::new(&launch.program);
-        devsbridge_process::output_given(
-            command.args(&launch.arguments).arg("--only-load").current_dir(scratch.path()),
-            launch.open_stdin()?,
-        )
-    });
-    // Whatever else keeps the engine from starting is reported when the run starts it.
-    let Some(LoadReport(report)) = output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok())
-    else {
-        return Ok(Default::default());
+/// The engine's process knows the files beside the `model` by their full paths.
+fn as_the_user_names_files(mut found: Result<Inspection, Fault>, model: &Path) -> Result<Inspection, Fault> {
+    let folder = absolute(model).with_file_name("");
+    let named =
+        |path: &Path| path.strip_prefix(&folder).map_or(path.into(), |name| model.with_file_name(name));
+    let faults = match &mut found {
+        Ok(Inspection { warnings, mends, .. }) => {
+            mends.iter_mut().for_each(|mend| mend.file = named(&mend.file));
+            warnings
+        }
+        Err(fault) => std::slice::from_mut(fault),
     };
-    let as_named = |path: &Path| match path.strip_prefix(absolute(model).with_file_name("")) {
-        Ok(name) => model.with_file_name(name),
-        Err(_) => path.into(),
-    };
-    let fault = |(path, line, cause, remedy): LoadFault| Fault {
-        place: Place { file: as_named(&path).into(), line },
-        cause,
-        remedy,
-    };
-    let Loaded { warnings, mends, ports } = report.map_err(fault)?;
-    for mut mend in mends {
-        mend.file = as_named(&mend.file);
-        file.mends.note(mend);
-    }
-    Ok((ports, warnings.into_iter().map(fault).collect()))
+    faults.iter_mut().for_each(|fault| fault.place.file = named(&fault.place.file).into());
+    found
 }

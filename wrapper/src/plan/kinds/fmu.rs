@@ -10,10 +10,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::stepped::{self, StepKey, SteppedSettings};
+use super::stepped::{self, StepKey};
 use super::{Keys, Kind, Resolved};
 use crate::plan::file::{FederateEntry, Text, value_of};
-use crate::plan::{DescribedPort, Direction, FederatePlan, Launch, Plan, Ports, Reader, absolute};
+use crate::plan::{DescribedPort, Direction, FederatePlan, Launch, OwnEngine, Plan, Ports, Reader, absolute};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct FmuKeys {
@@ -108,7 +108,7 @@ impl Keys for FmuKeys {
             federate.described.extend(variable.is_writable().then(|| described(variable, Direction::Input)));
             federate.described.extend(variable.is_readable().then(|| described(variable, Direction::Output)));
         }
-        federate.launch = stepped::launch();
+        federate.launch = Launch::own([]);
         Ok(Rc::new(Fmu { description, settings }))
     }
 }
@@ -170,7 +170,7 @@ impl Kind for Fmu {
             is_fed: federate.uses.iter().any(|used| used.direction == Direction::Input),
             ..self.settings.clone()
         };
-        SteppedSettings::Fmu(settings).add_to(launch);
+        OwnEngine::Fmu(settings).add_to(launch);
     }
 
     fn end_needed(&self) -> Option<String> {

@@ -12,11 +12,11 @@ use serde::Deserialize;
 
 use super::command::{self, CommandLine};
 use super::shim::Components;
-use super::stepped::{self, StepKey, SteppedSettings};
+use super::stepped::{self, StepKey};
 use super::{Keys, Kind, Resolved};
 use crate::plan::arguments::Arguments;
 use crate::plan::file::{FederateEntry, Text, value_of};
-use crate::plan::{FederatePlan, Launch, Plan, Reader};
+use crate::plan::{FederatePlan, Launch, OwnEngine, Plan, Reader};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct LinesKeys {
@@ -75,14 +75,14 @@ impl Keys for LinesKeys {
                 .ok_or_else(|| place.fault(format!("`{name}` must start with a number")))?;
         }
         (federate.ports, federate.numeric) = (ports.clone().into(), ports.into());
-        federate.launch = stepped::launch();
+        federate.launch = Launch::own([]);
         Ok(Rc::new(settings))
     }
 }
 
 impl Kind for Settings {
     fn complete(&self, launch: &mut Launch, _: &FederatePlan, _: &Plan) {
-        SteppedSettings::Lines(self.clone()).add_to(launch);
+        OwnEngine::Lines(self.clone()).add_to(launch);
     }
 
     fn inner_program(&self) -> Option<&Path> {

@@ -13,7 +13,7 @@ mod lines;
 pub mod python;
 mod script;
 mod shim;
-pub mod stepped;
+mod stepped;
 
 use std::fmt::Debug;
 use std::ops::Range;
@@ -131,6 +131,8 @@ pub(super) struct Unresolved;
 
 impl Kind for Unresolved {}
 
+type ReadKeys = fn(Spanned<DeTable>) -> Result<Box<dyn Keys>, toml::de::Error>;
+
 struct Registration {
     /// How messages name it.
     title: &'static str,
@@ -138,7 +140,7 @@ struct Registration {
     engines: &'static [&'static str],
     /// The schema of each of its keys.
     keys: Map<String, Value>,
-    read: fn(Spanned<DeTable>) -> Result<Box<dyn Keys>, toml::de::Error>,
+    read: ReadKeys,
 }
 
 impl Registration {
@@ -146,8 +148,7 @@ impl Registration {
         title: &'static str,
         engines: &'static [&'static str],
     ) -> Self {
-        let read: fn(Spanned<DeTable>) -> _ =
-            |table| Ok(Box::new(K::deserialize(Deserializer::from(table))?) as Box<dyn Keys>);
+        let read: ReadKeys = |table| Ok(Box::new(K::deserialize(Deserializer::from(table))?));
         Self { title, engines, keys: keys_of::<K>(), read }
     }
 }

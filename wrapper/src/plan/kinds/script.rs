@@ -11,7 +11,7 @@ use serde::Deserialize;
 use super::{Keys, Kind, Resolved};
 use crate::plan::file::{FederateEntry, Text};
 use crate::plan::scripts::read_in_one_spelling;
-use crate::plan::{Direction, FederatePlan, Launch, Plan, Reader, absolute};
+use crate::plan::{Direction, FederatePlan, Launch, OwnEngine, Plan, Reader, absolute};
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub(super) struct ScriptKeys {
@@ -28,7 +28,7 @@ impl Keys for ScriptKeys {
         let events = read_in_one_spelling(&path)?;
         federate.ports.outputs =
             Some(events.iter().flat_map(ScriptedEvent::possible_ports).map(Into::into).collect());
-        federate.launch = Launch::own(["script".into(), absolute(&path).into()]);
+        federate.launch = Launch { runs_our_code_alone: true, ..Launch::own([]) };
         Ok(Rc::new(Script(path)))
     }
 }
@@ -41,8 +41,8 @@ impl Kind for Script {
     /// The links say which columns are fields of a record, and which are mere notes.
     fn complete(&self, launch: &mut Launch, federate: &FederatePlan, _: &Plan) {
         let read = federate.uses.iter().filter(|used| used.direction == Direction::Output);
-        let flags: IndexSet<_> = read.map(|used| format!("--read={}", used.port)).collect();
-        launch.arguments.extend(flags.into_iter().map(Into::into));
+        let ports: IndexSet<_> = read.map(|used| used.port.clone()).collect();
+        OwnEngine::Script(absolute(&self.0), Vec::from_iter(ports)).add_to(launch);
     }
 
     fn played_file(&self) -> Option<&Path> {
