@@ -202,9 +202,12 @@ fn a_function_a_class_and_a_method_of_the_model_cross_a_split() {
         return;
     }
     let sack = "def double(number): return 2 * number\nclass Sack:\n    def __init__(self, kilos):\n        \
-        self.kilos, self.rules = kilos, (double, Sack, Scale(3).weigh)\n\
+        self.kilos, self.rules = kilos, (double, Sack, Scale(3).weigh, lambda x: x, lambda x, by=10: by * kilos + x)\n\
         class Scale:\n    def __init__(self, factor): self.factor = factor\n    def weigh(self, kilos): return self.factor * kilos\n";
-    let text = XDEVS.replace("sack.is_open", "sack.rules[0](5), sack.rules[1] is Sack, sack.rules[2](5)");
+    let text = XDEVS.replace(
+        "sack.is_open",
+        "sack.rules[0](5), sack.rules[1] is Sack, sack.rules[2](5), sack.rules[4](5)",
+    );
     let scratch = Scratch::with(&[(
         "m.py",
         &format!("{sack}{}", text.replace("return top", "mill.parent = None\n    return mill")),
@@ -212,5 +215,5 @@ fn a_function_a_class_and_a_method_of_the_model_cross_a_split() {
     contains(&scratch.run("verify m.py").succeeds().stdout, &["identical"]);
     scratch.run("split m.py --out parts").succeeds();
     scratch.run("run parts/federation.toml --out out").succeeds();
-    assert_eq!(scratch.read("out/cellar.log"), "Sack 2 10 True 15\nSack 1 10 True 15\n");
+    assert_eq!(scratch.read("out/cellar.log"), "Sack 2 10 True 15 25\nSack 1 10 True 15 15\n");
 }

@@ -90,6 +90,8 @@ fn each_change_of_a_store_a_container_and_a_resource_is_sent() {
     }
     let listed = scratch.run("check federation.toml").succeeds().stdout;
     contains(&listed, &["ward.beds.1.queue", "ward.stocks.blood_bags.level", "ward.waiting.taken", "stay"]);
+    scratch.edit("federation.toml", "ward.waiting.added", "waiting.added");
+    scratch.run("check federation.toml").fails(2, &["no output port `waiting.added`"]);
     scratch.edit("federation.toml", "0.released", "0.releasd");
     scratch.run("check federation.toml").fails(2, &["did you mean `ward.beds.0.released`?"]);
 }

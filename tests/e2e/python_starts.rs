@@ -65,6 +65,19 @@ fn a_class_gets_its_own_object_from_a_table_and_starts_in_its_own_method() {
 }
 
 #[test]
+fn a_table_stays_a_dictionary_for_a_model_that_reads_it_as_one() {
+    if has_package("simpy") {
+        let text = format!(
+            "{CLINIC}def show(env, param):\n    yield env.timeout(param['visit'])\n    print(type(param))"
+        );
+        let scratch = script("simpy", &text, "", "arguments = { param = { visit = 3 } }");
+        scratch.edit("federation.toml", "m.py", "m.py:show");
+        scratch.federate("").succeeds();
+        assert_eq!(scratch.read("out/m.log"), "<class 'dict'>\n");
+    }
+}
+
+#[test]
 fn a_process_needs_no_import_of_simpy_in_its_file() {
     if has_package("simpy") {
         let scratch = script("simpy", &CLINIC.replace("import simpy", ""), "", "");

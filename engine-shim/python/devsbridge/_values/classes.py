@@ -51,8 +51,8 @@ class Classes:
         self.on_unknown: Callable[[str], None] = lambda name: None
         self._found: dict[str, type | None] = {}
         self._modules_seen = 0
-        #: The functions and classes that messages have had as values, by their names.
-        self.definitions: dict[str, Any] = {}
+        #: The modules that the functions in messages have named.
+        self.modules: dict[str, list[ModuleType]] = {}
         #: How each class is sent. `describe` fills this.
         self.forms: dict[type, Any] = {}
 

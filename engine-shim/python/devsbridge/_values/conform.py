@@ -98,7 +98,7 @@ class Conformer:
         is_looked_up = not names.isdisjoint(self.usage.keys)
         if objects and not is_looked_up:
             return max(objects, key=lambda kind: sum(map(shape_of(kind).knows, names)))
-        if type(record) is Record or names.isdisjoint(self.usage.attributes):
+        if type(record) is Record or names.isdisjoint(self.usage.attributes) or (self.sets_up and is_looked_up):
             return dict
         fitting = [] if is_looked_up else [kind for kind in self.classes.own() if self.fits(kind, names)]
         bases = [kind for kind in fitting if not any(base in fitting for base in kind.__mro__[1:])]

@@ -26,7 +26,7 @@ from .forms import (
     Unfit,
     fields_of,
 )
-from .functions import name_definition
+from .functions import describe_definition
 
 _LISTED = {kind: name for table in (SEQUENCES, MAPPINGS, SCALARS, INSTANCES) for name, kind in table.items()}
 _IMMUTABLE = (tuple, frozenset, bytes, int, float, str)
@@ -226,7 +226,7 @@ class _Walk:
         return plain
 
     def definition(self, value: Any, types: Types) -> Any:
-        types["name"] = name_definition(value, self.classes)
+        types.update(describe_definition(value, self.classes, self.visit))
         return value.__qualname__
 
     def method(self, value: Any, types: Types) -> Any:

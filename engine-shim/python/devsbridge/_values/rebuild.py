@@ -15,7 +15,7 @@ from typing import Any
 from .arrays import rebuild_array
 from .classes import Classes
 from .forms import DEFAULTS, INSTANCES, LEAVES, MAPPINGS, SCALARS, SEQUENCES, Record, Types, Unfit, set_field
-from .functions import find_definition
+from .functions import rebuild_definition
 
 _NOTHING: Types = {}
 
@@ -51,7 +51,7 @@ class _Walk:
         if name == "enum":
             return self.member(plain, types)
         if name == "definition":
-            return find_definition(types["name"], self.classes) or plain
+            return rebuild_definition(types, self.classes, self.visit) or plain
         if name == "method":
             return self.method(plain, types)
         if name == "same":

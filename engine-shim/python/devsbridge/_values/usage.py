@@ -86,6 +86,12 @@ class Usage:
         return {node.attr for node in self.nodes() if isinstance(node, ast.Attribute) and type(node.ctx) is ast.Load}
 
     @functools.cached_property
+    def objects(self) -> set[str | None]:
+        """The variables and attributes of which it reads an attribute that a dictionary has not."""
+        read = (node for node in self.nodes() if isinstance(node, ast.Attribute) and not hasattr(dict, node.attr))
+        return {last_name(node.value) for node in read}
+
+    @functools.cached_property
     def unpacked_for(self) -> set[str | None]:
         """The classes and functions that it calls with a dictionary, as in `Job(**fields)`."""
         calls = (node for node in self.nodes() if isinstance(node, ast.Call))

@@ -91,10 +91,12 @@ class Factory:
 
     def likely_classes(self, parameter: inspect.Parameter) -> list[type]:
         """That of its default, or those that are named as it is, as `Params` and `SimParameters` are for `param`."""
-        if parameter.default not in (parameter.empty, None):
+        if parameter.default is not parameter.empty and parameter.default is not None:
             return [type(parameter.default)]
         stem = parameter.name.replace("_", "").lower().removesuffix("s")
         if parameter.name in self.conformer.usage.indexed:
             return [dict]
+        if parameter.name not in self.conformer.usage.objects:
+            return []
         namesakes = [kind for kind in self.conformer.classes.own() if len(stem) > 2 and stem in kind.__name__.lower()]
         return sorted((kind for kind in namesakes if kind is not self.target), key=lambda kind: len(kind.__name__))

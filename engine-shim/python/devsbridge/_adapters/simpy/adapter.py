@@ -82,7 +82,7 @@ class Simpy(Adapter):
         for name, value in self.names.objects.items():
             if self.names.is_resource(value):
                 yield from self.describe_resource(name, type(value), value)
-        for name, kind in self.names.foreseen():
+        for name, kind in self.names.foreseen.items():
             yield from self.describe_resource(name, kind, None)
         for name, function in self.processes():
             process = ProcessInput(name, function, self.names)
@@ -135,7 +135,7 @@ class Simpy(Adapter):
                 if leaving or not queue or queue[0][0] >= limit:
                     break
                 step()
-                if exits.watches or exits.must_search:
+                if exits.watches or exits.searches_left:
                     exits.look()
         except StopSimulation as signal:
             self.signal = signal

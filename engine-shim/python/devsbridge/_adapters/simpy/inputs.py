@@ -115,10 +115,9 @@ class ProcessInput(Input):
         return [one for name, one in self.parameters.items() if name not in self.of_model()]
 
     def type_text(self) -> str:
-        kinds = {
-            one.name: self.types.get(one.name) or next(iter(self.seen[one.name]), None)
-            for one in self.open_parameters()
-        }
+        coming = {path.partition(".")[0] for path in self.names.foreseen}
+        parameters = [one for one in self.open_parameters() if coming.isdisjoint(self.variables[one.name])]
+        kinds = {one.name: self.types.get(one.name) or next(iter(self.seen[one.name]), None) for one in parameters}
         texts = [name if kind is None else f"{name}: {type_text(kind)}" for name, kind in kinds.items()]
         return f"{'process' if inspect.isgeneratorfunction(self.target) else 'call'}({', '.join(texts)})"
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import enum
+import functools
 import inspect
 import itertools
 import re
@@ -25,8 +26,8 @@ from ..._values.usage import Usage, assignments, called, last_name
 from ..._wrapping.scripts import callers
 from ..._wrapping.structure import plain_name
 
-#: The search for a model's parts looks at no more objects than this. A part beyond them can still be linked by name.
-MOST_OBJECTS = 50_000
+#: The search for a model's parts looks at so many objects, and so many items of each. The rest can be linked by name.
+MOST_OBJECTS, MOST_ITEMS = 50_000, 1000
 ABSENT: Any = object()
 _LISTS = (list, tuple, deque)
 
@@ -37,14 +38,17 @@ def segments(path: str) -> list[str]:
 
 
 def _key_name(key: Any) -> str:
+    if type(key) is str and key.isidentifier():
+        return key
     return key.name if isinstance(key, enum.Enum) else ".".join(map(plain_name, str(key).split(".")))
 
 
 def _named(holder: Any) -> Iterable[tuple[str, Any]]:
-    if isinstance(holder, Mapping):
-        return [(_key_name(key), value) for key, value in itertools.islice(holder.items(), MOST_OBJECTS)]
+    # Another kind of mapping may read a file for each item.
+    if isinstance(holder, dict):
+        return [(_key_name(key), value) for key, value in itertools.islice(dict.items(holder), MOST_ITEMS)]
     if isinstance(holder, _LISTS):
-        names = getattr(holder, "_fields", None) or map(str, range(MOST_OBJECTS))
+        names = getattr(holder, "_fields", None) or map(str, range(MOST_ITEMS))
         return zip(names, holder)
     return (vars(holder) if isinstance(holder, type) else fields_of(holder)).items()
 
@@ -60,8 +64,8 @@ def _child(holder: Any, name: str) -> Any:
         found = ABSENT if type(holder) in PLAIN else getattr(holder, name, ABSENT)
     if found is ABSENT and not isinstance(holder, (ModuleType, type)):
         # A store in one of a holder's dictionaries is also known by its key alone.
-        tables = (value for _, value in _named(holder) if isinstance(value, Mapping))
-        return next((table[name] for table in tables if isinstance(table.get(name), simpy.Store)), ABSENT)
+        tables = (value for _, value in _named(holder) if isinstance(value, dict))
+        return next((table[name] for table in tables if isinstance(dict.get(table, name), simpy.Store)), ABSENT)
     return found
 
 
@@ -143,7 +147,7 @@ class Names:
         return isinstance(value, BaseResource) and getattr(value, "_env", None) is self.environment
 
     def is_searched(self, value: Any) -> bool:
-        if isinstance(value, (Mapping, SimpleNamespace, *_LISTS)):
+        if isinstance(value, (dict, SimpleNamespace, *_LISTS)):
             return True
         if isinstance(value, (ModuleType, type)):
             return self.classes.is_own(value) if isinstance(value, type) else self.classes.is_own_module(value.__name__)
@@ -193,7 +197,7 @@ class Names:
         holder, rest = min((_follow(scope, names) for scope in self.scopes()), key=lambda end: len(end[1]))
         if not rest or self.is_resource(holder):
             return holder is None
-        known = [*(name for name, value in self.objects.items() if self.is_resource(value)), *dict(self.foreseen())]
+        known = [*(name for name, value in self.objects.items() if self.is_resource(value)), *self.foreseen]
         if path not in known and any(name.endswith(f".{path}") for name in known):
             return False
         start = len(names) - len(rest)
@@ -226,7 +230,11 @@ class Names:
                 kinds += [kind for item in call.args for kind in self.usage.classes_made(item, scope)]
         return kinds
 
-    def foreseen(self) -> Iterator[tuple[str, type]]:
+    @functools.cached_property
+    def foreseen(self) -> dict[str, type]:
+        return dict(self.foresee())
+
+    def foresee(self) -> Iterator[tuple[str, type]]:
         """The resources that the source makes later for a variable of a process, or for an attribute of the model."""
         resources = resource_classes()
         classes = {node.name: node for node in self.usage.nodes() if isinstance(node, ast.ClassDef)}

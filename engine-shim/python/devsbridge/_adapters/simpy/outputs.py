@@ -13,6 +13,9 @@ from ... import ProtocolError
 from .names import ABSENT, Names
 from .watches import WATCHES, Watch, intercept, watch_class
 
+#: A resource nearly always gets its name in the event that makes it. A name that is missing is sought for so many.
+SEARCHES = 100
+
 
 def accepts(function: Any, *arguments: Any) -> bool:
     try:
@@ -34,7 +37,8 @@ class Outputs:
         #: For each resource, by its address, the ports of each of its outputs. Those that empty it are under "".
         self.linked: dict[int, dict[str, list[str]]] = {}
         self.watches: dict[int, Watch] = {}
-        self.must_search = False
+        #: After how many more events the names are looked up again.
+        self.searches_left = 0
         #: The number of resources that the model has made since the start.
         self.made = 0
 
@@ -74,9 +78,10 @@ class Outputs:
             initialize(resource, *arguments, **named)
             if resource._env is self.names.environment:
                 self.names.note_callers()
-                self.must_search, self.made = True, self.made + 1
+                self.searches_left, self.made = SEARCHES, self.made + 1
 
         BaseResource.__init__ = noting  # type: ignore[method-assign, assignment]
+        self.searches_left = SEARCHES
         self.search()
 
     def search(self) -> None:
@@ -94,7 +99,7 @@ class Outputs:
                 self.names.environment.process(self.empty(port, resource))
             elif id(resource) not in self.watches and (kind := watch_class(type(resource))):
                 self.watches[id(resource)] = kind(resource, self.reporter(self.linked[id(resource)]))
-        self.must_search = not all(self.ports.values())
+        self.searches_left = 0 if all(self.ports.values()) else self.searches_left - 1
 
     def reporter(self, ports: dict[str, list[str]]) -> Callable[[str, Any], None]:
         def report(output: str, value: Any) -> None:
@@ -118,7 +123,7 @@ class Outputs:
 
     def look(self) -> None:
         """An event has been made, or the script has had control."""
-        if self.must_search:
+        if self.searches_left:
             self.search()
         for watch in self.watches.values():
             watch.look()
