@@ -144,7 +144,7 @@ fn a_script_is_split_with_its_input_its_constants_and_a_chosen_replication() {
     let options = "m.py --stdin in.txt --constant EXTRA=5 --replication 2";
     contains(
         &scratch.run(&format!("verify {options}")).succeeds().stdout,
-        &["7 events", "replication 2 of 2"],
+        &["7 events", "for replication 2"],
     );
     scratch.run(&format!("split {options} --out parts")).succeeds();
     scratch.run("run parts/federation.toml --out out").succeeds();

@@ -67,8 +67,7 @@ pub fn verify(division: &Division, until: Option<Time>, against: Option<&Path>) 
         );
         return Err(Error::no_proof(cause, "choose the one that is meant with --replication"));
     }
-    let chosen = division.replication.filter(|_| simulations > 1);
-    remarks.extend(chosen.map(|number| format!("that was replication {number} of {simulations}")));
+    remarks.extend(division.replication.map(|number| format!("that holds for replication {number}")));
     let rest = lines.map_or("at the ports of its parts".into(), |lines| format!("and {lines} output lines"));
     let verdict = format!(
         "identical: {} and in {} federates, the model gives the same {events} events {rest}",
