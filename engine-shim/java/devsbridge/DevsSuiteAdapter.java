@@ -27,6 +27,8 @@ final class DevsSuiteAdapter extends Adapter {
     private final Map<Object, Object> parents = new IdentityHashMap<>();
 
     private boolean hasWarned;
+    /** The time of the latest step. It is null before the first. */
+    private Double latest;
 
     DevsSuiteAdapter(Object model, String root) {
         super(model, root);
@@ -143,7 +145,7 @@ final class DevsSuiteAdapter extends Adapter {
 
     @Override
     double clock() {
-        return (Double) Reflection.get(simulator, "tL");
+        return latest != null ? latest : (Double) Reflection.get(simulator, "tL");
     }
 
     @Override
@@ -211,6 +213,11 @@ final class DevsSuiteAdapter extends Adapter {
         call(simulator, isCoupled(model) ? "wrapDeltFunc" : "wrapDeltfunc", time);
         if (isAdopted) {
             call(simulator, "showModelState");
+        }
+        latest = time;
+        if (isAdopted && isCoupled(model)) {
+            // The engine's own loop leaves the next time there, and a `main` may print it.
+            Reflection.set(simulator, "tL", Reflection.get(simulator, "tN"));
         }
     }
 

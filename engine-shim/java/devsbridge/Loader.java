@@ -46,7 +46,8 @@ final class Loader {
         try {
             Method main = kind.getDeclaredMethod("main", String[].class);
             return Modifier.isStatic(main.getModifiers()) ? main : null;
-        } catch (NoSuchMethodException missing) {
+        } catch (NoSuchMethodException | NoClassDefFoundError missing) {
+            // Another of its methods may name a class that the model does not need.
             return null;
         }
     }

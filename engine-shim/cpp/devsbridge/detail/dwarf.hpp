@@ -14,7 +14,7 @@ public:
     enum class Tag {
         none = 0, array = 0x01, class_type = 0x02, enumeration = 0x04, member = 0x0d, pointer = 0x0f, structure = 0x13, alias = 0x16,
         union_type = 0x17, inheritance = 0x1c, subrange = 0x21, base = 0x24, constant = 0x26, enumerator = 0x28,
-        template_type = 0x2f, variable = 0x34, volatile_type = 0x35, template_pack = 0x4107,
+        template_type = 0x2f, variable = 0x34, volatile_type = 0x35, name_space = 0x39, template_pack = 0x4107,
     };
 
     // What we use of an entry. One that refers to another has that one's place, or else 0.
@@ -42,12 +42,15 @@ public:
         }
     }
 
-    // The variables that stand outside any function, class or namespace. g++ defines the static members of classes there.
+    // Those that have an address, and are defined outside any function or named namespace. That is where g++ defines
+    // the static members of classes, also with -flto.
     std::vector<Entry> variables() const {
-        std::vector<Entry> found;
-        for (const auto& unit : units_) {
-            each_child(entry(unit.second.root), [&](const Entry& child) {
+        std::vector<Entry> found, scopes;
+        for (const auto& unit : units_) scopes.push_back(entry(unit.second.root));
+        for (std::size_t index = 0; index < scopes.size(); ++index) {
+            each_child(Entry(scopes[index]), [&](const Entry& child) {
                 if (child.tag == Tag::variable && child.address) found.push_back(child);
+                if (child.tag == Tag::name_space && !*child.name) scopes.push_back(child);
             });
         }
         return found;
