@@ -267,6 +267,7 @@ fn a_record_becomes_a_class_whose_fields_the_debug_information_names() {
             ("Order 7", &["refused", "it has 6 fields", "give the link a `value`"]),
             ("Line [[255,0],3]", &[r#"{"item":[255,0],"count":3}"#]),
             ("Line null", &[r#""sample":{"item":"text","count":1}"#]),
+            ("Renumbered [1,2]", &[r#"{"super.id":1,"id":2}"#]),
             (r#"Size "large""#, &["5"]),
             (r#"Size "huge""#, &["refused", "small, large"]),
             (r#"Word "two words""#, &["<two words>"]),

@@ -48,6 +48,10 @@ struct Table {
     int version = 3;
 };
 
+struct Renumbered : Numbered {
+    long id;
+};
+
 // As two whole numbers, its members would fill the same room.
 struct Bits {
     int low : 4, high : 4;
@@ -62,7 +66,8 @@ void show(const Json& value) {
 
 int main() {
     const std::map<std::string, void (*)(const Json&)> classes{{"Size", show<Size>}, {"Line", show<Line>}, {"Order", show<Order*>}, {"Word", show<Word>},
-                                                               {"Streamed", show<Streamed>}, {"Table", show<Table>}, {"Bits", show<Bits>}};
+                                                               {"Streamed", show<Streamed>}, {"Table", show<Table>}, {"Bits", show<Bits>},
+                                                               {"Renumbered", show<Renumbered>}};
     for (std::string name, value; std::cin >> name && std::getline(std::cin, value); std::cout << '\n') {
         try {
             classes.at(name)(Json::parse(value));

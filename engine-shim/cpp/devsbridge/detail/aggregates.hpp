@@ -47,15 +47,16 @@ struct AnyScalar {
     Source& source;
 
     template <typename T, typename Scalar = IfScalar<T>>
-    operator T() && {
+    operator T() {
         Scalar value = Scalar();
         std::vector<std::string> unset;
         layout_of_scalar<Scalar>()->fill(&value, source(*layout_of_scalar<Scalar>(), alignof(Scalar)), unset);
         return value;
     }
     // A wrapper such as `std::optional<int>` would pass for what it wraps.
-    template <typename T, typename = typename T::value_type, typename = typename std::enable_if<!std::is_same<const T, const std::string>::value>::type>
-    operator T() && = delete;
+    template <typename T, typename = typename T::value_type,
+              typename = typename std::enable_if<!std::is_same<const T, const std::string>::value>::type>
+    operator T() = delete;
 };
 
 struct AnyField {
@@ -102,7 +103,8 @@ private:
         if ((layout.size + alignof(T) - 1) / alignof(T) * alignof(T) != sizeof(T)) return nullptr;
         for (std::size_t index = 0; index < layout.members.size(); ++index) {
             const Layout::Member& member = layout.members[index];
-            if (member.type->read(reinterpret_cast<const char*>(std::addressof(object)) + member.offset).dump() != survey.values[index].dump()) return nullptr;
+            const char* const place = reinterpret_cast<const char*>(std::addressof(object)) + member.offset;
+            if (member.type->read(place).dump() != survey.values[index].dump()) return nullptr;
         }
         layout.kind = Layout::Kind::record;
         layout.name = spelt(typeid(T).name());
@@ -115,7 +117,8 @@ typedef AnyScalar<MemberSurvey> SurveyedMember;
 
 template <typename T, typename... Scalars>
 struct Aggregate<T, true, Scalars...>
-    : Aggregate<T, sizeof...(Scalars) < 64 && decltype(takes<T, Scalars..., SurveyedMember, SurveyedMember>(0))::value, Scalars..., SurveyedMember> {};
+    : Aggregate<T, sizeof...(Scalars) < 64 && decltype(takes<T, Scalars..., SurveyedMember, SurveyedMember>(0))::value,
+                Scalars..., SurveyedMember> {};
 
 // Null unless `T` is an aggregate of numbers and strings. Its members have no names.
 template <typename T>
@@ -127,37 +130,32 @@ const Layout* layout_of_aggregate() {
 template <typename T>
 class SoleMember {
 public:
+    struct DoesNotApply {};
+
     const Json& value;
 
-    // Null if `T` is no such class.
-    std::unique_ptr<T> make() {
+    // Throws DoesNotApply if `T` is no such class.
+    T make() {
         constexpr bool may_fit = (sizeof(T) <= sizeof(double) && std::is_trivially_copyable<T>::value) || sizeof(T) == sizeof(std::string);
-        return make(Truth<may_fit && !__is_aggregate(T)>());
+        return make(Truth<may_fit && !__is_aggregate(T) && std::is_move_constructible<T>::value>());
     }
 
     Json operator()(const Layout& type, std::size_t) const {
-        if (type.size != sizeof(T)) throw HoldsMore();
+        if (type.size != sizeof(T)) throw DoesNotApply();
         return value;
     }
 
 private:
-    struct HoldsMore {};
     // A constructor that takes even this is a template, whose body may not compile for our stand-in.
     struct Unrelated {};
 
-    std::unique_ptr<T> make(std::false_type) { return nullptr; }
-    std::unique_ptr<T> make(std::true_type) {
+    T make(std::false_type) { throw DoesNotApply(); }
+    T make(std::true_type) {
         return construct(Truth<decltype(takes<T, AnyScalar<SoleMember>>(0))::value && !decltype(takes<T, Unrelated>(0))::value>());
     }
 
-    std::unique_ptr<T> construct(std::false_type) { return nullptr; }
-    std::unique_ptr<T> construct(std::true_type) {
-        try {
-            return std::unique_ptr<T>(new T{AnyScalar<SoleMember>{*this}});
-        } catch (const HoldsMore&) {
-            return nullptr;
-        }
-    }
+    T construct(std::false_type) { throw DoesNotApply(); }
+    T construct(std::true_type) { return T{AnyScalar<SoleMember>{*this}}; }
 };
 
 }  // namespace detail

@@ -118,7 +118,8 @@ private:
         if (!structure_.may_be_port || !missing_components_.empty()) return lack;
         std::vector<std::string> components;
         for (const std::string& path : structure_.paths) if (runs(path)) components.push_back(path);
-        return lack + " that its couplings show. Its ports are named as `" + structure_.example_port + "` is, and its components are " + listed(components);
+        return lack + " that its couplings show. Its ports are named as `" + structure_.example_port +
+               "` is, and its components are " + listed(components);
     }
 
     bool has(const Endpoint& end, bool is_input) const {

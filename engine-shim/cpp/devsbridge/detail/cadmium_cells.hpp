@@ -29,7 +29,8 @@ struct Uncoded<cadmium::celldevs::CellStateMessage<C, S>> {
         const Json& forms = exact["cell"];
         if (!forms.is_null()) return make({item_of(forms, 0), item_of(forms, 1)}, {item_of(forms, 2), item_of(forms, 3)});
         if (!plain["cellId"].is_null() && !plain["state"].is_null()) return make({plain["cellId"], Json()}, {plain["state"], Json()});
-        throw std::invalid_argument(plain.dump().substr(0, 200) + " is no message of a cell\n  help: give the link a `value` with the fields `cellId` and `state`");
+        throw std::invalid_argument(plain.dump().substr(0, 200) +
+                                    " is no message of a cell\n  help: give the link a `value` with the fields `cellId` and `state`");
     }
 
 private:

@@ -60,7 +60,7 @@ private:
         if (entry.tag == Tag::enumeration) read_enumeration(entry, layout);
         if (entry.tag == Tag::array) read_array(entry, layout);
         if (entry.tag == Tag::class_type || entry.tag == Tag::structure || entry.tag == Tag::union_type) read_class(entry, layout);
-        if (entry.tag == Tag::pointer) layout.name = "pointer", layout.members.push_back({"", 0, of(entry.type)});
+        if (entry.tag == Tag::pointer || entry.tag == Tag::reference) layout.name = "pointer", layout.members.push_back({"", 0, of(entry.type)});
         return &layout;
     }
 
@@ -116,8 +116,17 @@ private:
             if (child.is_artificial || (is_of_library && name != "_M_elems")) continue;
             layout.members.push_back({name, child.offset, child.bits ? bit_field(child) : of(child.type)});
         }
+        rename_hidden(layout.members);
         if (is_open) layout.kind = Kind::record;
         else close(layout, arguments);
+    }
+
+    // A field that a later one hides is named `super.` and its name, as in Java's records.
+    static void rename_hidden(std::vector<Layout::Member>& members) {
+        std::set<std::string> later;
+        for (auto member = members.rbegin(); member != members.rend(); ++member) {
+            while (!later.insert(member->name).second) member->name.insert(0, "super.");
+        }
     }
 
     // A base's fields count as the class's own. False if they cannot all be reached by their names.

@@ -12,9 +12,9 @@ class Dwarf {
 public:
     // The numbers in this file are those of the DWARF 5 standard, chapter 7.
     enum class Tag {
-        none = 0, array = 0x01, class_type = 0x02, enumeration = 0x04, member = 0x0d, pointer = 0x0f, structure = 0x13, alias = 0x16,
-        union_type = 0x17, inheritance = 0x1c, subrange = 0x21, base = 0x24, constant = 0x26, enumerator = 0x28,
-        template_type = 0x2f, variable = 0x34, volatile_type = 0x35, name_space = 0x39, template_pack = 0x4107,
+        none = 0, array = 0x01, class_type = 0x02, enumeration = 0x04, member = 0x0d, pointer = 0x0f, reference = 0x10,
+        structure = 0x13, alias = 0x16, union_type = 0x17, inheritance = 0x1c, subrange = 0x21, base = 0x24, constant = 0x26,
+        enumerator = 0x28, template_type = 0x2f, variable = 0x34, volatile_type = 0x35, name_space = 0x39, template_pack = 0x4107,
     };
 
     // What we use of an entry. One that refers to another has that one's place, or else 0.

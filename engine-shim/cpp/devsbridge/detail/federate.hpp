@@ -188,7 +188,8 @@ private:
     static void end_program() {
         if (chosen()) return chosen()->leave();
         const std::string count = std::to_string(simulations());
-        report_early(Json::object().set("key", "replication"), "the program ended after " + count + (simulations() == 1 ? " simulation" : " simulations") +
+        report_early(Json::object().set("key", "replication"),
+                     "the program ended after " + count + (simulations() == 1 ? " simulation" : " simulations") +
                      "\n  help: choose a `replication` of at most " + count);
         std::fflush(nullptr);
         std::_Exit(1);

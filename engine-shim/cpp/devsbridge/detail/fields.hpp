@@ -21,6 +21,7 @@ public:
     }
 
     static bool are_known() { return layout() && layout()->kind != Layout::Kind::opaque; }
+    static bool has_debug_information() { return layout() && (layout()->kind != Layout::Kind::record || layout()->has_names()); }
 
     static Json read(const T& object) { return layout()->read(std::addressof(object)); }
 

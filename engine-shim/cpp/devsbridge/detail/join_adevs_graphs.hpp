@@ -148,7 +148,8 @@ private:
                 if (path_of(atomic.get()) == end.component || paths_.size() == 1) receivers.emplace_back(input.pin, atomic);
             }
             if (receivers.empty()) throw std::invalid_argument("that pin leads to no atomic of `" + end.component + "`");
-            if (paths_.size() > 1) federate_->warn("no coupling leads from `" + end.port + "` to `" + end.component + "`, which got its input all the same");
+            const std::string doubt = "no coupling leads from `" + end.port + "` to `" + end.component + "`, which got its input all the same";
+            if (paths_.size() > 1) federate_->warn(doubt);
         }
         deliver(receivers, input.value);
     }

@@ -48,12 +48,14 @@ struct NetworkPorts<adevs::PortValue<Carried, Port>, T> {
     static const char* example() { return is_numbered ? "out0" : "out"; }
     static bool may_be_port(const std::string& name, bool is_input) {
         const std::string start = is_input ? "in" : "out";
-        return !is_numbered || (name.size() > start.size() && name.rfind(start, 0) == 0 && name.find_first_not_of("-0123456789", start.size()) == std::string::npos);
+        return !is_numbered || (name.size() > start.size() && name.rfind(start, 0) == 0 &&
+                                name.find_first_not_of("-0123456789", start.size()) == std::string::npos);
     }
     static std::string name(const X& message, const char* direction) { return spell(message.port, direction); }
     static const Value& value(const X& message) { return message.value; }
     static X input(const std::string& port, const Message& message) {
-        return X(Form<Port>::decode(is_numbered ? Json::parse(port.substr(2)) : Json(port), Json()), Form<Value>::decode(message.plain, message.exact));
+        return X(Form<Port>::decode(is_numbered ? Json::parse(port.substr(2)) : Json(port), Json()),
+                 Form<Value>::decode(message.plain, message.exact));
     }
     static adevs::Devs<X, T>* model(const typename Graph::node& node) { return node.model; }
     static std::string port(const typename Graph::node& node, const char* direction) { return spell(node.port, direction); }

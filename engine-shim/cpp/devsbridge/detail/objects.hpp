@@ -48,7 +48,7 @@ private:
     }
 
     [[noreturn]] static void refuse(const std::string& lack) {
-        const std::string remedy = Fields<T>::are_known() && Fields<T>::layout()->has_names() ? "" : "compile with -g, which shows its fields, or ";
+        const std::string remedy = Fields<T>::has_debug_information() ? "" : "compile with -g, which shows its fields, or ";
         throw std::invalid_argument("`" + name() + "` " + lack + "\n  help: " + remedy +
                                     "give it `operator<<` and `operator>>` that keep all of it, or a devsbridge::Codec");
     }
@@ -61,8 +61,7 @@ private:
         static const std::string text = [] {
             const Layout* const layout = Fields<T>::layout();
             const std::string signature = layout ? layout->signature() : "";
-            const bool has_names = layout && (layout->kind != Layout::Kind::record || layout->has_names());
-            return layout ? (has_names ? 'n' : 'p') + digest(signature.data(), signature.size()) : "";
+            return layout ? (Fields<T>::has_debug_information() ? 'n' : 'p') + digest(signature.data(), signature.size()) : "";
         }();
         return text;
     }
@@ -76,12 +75,18 @@ private:
             try {
                 return parse(words_of(value), Parses<T>());
             } catch (const std::invalid_argument&) {
+                // Its `operator>>` may expect the brackets.
+                if (!fields_fit && value.kind() == Json::Kind::array) return parse(value.dump(), Parses<T>());
                 if (!fields_fit) throw;
             }
         }
         if (layout) return from_fields(value, false);
-        return from_sole_member(value.kind() == Json::Kind::object && value.keys().size() == 1 ? value[value.keys()[0]] : value,
-                                std::is_move_constructible<T>());
+        const Json& sole = value.keys().size() == 1 ? value[value.keys()[0]] : value;
+        try {
+            return is_scalar(sole) ? SoleMember<T>{sole}.make() : parse(words_of(value), std::false_type());
+        } catch (const typename SoleMember<T>::DoesNotApply&) {
+            return parse(words_of(value), std::false_type());
+        }
     }
 
     // What a model's own input file would have: a whole number has no point, and the items of a list stand side by side.
@@ -95,12 +100,6 @@ private:
         words = value.dump();
         return words.size() > 2 && words.compare(words.size() - 2, 2, ".0") == 0 ? words.substr(0, words.size() - 2) : words;
     }
-
-    static T from_sole_member(const Json& value, std::true_type) {
-        if (const auto made = is_scalar(value) ? SoleMember<T>{value}.make() : nullptr) return T(std::move(*made));
-        return from_sole_member(value, std::false_type());
-    }
-    static T from_sole_member(const Json& value, std::false_type) { return parse(words_of(value), std::false_type()); }
 
     static T from_fields(const Json& value, bool must_set_all) { return from_fields(value, must_set_all, std::is_move_constructible<T>()); }
     static T from_fields(const Json&, bool, std::false_type) { refuse("cannot be copied"); }
@@ -206,7 +205,8 @@ private:
         T value = T();
         stream >> value;
         if (stream.fail()) refuse("cannot read `" + text.substr(0, 200) + "`");
-        if (!(static_cast<std::istream&>(stream) >> std::ws).eof()) doubts().push_back("the `operator>>` of `" + name() + "` read only the start of a value");
+        const bool has_read_all = (static_cast<std::istream&>(stream) >> std::ws).eof();
+        if (!has_read_all) doubts().push_back("the `operator>>` of `" + name() + "` read only the start of a value");
         return value;
     }
 

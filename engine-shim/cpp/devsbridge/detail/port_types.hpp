@@ -19,10 +19,12 @@ struct PortDescription<T, typename std::enable_if<!std::is_enum<IfScalar<T>>::va
 };
 
 template <typename T>
-struct PortDescription<T, typename std::enable_if<std::is_base_of<Object<T>, Form<T>>::value || (std::is_enum<T>::value && !HasCodec<T>::value)>::type> {
+struct PortDescription<T, typename std::enable_if<std::is_base_of<Object<T>, Form<T>>::value ||
+                                                  (std::is_enum<T>::value && !HasCodec<T>::value)>::type> {
     static Json get() {
         if (Fields<T>::are_known()) return description_of(*Fields<T>::layout());
-        return Json::object().set("type", spelt(typeid(T).name()) + " (compile with -g to see inside)");
+        const char* const hint = Fields<T>::has_debug_information() ? "" : " (compile with -g to see inside)";
+        return Json::object().set("type", spelt(typeid(T).name()) + hint);
     }
 };
 
