@@ -159,3 +159,46 @@ fn a_value_that_does_not_fit_names_federate_time_port_class_and_member() {
         .run("check federation.toml")
         .fails(2, &["Odd.Bad", "`Absent`", "fleet.xml:6"]);
 }
+
+#[test]
+fn check_looks_for_a_program_where_its_federate_would() {
+    use std::os::unix::fs::PermissionsExt;
+    let scratch = Scratch::with(&[(
+        "sub/bin/idler",
+        "#!/bin/sh\necho '{\"type\":\"Done\"}' > \"$DEVSBRIDGE_OUT\"; cat \"$DEVSBRIDGE_IN\" | head -1",
+    )]);
+    std::fs::set_permissions(scratch.path("sub/bin/idler"), PermissionsExt::from_mode(0o755)).unwrap();
+    scratch.write(
+        "federation.toml",
+        "[federates.a]\ncommand = ['idler']\nfolder = 'sub'\nenv.PATH = 'bin:/usr/bin:/bin'",
+    );
+    scratch.run("check federation.toml").succeeds();
+    scratch.run("check federation.toml --set federates.a.folder=.").fails(2, &["`idler` is missing"]);
+}
+
+#[test]
+fn a_key_of_another_kind_is_refused_unless_it_asks_for_nothing() {
+    let scratch = Scratch::copy_of(&repository("examples/minimal"));
+    scratch.federate("--set federates.doubler.optimistic=false --set federates.counter.inputs=[]").succeeds();
+    scratch
+        .federate("--set federates.counter.step=1")
+        .fails(2, &["`step` is only for an FMU, or the engine `lines`"]);
+    let schema: serde_json::Value = serde_json::from_str(&scratch.run("schema").succeeds().stdout).unwrap();
+    let keys = &schema["properties"]["federates"]["additionalProperties"]["properties"];
+    for key in ["model", "arguments", "step", "classpath", "cells", "time_unit", "python"] {
+        assert!(keys[key]["description"].is_string(), "{key}");
+    }
+}
+
+#[test]
+fn our_own_engines_run_in_a_folder_whose_name_is_not_utf_8() {
+    let (scratch, name) =
+        (Scratch::new(), <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(b"mod\xe8le"));
+    let folder = scratch.path("").join(name);
+    std::fs::create_dir(&folder).unwrap();
+    for file in repository("examples/vending").read_dir().unwrap().flatten() {
+        std::fs::copy(file.path(), folder.join(file.file_name())).unwrap();
+    }
+    let ran = Ran::of(scratch.command("run federation.toml").current_dir(folder).spawn().unwrap());
+    contains(&ran.succeeds().stdout, &["item_out"]);
+}

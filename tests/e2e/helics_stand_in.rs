@@ -254,3 +254,24 @@ fn the_example_gives_what_one_loop_gives() {
     scratch.federate(&server.flags).succeeds();
     assert_eq!(Ran::of(room).succeeds().stdout, expected);
 }
+
+#[test]
+fn links_to_and_from_helics_convert_and_those_from_it_delay() {
+    if !has_package("helics") {
+        return;
+    }
+    let links = "until = 9\nlinks = [{ from = 'f/x', to = 'm.in', unit = 'kW -> W', delay = 2 }, \
+        { from = 'm.out', to = 'us/y', when = 'value > 1500', value = 'value + time' }]";
+    let scratch = standing_in(&RELAY.replace("FLAG", ""), links, ECHO);
+    let script = "f = join('f', period=1); x = f.register_publication('x', 'double'); y = f.register_subscription('us/y')
+f.enter_executing_mode()
+while f.current_time < 9:
+    now = f.request_time(f.current_time + 1)
+    if y.is_updated(): print(now, y.double)
+    if now in (1, 2): x.publish(float(now))";
+    assert_eq!(heard(&scratch, script), "6.0 2005.0\n");
+    assert_eq!(scratch.events(), ["4/1 m.out 1000.0", "5/1 m.out 2000.0"]);
+    scratch
+        .run("check federation.toml --set links.1.delay=1")
+        .fails(2, &["federation.toml:3", "cannot have a `delay`"]);
+}

@@ -1,7 +1,7 @@
 //! The example that ends each command's help.
 
 const EXAMPLES: &[(&str, &[&str])] = &[
-    ("new", &["new shop --example vending"]),
+    ("new", &["new first", "new shop --example vending"]),
     ("check", &["check shop/federation.toml --graph shop.svg"]),
     (
         "run",
@@ -17,7 +17,7 @@ const EXAMPLES: &[(&str, &[&str])] = &[
     ("merge", &["merge shop/federation.toml host1 host2 --out whole"]),
     ("simulate", &["simulate -m shop/interface.ma -t 00:01:00:000 -o interface.out"]),
     ("split", &["split shop/controller.ma --out parts", "split models.py:Gpt --out gpt -- gpt 3 5 100"]),
-    ("verify", &["verify shop/controller.ma --until 100", "verify --classpath bin SimpArcMod.gpt"]),
+    ("verify", &["verify first/counter.ma --until 100", "verify --classpath bin SimpArcMod.gpt"]),
     ("generate", &["generate shop/vending.fed --name till --subscribe Insert_coin --out till"]),
     ("lookahead", &["lookahead paper.phase"]),
     ("fom", &["fom show shop/vending.fed", "fom write shop/federation.toml --out shop.xml"]),
