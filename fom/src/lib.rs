@@ -5,6 +5,7 @@
 mod catalog;
 mod derive;
 mod encoding;
+pub mod generate;
 mod json;
 mod lookup;
 mod merge;
@@ -19,7 +20,7 @@ mod write;
 pub use catalog::{Catalog, ClassId, Message, Slot};
 pub use derive::{Derivation, LinkClasses};
 pub use devsbridge_convert::Sent;
-pub use encoding::{Codec, EncodingError, Form, MISSING_TYPE};
+pub use encoding::{Codec, EncodingError, Form};
 pub use json::{Json, canonical, float_json, float_of, one_line, text_json, to_json};
 pub use model::{Class, ClassKind, Edition, Exchange, Member, ObjectModel};
 pub use port::Port;

@@ -107,6 +107,18 @@ impl ObjectModel {
         Ok(())
     }
 
+    /// Takes over what has been assigned in a model that has these modules and perhaps more.
+    pub fn assign_types_of(&mut self, other: &Self) {
+        (self.types, self.overrides) = (other.types.clone(), other.overrides.clone());
+        for (key, class) in &mut self.classes {
+            let members = other.classes.get(key).into_iter().flat_map(|class| &class.members);
+            let types = HashMap::<_, _>::from_iter(members.map(|member| (&member.name, &member.datatype)));
+            for member in &mut class.members {
+                member.datatype = types.get(&member.name).copied().unwrap_or(&member.datatype).clone();
+            }
+        }
+    }
+
     fn override_type(&mut self, name: &str, other: &str, place: &Place) -> Result<(), Fault> {
         if !self.mentions_type(name) {
             let nearest =

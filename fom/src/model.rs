@@ -243,6 +243,8 @@ pub struct ObjectModel {
     pub(crate) units: HashMap<String, String>,
     /// The type of time stamps, and what the FOM says of it.
     pub(crate) time_stamp: Option<(String, String)>,
+    /// The labels of the synchronization points.
+    pub(crate) sync_points: indexmap::IndexSet<String>,
     /// The entries of the lesser tables, such as tags and dimensions, on which modules must agree.
     pub(crate) settings: IndexMap<String, (String, Place)>,
     /// The files that it came from.
@@ -352,7 +354,7 @@ impl ObjectModel {
     }
 
     /// The unit of a type, or of the nearest that it stands for.
-    pub fn unit_of(&self, name: &str) -> Option<&str> {
+    pub(crate) fn unit_of(&self, name: &str) -> Option<&str> {
         self.aliases(name).find_map(|name| self.units.get(name)).map(String::as_str)
     }
 

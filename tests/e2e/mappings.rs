@@ -125,6 +125,8 @@ fn check_finds_what_an_entry_gets_wrong() {
             "arrives as a number",
         ),
         ("subscribe", r#"class = "Move", when = "value.Plate.Letters == 'A'""#, "text(...)"),
+        ("subscribe", r#"class = "Move", when = "'Sped' in value""#, "did you mean `Speed`?"),
+        ("subscribe", r#"class = "Move", when = "'Leg' in value.Route""#, "did you mean `Legs`?"),
         ("subscribe", r#"class = "Move", when = "value > 1""#, "take one, as in value.Target"),
         (
             "subscribe",

@@ -18,6 +18,8 @@ pub struct Reading {
     pub path: Vec<Step>,
     /// The constants that it is compared with, or looked up among.
     pub compared_with: Vec<Json>,
+    /// The text that `in` looks for in it, which in a record is the name of a field.
+    pub sought: Option<String>,
     /// Whether `str` is called on it.
     pub is_printed: bool,
 }
@@ -119,7 +121,13 @@ impl Node {
                 let (comparison, right) = &rest[0];
                 let searches = matches!(comparison, Comparison::In | Comparison::NotIn);
                 left.read(compared(right.constants(searches)), readings);
-                right.read(compared(if searches { Vec::new() } else { left.constants(false) }), readings);
+                let (mut constants, mut usage) = (left.constants(false), Reading::default());
+                match (searches, constants.pop()) {
+                    (true, Some(Json::String(text))) => usage.sought = Some(text),
+                    (false, constant) => usage.compared_with.extend(constant),
+                    _ => {}
+                }
+                right.read(usage, readings);
             }
             Self::Part(nodes) if matches!(nodes[0], Self::Constant(Value::Record(_))) => {
                 nodes[1].read(compared(nodes[0].constants(true)), readings)

@@ -96,11 +96,6 @@ impl Codec {
         self.layouts.iter().any(|layout| layout.shape.is_truth())
     }
 
-    /// Whether it is an integer that may be too large for a signed one of 64 bits.
-    pub fn is_wide_and_unsigned(&self) -> bool {
-        matches!(self.layouts[0].shape, Shape::Integer(word) if word.bytes == 8 && !word.signed)
-    }
-
     /// The number that an enumerator or a boolean stands for.
     pub(crate) fn as_number(&self, value: &Json) -> Option<Json> {
         let number = match (&self.layouts[0].shape, serde_json::from_str(value.get()).ok()?) {

@@ -199,6 +199,8 @@ impl Reader<'_> {
         {
             self.model.time_stamp = Some((owned(stamp, "dataType"), owned(stamp, "semantics")));
         }
+        let points = elements(table).filter(|_| table_name == "synchronizations");
+        self.model.sync_points.extend(points.filter_map(|row| text(row, "label")).map(Into::into));
         let facts = SETTINGS.iter().find(|(name, _)| *name == table_name).map_or(&[][..], |(_, facts)| facts);
         for (row, &name) in elements(table).flat_map(|row| facts.iter().map(move |name| (row, name))) {
             let key = text(row, "name").or_else(|| text(row, "label")).unwrap_or(row.tag_name().name());

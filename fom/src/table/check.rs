@@ -54,9 +54,10 @@ impl Binding {
 
     /// The members that a subscription's expressions name. `None` if one reads the message whole.
     pub(super) fn members_read(&self) -> Option<BTreeSet<String>> {
-        let member = |(_, reading): (_, Reading)| match reading.path.into_iter().next()? {
-            Step::Field(name) => Some(name),
-            Step::Item(_) => None,
+        let member = |(_, reading): (_, Reading)| match reading.path.into_iter().next() {
+            Some(Step::Field(name)) => Some(name),
+            Some(Step::Item(_)) => None,
+            None => reading.sought,
         };
         self.readings().into_iter().map(member).collect()
     }
@@ -139,6 +140,12 @@ impl Row {
                         known.first().map_or("Name", |name| name)
                     )));
                 }
+                (Payload::Whole(_), _) => {
+                    match reading.sought.as_ref().filter(|name| !known.contains(name)) {
+                        Some(name) => return Err(self.no_such_member(name, known, place)),
+                        None => continue,
+                    }
+                }
                 _ => continue,
             };
             let form = self.check_reading(slot, path, &reading).map_err(|error| {
@@ -193,6 +200,9 @@ impl Row {
                 Step::Item(index) => format!("[{index}]"),
             };
         }
+        if let Some(name) = reading.sought.clone().filter(|_| layout.shape.form() == Form::Record) {
+            part(layout, &Step::Field(name), layouts).map_err(|error| error.within(&walked))?;
+        }
         let form = match layout.shape.form() {
             Form::Enumerator if self.numeric && path.is_empty() => Form::Integer,
             Form::Enumerator if self.booleans && layout.shape.is_truth() => Form::Boolean,
@@ -201,7 +211,9 @@ impl Row {
         let cause =
             match reading.compared_with.iter().find_map(|constant| never_equal(layout, form, constant)) {
                 _ if layout.shape.holds_octets(layouts)
-                    && (reading.is_printed || reading.compared_with.iter().any(Value::is_string)) =>
+                    && (reading.is_printed
+                        || reading.sought.is_some()
+                        || reading.compared_with.iter().any(Value::is_string)) =>
                 {
                     "it arrives as a list of octets; text(...) reads that as text".into()
                 }

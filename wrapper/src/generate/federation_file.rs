@@ -19,6 +19,22 @@ impl Keys {
         value.into_iter().fold(self, |keys, value| keys.with(key, value))
     }
 
+    /// Leaves an empty table out.
+    pub fn with_table(mut self, key: &str, Self(mut table): Self) -> Self {
+        table.set_implicit(true);
+        self.0.insert(key, table.into());
+        self
+    }
+
+    /// Sets a key that may lie in a table, as `arguments.rate` does.
+    pub fn with_path(mut self, path: &[&str], value: Value) -> Self {
+        let mut item = Item::Table(self.0);
+        let inner = path.iter().try_fold(&mut item, |item, name| item.get_mut(name));
+        inner.into_iter().for_each(|inner| *inner = toml_edit::value(value.clone()));
+        self.0 = item.into_table().unwrap_or_default();
+        self
+    }
+
     /// The reader takes a seed of 64 bits, and `toml_edit` only one of 63. So all digits but the last are written as what
     /// stands before the value.
     pub fn with_seed(self, seed: Option<u64>) -> Self {
@@ -39,10 +55,6 @@ impl Keys {
         list.set_trailing_comma(true);
         list.set_trailing("\n");
         self.with(key, list)
-    }
-
-    pub fn has(&self, key: &str) -> bool {
-        self.0.contains_key(key)
     }
 
     /// These keys as a table on one line.

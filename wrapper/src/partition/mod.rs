@@ -23,7 +23,7 @@ use devsbridge_rti::Time;
 use devsbridge_text::Place;
 use grouping::parse_group;
 use model_name::{ModelName, parse_constant};
-pub use paths::cdpp_file;
+pub use paths::{cdpp_file, path_from};
 use run::Ending;
 pub use verify::verify;
 
