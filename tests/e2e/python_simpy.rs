@@ -250,3 +250,17 @@ fn a_record_for_a_store_becomes_what_the_model_reads_from_it() {
     assert_eq!(model("", "job['size'], type(job).__name__"), ("3 dict\n".into(), false));
     assert_eq!(model("", "Job(**job).size"), ("3\n".into(), false));
 }
+
+#[test]
+fn an_inner_generator_is_listed_and_a_misspelt_field_is_named_with_its_class() {
+    if has_package("simpy") {
+        let text = "import simpy\nclass Job:\n    def __init__(self, id, size=1): self.id, self.size = id, size\n    \
+            def cost(self): return self.id * self.size\ndef main():\n    def work(env, job): yield env.timeout(job.cost())\n    \
+            env = simpy.Environment()\n    env.run(until=5)\nmain()";
+        fed("simpy", text, &[(1.0, "wrok", "1")], &[])
+            .run("check federation.toml")
+            .fails(2, &["did you mean `work`?"]);
+        let scratch = fed("simpy", text, &[(1.0, "work", "{'id': 1, 'sise': 2}")], &[]);
+        scratch.federate("").fails(1, &["not made a `Job`", "no field `sise`; did you mean `size`?"]);
+    }
+}

@@ -39,6 +39,7 @@ class Model:
         self.env.process(self.attend())
         self.env.run(until=self.param.length)
         print(greeting, self.number, self.env.now)
+        if greeting == "bye": return {"visit": self.param.visit}
 def tick(env):
     yield env.timeout(4)
     print("tick")
@@ -58,7 +59,7 @@ fn a_class_gets_its_own_object_from_a_table_and_starts_in_its_own_method() {
     assert_eq!(scratch.read("out/m.log"), "done 1 10\n");
     scratch.edit("federation.toml", "param = { visit = 3 }, ", "greeting = 'bye', ");
     scratch.federate("--set federates.m.arguments.param.length=5").succeeds();
-    assert_eq!(scratch.read("out/m.log"), "bye 1 5\n");
+    assert_eq!(scratch.read("out/m.log"), "bye 1 5\ndevsbridge: Model.run returned\n{'visit': 2}\n");
     scratch
         .federate("--set federates.m.arguments.param.lenght=5")
         .fails(2, &["`param.lenght`", "did you mean `length`?"]);

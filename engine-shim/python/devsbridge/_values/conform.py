@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
 import enum
 import math
 import types
@@ -34,7 +35,7 @@ class Conformer:
     def __init__(self, classes: Classes, usage: Usage, warn: Callable[[str], None], *, sets_up: bool = False) -> None:
         """What `sets_up` a model is always made by its constructor, and may have no field that its class lacks."""
         self.classes, self.usage, self.warn, self.sets_up = classes, usage, warn, sets_up
-        self.choices: dict[Any, type] = {}
+        self.choices: dict[Any, type | str] = {}
 
     def is_made_of_fields(self, kind: Any) -> bool:
         if not isinstance(kind, type) or issubclass(kind, (enum.Enum, BaseException, dict, list)):
@@ -87,9 +88,10 @@ class Conformer:
         if key not in self.choices:
             self.choices[key] = self.choose(value, seen, where)
         kind = self.choices[key]
-        return value if kind is dict else Fields(value) if kind is Fields else self.make(kind, value)
+        return value if kind is dict else Fields(value, kind) if isinstance(kind, str) else self.make(kind, value)
 
-    def choose(self, record: Any, seen: Collection[type], where: str) -> type:
+    def choose(self, record: Any, seen: Collection[type], where: str) -> type | str:
+        """The class for a record, or where it is to be `Fields`, what has kept it from being an object."""
         names, objects = set(dict.keys(record)), [kind for kind in seen if self.is_made_of_fields(kind)]
         if fitting := [kind for kind in objects if self.fits(kind, names)]:
             return fitting[0]
@@ -103,9 +105,21 @@ class Conformer:
         fitting = [] if is_looked_up else [kind for kind in self.classes.own() if self.fits(kind, names)]
         bases = [kind for kind in fitting if not any(base in fitting for base in kind.__mro__[1:])]
         if len(bases) != 1 or bases[0].__name__ in self.usage.unpacked_for:
-            return Fields
+            return "" if fitting else self.near_miss(names)
         self.warn(f"a record for {where} was made a `{bases[0].__name__}`, the only class of the model that it fits")
         return bases[0]
+
+    def near_miss(self, names: set[str]) -> str:
+        kinds = (kind for kind in self.classes.own() if self.is_made_of_fields(kind))
+        nearest = max(kinds, key=lambda kind: sum(map(shape_of(kind).knows, names)), default=None)
+        if nearest is None or not any(map(shape_of(nearest).knows, names)) or self.fits(nearest, names):
+            return ""
+        shape = shape_of(nearest)
+        for name in sorted(name for name in names if not shape.knows(name)):
+            near = difflib.get_close_matches(name, [*shape.fields, *shape.parameters], 1)
+            advice = f"; did you mean `{near[0]}`?" if near else ""
+            return f". It was not made a `{nearest.__name__}`, as that has no field `{name}`{advice}"
+        return f". It was not made a `{nearest.__name__}`, as that needs `{'`, `'.join(shape.lacking(names))}`"
 
     def make(self, kind: type, record: dict[str, Any]) -> Any:
         shape, fields = shape_of(kind), {}

@@ -54,12 +54,17 @@ class Record(dict[str, Any]):
 class Fields(dict[str, Any]):
     """A record for a model that may read it either way, as a dictionary or as an object."""
 
+    def __init__(self, fields: dict[str, Any], why_no_object: str = "") -> None:
+        super().__init__(fields)
+        vars(self)["_why_no_object"] = why_no_object
+
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
-            raise AttributeError(f"the record that arrived has no field `{name}`, only {', '.join(self) or 'none'}")
+            why = vars(self).get("_why_no_object", "")
+            raise AttributeError(f"the record that arrived has no `{name}`, only {', '.join(self) or 'nothing'}{why}")
         return self[name]
 
 

@@ -106,6 +106,12 @@ def environment_of(model: Any) -> Any:
     return next((one for one in candidates if isinstance(one, simpy.Environment)), None)
 
 
+def show_results(name: str, results: Any) -> None:
+    """No script is there to take what a model's own method or function gives after its run."""
+    if results is not None:
+        print(f"devsbridge: {name} returned", results, sep="\n")
+
+
 def simulate(factory: Factory, role: Role) -> None:
     # The names in `arguments` that the constructor does not take may be for the method that runs the model.
     factory.others = [one.name for one in named_parameters(starting_method(factory.target, role))[1:]]
@@ -124,12 +130,16 @@ def simulate(factory: Factory, role: Role) -> None:
         is_needed = not has_events or bool({"process", "Environment"} & set(start.__code__.co_names))
         if for_start or (is_needed and (can_call or not (has_events or has_stores))):
             role.settings.is_script = True
-            Factory(f"{factory.name}.{start.__name__}", getattr(model, start.__name__), for_start, factory.conformer)()
+            name = f"{factory.name}.{start.__name__}"
+            results = Factory(name, getattr(model, start.__name__), for_start, factory.conformer)()
             if role.simulations:
+                show_results(name, results)
                 return
             role.settings.is_script, has_events, environment = False, True, environment_of(model) or given
     if environment is None and not role.simulations:
         raise wrong_model(model, "something that holds a simpy.Environment or its stores")
+    if environment is None:
+        show_results(factory.name, model)
     if not has_events and not has_stores and not role.settings.is_fed and not role.simulations:
         role.warn("its model has started no process and has no store, so nothing happens in it")
     if environment is not None:

@@ -109,7 +109,12 @@ class Simpy(Adapter):
         is_own, named = self.names.classes.is_own, self.names.objects.items()
         holders = [*(("", scope) for scope in self.names.scopes()), *((f"{name}.", value) for name, value in named)]
         for name, value in named:
-            if inspect.isgeneratorfunction(value) and is_own(value) and "." not in value.__qualname__:
+            # A method that is reached through its class has no instance to run on.
+            if (
+                inspect.isgeneratorfunction(value)
+                and is_own(value)
+                and "." not in value.__qualname__.split("<locals>.")[-1]
+            ):
                 yield name, value
         for prefix, holder in holders:
             for name, method in inspect.getmembers(type(holder), inspect.isfunction) if is_own(type(holder)) else ():
