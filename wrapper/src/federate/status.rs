@@ -1,5 +1,7 @@
 //! What the coordinator shows of a run, while it is under way and when it is over.
 
+use std::ops::Range;
+
 use devsbridge_fom::Port;
 use devsbridge_rti::{FederateId, Shifts, Stamp, Time};
 use devsbridge_text::{Fault, suggestion};
@@ -118,9 +120,9 @@ impl<'a> Status<'a> {
 pub struct Finished {
     pub federates: Vec<FinishedFederate>,
     pub totals: Totals,
-    /// The latest time to which an engine is known to have come, and whether one had events left.
+    /// The latest time to which an engine is known to have come, and the latest event that one had left.
     pub reached: Time,
-    pub has_events_left: bool,
+    pub latest_request: Option<Time>,
     pub shifts: Shifts,
     pub failure: Option<Failure>,
 }
@@ -171,11 +173,13 @@ impl FinishedFederate {
 }
 
 impl Finished {
-    /// The time that the engines had reached, if only `until` kept them from going on.
-    pub fn cut_after(&self) -> Option<Time> {
+    /// If only `until` kept the engines from going on, the span from the time that they had reached to the last that one
+    /// had asked for.
+    pub fn cut(&self) -> Option<Range<Time>> {
         let mut resignations = self.federates.iter().filter_map(|federate| federate.resignation);
-        (self.has_events_left && !resignations.any(|resignation| resignation.ends_all))
-            .then_some(self.reached)
+        let request =
+            self.latest_request.filter(|_| !resignations.any(|resignation| resignation.ends_all))?;
+        Some(self.reached..request)
     }
 
     /// What the engines have warned of, and what the run has shown about the federation.
@@ -243,8 +247,9 @@ impl Finished {
         let (totals, shifts) = (context.sequencer.totals(), context.federation.shifts());
         let reached =
             federates.iter().map(|federate| federate.session.granted().time).max().unwrap_or_default();
-        let has_events_left = federates.iter().any(|federate| federate.requested() != Stamp::NEVER);
+        let requests = federates.iter().map(Federate::requested).filter(|&request| request != Stamp::NEVER);
+        let latest_request = requests.max().map(|request| request.time);
         let federates = federates.into_iter().map(finished).collect();
-        Self { federates, totals, reached, has_events_left, shifts, failure }
+        Self { federates, totals, reached, latest_request, shifts, failure }
     }
 }

@@ -24,6 +24,7 @@ pub mod terminal;
 mod workspace;
 
 use std::io;
+use std::ops::Range;
 use std::process::Command;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -93,8 +94,8 @@ impl Options {
 pub struct Outcome {
     pub summary: Summary,
     pub error: Option<Error>,
-    /// The time that the engines had reached, if only `until` kept them from going on.
-    pub cut_after: Option<Time>,
+    /// If only `until` kept the engines from going on, the time that they had reached, and the last that one had asked for.
+    pub cut: Option<Range<Time>>,
 }
 
 /// Fields drop in order: engines and their orphans end before their folder goes.
@@ -201,10 +202,10 @@ pub fn execute(
     summary.lateness = host.real_time.map(|real_time| real_time.lateness);
     let written = host.results.finish(&summary);
     warn_of(run.warnings());
-    let cut_after = run.cut_after();
+    let cut = run.cut();
     host.plan.federates.extend(run.federates.into_iter().map(|federate| federate.plan));
     let failure = run.failure.filter(|_| !host.is_unread);
-    Ok(Outcome { summary, cut_after, error: failure.map(|failure| failure.error).or(written.err()) })
+    Ok(Outcome { summary, cut, error: failure.map(|failure| failure.error).or(written.err()) })
 }
 
 impl<'a> Host<'a> {

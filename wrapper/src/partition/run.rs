@@ -1,6 +1,7 @@
 //! The runs that `verify` makes, alone and as a federation, and the events that they leave.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
@@ -103,8 +104,8 @@ pub struct Run {
     /// The files that hold what the model printed.
     pub prints: Vec<PathBuf>,
     pub watched: HashMap<PortName, PortName>,
-    /// For a federation, the time that it had reached, if only its limit of time kept it from going on.
-    pub cut_after: Option<Time>,
+    /// For a federation that only its limit of time kept from going on, the time that it had reached, and its last request.
+    pub cut: Option<Range<Time>>,
 }
 
 /// How closely events are compared. Each includes those before it.
@@ -138,7 +139,7 @@ impl Run {
             .map(|name| folder.join(name))
             .collect();
         let watched = split.watched.values().map(|name| (name.clone(), name.clone())).collect();
-        Self { name: "alone", prints, folder, watched, cut_after: None }
+        Self { name: "alone", prints, folder, watched, cut: None }
     }
 
     /// Writes a federation into the folder for which it was made, and runs it.
@@ -163,10 +164,10 @@ impl Run {
         let prints =
             plan.federates.iter().map(|federate| folder.join(format!("{}.log", federate.name))).collect();
         let open = || Results::open(Some(&folder), false, false, &[]);
-        let Outcome { error, cut_after, .. } = host::execute(&mut plan, open, &Options::default())?;
+        let Outcome { error, cut, .. } = host::execute(&mut plan, open, &Options::default())?;
         match error {
             Some(error) => Err(Error::Failed(format!("the {name} model did not run to its end: {error}"))),
-            None => Ok(Self { name, folder, prints, watched: federation.watched.clone(), cut_after }),
+            None => Ok(Self { name, folder, prints, watched: federation.watched.clone(), cut }),
         }
     }
 

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use devsbridge_engine::cdpp::Comparison;
 use devsbridge_engine::split::Group;
 use devsbridge_rti::Time;
+use devsbridge_text::Place;
 
 use super::run::{Detail, Ending, Run};
 use super::{Division, Federation, Layout, Model, prints, states};
@@ -133,20 +134,21 @@ impl Runs<'_> {
     /// Where the whole came to its own `end`, a split that misses it must be stopped. That is done late enough for its further
     /// events to show, and later still for as long as it has any left.
     fn split(&self, whole: &Run, end: Option<f64>) -> Result<(Run, usize), Error> {
-        const GROWTH: f64 = 8.0;
-        let (mut limit, mut reached, mut has_gone_on) =
-            (end.map(|end| 2.0 * end + 1.0), end.unwrap_or(0.0), false);
+        let beyond = |time: f64| Time::new(2.0 * time + 1.0);
+        let (mut limit, mut reached, mut has_gone_on) = (end.and_then(beyond), end.unwrap_or(0.0), false);
         loop {
-            let split = self.federated(Layout::Watched, limit.and_then(Time::new).or(self.until))?;
+            let split = self.federated(Layout::Watched, limit.or(self.until))?;
             let events = self.compare_events(whole, &split)?;
-            let Some((end, time)) = end.zip(split.cut_after) else { return Ok((split, events)) };
-            // A program's part learns of its end by one step past it, so going on once is no sign.
-            if time.seconds() > reached && std::mem::replace(&mut has_gone_on, true) {
-                let cause =
-                    format!("the model ends at time {end}, and its split is still busy at time {time}");
+            let Some((end, cut)) = end.zip(split.cut.clone()) else { return Ok((split, events)) };
+            // A part may learn of the model's end by one step past it, so going on once is no sign.
+            if cut.start.seconds() > reached && std::mem::replace(&mut has_gone_on, true) {
+                let cause = format!(
+                    "the model ends at time {end}, and its split is still busy at time {}",
+                    cut.start
+                );
                 return Err(Error::no_proof(cause, "give the split an `until`, and verify it with --until"));
             }
-            (limit, reached) = (limit.map(|limit| GROWTH * limit), reached.max(time.seconds()));
+            (limit, reached) = (beyond(cut.end.seconds()), reached.max(cut.start.seconds()));
         }
     }
 
@@ -204,10 +206,11 @@ impl Runs<'_> {
         // Types are shown only if nothing else differs.
         let events = in_detail(Detail::Values).and_then(|_| in_detail(Detail::Types))?;
         // A bag has no order in Parallel DEVS, and some engines alone give theirs in the order of a heap.
-        log::warn!(
-            "the events agree, but simultaneous ones of one port come in another order, in which {in_order}\n  help: this \
-             matters only to a model that depends on the order within a bag"
+        let cause = format!(
+            "the events agree, but simultaneous ones of one port come in another order, in which {in_order}"
         );
+        let remedy = "this matters only to a model that depends on the order within a bag";
+        Place::whole(self.model.path()).fault(cause).remedy(remedy).warn();
         Ok(events)
     }
 }

@@ -217,7 +217,7 @@ impl Summary {
             self.failure = Some(failure.error.to_string());
             self.until = Some(failure.at.time.seconds().max(self.last_time));
         }
-        let end = self.until.filter(|_| run.has_events_left).unwrap_or(run.reached.seconds());
+        let end = self.until.filter(|_| run.latest_request.is_some()).unwrap_or(run.reached.seconds());
         self.reached = (self.events == 0).then_some(end);
         for (federate, engine_time) in run.federates.iter().zip(engine_times) {
             let (quantized, moved) = (federate.quantized.iter().cloned(), federate.moved());
