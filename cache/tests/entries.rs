@@ -62,7 +62,8 @@ fn each_kind_of_damage_is_built_again() {
     project.write("source", "whole");
     let made = project.copy_of_source();
     let manifest = project.in_cache().into_iter().find(|path| path.is_file()).unwrap();
-    let damages: [&dyn Fn(&Path) -> std::io::Result<()>; 4] = [
+    type Damage = dyn Fn(&Path) -> std::io::Result<()>;
+    let damages: [&Damage; 4] = [
         &|file| std::fs::write(file, ""),
         &|file| std::fs::write(file, &read(file)[..3]),
         &|file| std::fs::write(file, read(file).replace('o', "0")),
