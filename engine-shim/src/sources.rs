@@ -121,6 +121,7 @@ pub const CPP: &[(&str, &str)] = files!("cpp" "devsbridge/":
     "detail/link.hpp",
     "detail/lookup.hpp",
     "detail/names.hpp",
+    "detail/ndtime.hpp",
     "detail/noting_new.hpp",
     "detail/objects.hpp",
     "detail/own_files.hpp",

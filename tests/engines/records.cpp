@@ -58,6 +58,33 @@ struct Bits {
     double real;
 };
 
+// It has the fields of NDTime, and prints them.
+struct Clock {
+    bool _inf = false, _possitive = true;
+    int _hours = 0, _minutes = 0, _seconds = 0, _milliseconds = 0, _microseconds = 0, _nanoseconds = 0, _picoseconds = 0, _femtoseconds = 0;
+};
+std::ostream& operator<<(std::ostream& out, const Clock& time) {
+    out << (time._possitive ? '+' : '-') << (time._inf ? "inf " : "") << time._hours;
+    for (int field : {time._minutes, time._seconds, time._milliseconds, time._microseconds, time._nanoseconds, time._picoseconds, time._femtoseconds}) {
+        out << ':' << field;
+    }
+    return out;
+}
+std::istream& operator>>(std::istream& in, Clock& time) { return in >> time._hours; }
+
+struct Visit {
+    explicit Visit(const std::string& given) : name(given) {}
+    std::string name;
+    Clock arrived;
+};
+std::ostream& operator<<(std::ostream& out, const Visit& visit) { return out << visit.arrived; }
+
+template <typename T>
+void show_with_fields(const Json& value) {
+    const T made = Form<T>::decode(value, Json());
+    std::cout << made << ' ' << Form<T>::exact(made)["fields"].dump();
+}
+
 template <typename T>
 void show(const Json& value) {
     if (value.is_null()) std::cout << PortDescription<T>::get().dump();
@@ -67,7 +94,8 @@ void show(const Json& value) {
 int main() {
     const std::map<std::string, void (*)(const Json&)> classes{{"Size", show<Size>}, {"Line", show<Line>}, {"Order", show<Order*>}, {"Word", show<Word>},
                                                                {"Streamed", show<Streamed>}, {"Table", show<Table>}, {"Bits", show<Bits>},
-                                                               {"Renumbered", show<Renumbered>}};
+                                                               {"Renumbered", show<Renumbered>}, {"Visit", show<Visit>},
+                                                               {"Visit.fields", show_with_fields<Visit>}, {"Clock.fields", show_with_fields<Clock>}};
     for (std::string name, value; std::cin >> name && std::getline(std::cin, value); std::cout << '\n') {
         try {
             classes.at(name)(Json::parse(value));
@@ -76,7 +104,7 @@ int main() {
             std::replace(cause.begin(), cause.end(), '\n', ' ');
             std::cout << "refused: " << cause;
         }
-        for (const std::string& doubt : doubts()) std::cout << " warning: " << doubt;
+        for (const std::string& doubt : doubts()) std::cout << " warning: " << doubt.substr(0, doubt.find('\n'));
         doubts().clear();
     }
 }

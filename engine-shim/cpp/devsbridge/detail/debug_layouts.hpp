@@ -119,6 +119,19 @@ private:
         rename_hidden(layout.members);
         if (is_open) layout.kind = Kind::record;
         else close(layout, arguments);
+        if (!is_open || !is_ndtime(layout)) return;
+        layout.kind = Kind::time;
+        layout.name = "NDTime (seconds)";
+        layout.members.clear();
+    }
+
+    // Models carry their own copies of that class, so we go by its fields and not by its name.
+    static bool is_ndtime(const Layout& layout) {
+        std::string fields;
+        for (const Layout::Member& member : layout.members) fields += member.name + '@' + std::to_string(member.offset) + ' ';
+        return layout.size == sizeof(NDTimeValue) &&
+               fields == "_inf@0 _possitive@1 _hours@4 _minutes@8 _seconds@12 _milliseconds@16 _microseconds@20 _nanoseconds@24 "
+                         "_picoseconds@28 _femtoseconds@32 ";
     }
 
     // A field that a later one hides is named `super.` and its name, as in Java's records.
@@ -133,6 +146,10 @@ private:
     bool inherit(const Entry& inheritance, Layout& layout) {
         const Layout& base = *of(inheritance.type);
         layout.is_polymorphic |= base.is_polymorphic;
+        if (base.kind == Kind::time && !inheritance.has_computed_offset) {
+            layout.members.push_back({"seconds", inheritance.offset, &base});
+            return true;
+        }
         if (base.kind != Kind::record || inheritance.has_computed_offset) {
             layout.members.push_back({base.name, inheritance.offset, &base});
             return false;

@@ -15,7 +15,8 @@ public:
     static const Layout* layout() {
         static const Layout* const layout = [] {
             const Layout* const named = DebugLayouts::find(&Anchor<T>::pointer);
-            return named && named->size == sizeof(T) ? named : layout_of_aggregate<T>();
+            if (!named || named->size != sizeof(T)) return layout_of_aggregate<T>();
+            return named->kind == Layout::Kind::time ? record_of_seconds(*named) : named;
         }();
         return layout;
     }
@@ -34,6 +35,16 @@ public:
     }
 
 private:
+    // A message that is itself a time travels as its text, so a link finds its seconds in a field.
+    static const Layout* record_of_seconds(const Layout& time) {
+        Layout* const record = new Layout;
+        record->kind = Layout::Kind::record;
+        record->name = spelt(typeid(T).name());
+        record->size = time.size;
+        record->members.push_back({"seconds", 0, &time});
+        return record;
+    }
+
     class Draft {
     public:
         Draft() {

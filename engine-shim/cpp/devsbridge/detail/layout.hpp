@@ -7,14 +7,15 @@
 #include <new>
 #include <set>
 
-#include "../json.hpp"
+#include "ndtime.hpp"
 
 namespace devsbridge {
 namespace detail {
 
 struct Layout {
     // An opaque type is one whose parts we cannot reach: a pointer, a union, a bit field, or most classes of the library.
-    enum class Kind { opaque, boolean, signed_integer, unsigned_integer, real, string, characters, array, vector, record };
+    // A time is an NDTime.
+    enum class Kind { opaque, boolean, signed_integer, unsigned_integer, real, string, characters, array, vector, record, time };
     struct Member {
         // It is empty where only the order of the members is known.
         std::string name;
@@ -33,6 +34,8 @@ struct Layout {
     bool is_polymorphic = false;
 
     bool has_names() const { return members.empty() || !members[0].name.empty(); }
+
+    bool is_only_a_time() const { return kind == Kind::record && members.size() == 1 && members[0].type->kind == Kind::time; }
 
     bool holds_only_numbers() const {
         return all_parts([](const Layout& part) {
@@ -78,6 +81,7 @@ struct Layout {
             case Kind::characters: return text_or_bytes(std::string(at, std::find(at, at + size, '\0')));
             case Kind::array: return read_items(at, at + size);
             case Kind::vector: return read_items(load<Vector>(at).begin, load<Vector>(at).end);
+            case Kind::time: return load<NDTimeValue>(at).seconds();
             case Kind::record: break;
         }
         return of_members([&](const Member& member) { return member.type->read(at + member.offset); });
@@ -89,7 +93,7 @@ struct Layout {
             case Kind::opaque: return Json();
             case Kind::boolean: return true;
             case Kind::signed_integer: case Kind::unsigned_integer: return enumerators.empty() ? 1 : enumerators[0].second;
-            case Kind::real: return 1.0;
+            case Kind::real: case Kind::time: return 1.0;
             case Kind::string: case Kind::characters: return "text";
             case Kind::array: return Json::array(std::vector<Json>(size / item->size, item->sample()));
             // A class may hold a vector of itself.
@@ -113,12 +117,14 @@ struct Layout {
             case Kind::array: return fill_items(at, size / item->size, value, unset);
             case Kind::vector: return fill_vector(at, value, unset);
             case Kind::record: return fill_record(at, value, unset);
+            case Kind::time: return store(at, time_of(value));
         }
     }
 
     // Makes an empty object of a plain layout in memory that is zero.
     void construct(char* at) const {
         if (kind == Kind::string) ::new (static_cast<void*>(at)) std::string();
+        if (kind == Kind::time) store(at, NDTimeValue());
         each_within(at, &Layout::construct);
     }
     void destroy(char* at) const {
@@ -138,7 +144,7 @@ private:
     template <typename T>
     static T load(const char* at) {
         T value;
-        std::memcpy(&value, at, sizeof value);
+        std::memcpy(static_cast<void*>(&value), at, sizeof value);
         return value;
     }
     template <typename T>
@@ -204,6 +210,11 @@ private:
         if (value.kind() != Json::Kind::array) return value.as_string();
         const auto bytes = Codec<std::vector<unsigned char>>::decode(value);
         return {bytes.begin(), bytes.end()};
+    }
+
+    static NDTimeValue time_of(const Json& value) {
+        if (value.kind() == Json::Kind::number) return NDTimeValue::of_seconds(value.as_double());
+        return NDTimeValue::of_text(value.kind() == Json::Kind::string ? value.as_string() : value.dump());
     }
 
     template <typename Of1, typename Of2, typename Of4, typename Of8>

@@ -72,6 +72,10 @@ private:
         const bool fields_fit = layout && (layout->members.size() <= 1 || value.kind() == Json::Kind::array ||
                                            (value.kind() == Json::Kind::object && layout->has_names()));
         if (Parses<T>::value && (is_scalar(value) || !fields_fit)) {
+            if (layout && layout->is_only_a_time() && value.kind() == Json::Kind::number) {
+                doubts().push_back("a number goes to the `operator>>` of `" + name() + "`, and NDTime's reads it as whole hours\n"
+                                   "  help: for seconds, give the link `value = { " + layout->members[0].name + " = \"value\" }`");
+            }
             try {
                 return parse(words_of(value), Parses<T>());
             } catch (const std::invalid_argument&) {

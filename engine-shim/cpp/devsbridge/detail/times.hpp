@@ -1,6 +1,7 @@
 // Between the federation's seconds and the type in which a model counts time.
 #pragma once
 
+#include "ndtime.hpp"
 #include "text.hpp"
 
 namespace devsbridge {
@@ -75,21 +76,10 @@ struct Time<T, decltype(T::startDeepView())> {
         return seconds_in(deep);
     }
 
-    // The fewest decimals that give these seconds are the ones that their sender meant.
     static T from(double seconds, unsigned) {
-        constexpr int most_decimals = 15;
-        char digits[400];
-        for (int decimals = 3; decimals <= most_decimals; ++decimals) {
-            std::snprintf(digits, sizeof digits, "%.*f", decimals, seconds);
-            if (std::strtod(digits, nullptr) == seconds) break;
-        }
-        char* point = nullptr;
-        const long long whole = std::strtoll(digits, &point, 10);
-        if (whole / 3600 > std::numeric_limits<int>::max()) refuse_time(seconds, "which is too late for the model's clock");
-        const std::string fraction = std::string(point + 1) + std::string(most_decimals, '0');
-        const auto field = [&](std::size_t index) { return std::stoi(fraction.substr(3 * index, 3)); };
-        return T({static_cast<int>(whole / 3600), static_cast<int>(whole / 60 % 60), static_cast<int>(whole % 60), field(0),
-                  field(1), field(2), field(3), field(4)});
+        if (!NDTimeValue::can_hold(seconds)) refuse_time(seconds, "which is too late for the model's clock");
+        const auto fields = NDTimeValue::of_seconds(seconds).fields;
+        return T({fields[0], fields[1], fields[2], fields[3], fields[4], fields[5], fields[6], fields[7]});
     }
 
 private:
