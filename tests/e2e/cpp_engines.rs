@@ -72,9 +72,10 @@ fn messages_of_any_type_arrive_equal_or_are_refused() {
     contains(lines[14], &["`Sharing` holds a pointer", "cannot be made from `6`"]);
     contains(lines[15], &["what a `Incomplete*` points to cannot be copied"]);
     assert_eq!(
-        lines[16..],
+        lines[16..19],
         ["0:0:20:37:0:0:0:0 is 20.037", "1:2:5:0:1:0:0:0 is 3725.000001", "0:0:0:300:0:0:0:0 is 0.3"]
     );
+    assert_eq!(lines[19..], ["answered at 0.1", "answered at 0.1000000001", "answered at 0.7"]);
 }
 
 /// What the second program makes of each message of the first.

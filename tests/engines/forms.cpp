@@ -135,4 +135,11 @@ int main(int, char** argv) {
         DeepTime::stopDeepView();
         std::cout << Json(Time<DeepTime>::seconds(time)).dump() << '\n';
     }
+    // A float rounds the first up, past the second, and rounds the third down.
+    ModelClock clock;
+    float latest = 0;
+    for (const double input : {0.1, 0.1000000001, 0.7}) {
+        latest = clock.time_of_input(input, 0, latest, 1.0f);
+        std::cout << "answered at " << Json(clock.seconds(latest)).dump() << '\n';
+    }
 }

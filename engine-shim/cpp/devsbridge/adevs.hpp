@@ -187,16 +187,17 @@ private:
             }
             if (!held.empty() && !std::exchange(has_warned, true)) federation.warn(detail::late_answer);
         };
+        detail::ModelClock clock;
         Time latest = adevs_zero<Time>();
         for (;;) {
             const Time own = simulator.nextEventTime();
-            const double next = own < adevs_inf<Time>() ? detail::Time<Time>::seconds(own) : never;
+            const double next = own < adevs_inf<Time>() ? clock.seconds(own) : never;
             const double asked = held.empty() ? next : federation.time();
             if (!federation.start_cycle(asked)) return;
             if (!federation.due() && federation.time() == next) detail::refuse_input_before_event("adevs");
             adevs::PinValue<Value> wake(wake_, Value());
             simulator.injectInput(wake);
-            simulator.setNextTime(federation.due() && asked == next ? own : detail::time_of_input(federation.time(), 0, latest, own));
+            simulator.setNextTime(federation.due() && asked == next ? own : clock.time_of_input(federation.time(), 0, latest, own));
             tap.is_mealy = true;
             latest = simulator.execNextEvent();
             federation.end_cycle();

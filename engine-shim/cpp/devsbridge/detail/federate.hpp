@@ -84,10 +84,10 @@ public:
     T next(const T& own, const T& latest, const T& idle) {
         has_asked_ = true;
         return guard([&]() -> T {
-            const double wanted = own < idle ? Time<T>::seconds(own) : never;
+            const double wanted = own < idle ? clock_.seconds(own) : never;
             const double time = has_left_ ? never : record_ ? record_->next(wanted) : link_->next(wanted);
             has_step_ = time != never;
-            return !has_step_ ? idle : is_due() ? own : time_of_input(time, link_->step(), latest, own);
+            return !has_step_ ? idle : is_due() ? own : clock_.time_of_input(time, link_->step(), latest, own);
         });
     }
 
@@ -257,6 +257,7 @@ private:
     }
 
     Settings settings_;
+    ModelClock clock_;
     std::string rand_at_start_;
     std::set<std::string> warnings_;
     std::set<Endpoint> silent_outputs_;

@@ -90,18 +90,34 @@ private:
     }
 };
 
-// The model's time for an input, between its latest step and its next event.
-template <typename T>
-T time_of_input(double seconds, unsigned step, const T& latest, const T& next) {
-    T time = Time<T>::from(seconds, step);
-    const double reached = Time<T>::seconds(latest);
-    if (seconds < reached) refuse_time(seconds, "before the time that the model's clock has reached");
-    if (time < latest) time = latest;
-    if (!(time < next)) {
-        refuse_time(seconds, "which the model's clock cannot tell from the time of its next event\n  help: set a `granule`");
+// A model's clock may round the time of an input, as a `float` or an NDTime does. What the model does at that rounded
+// time still happens at the input's own.
+class ModelClock {
+public:
+    template <typename T>
+    double seconds(const T& time) const {
+        const double shown = Time<T>::seconds(time);
+        return shown == rounded_input_ ? input_ : shown;
     }
-    return time;
-}
+
+    // The model's time for an input, between its latest step and its next event.
+    template <typename T>
+    T time_of_input(double input, unsigned step, const T& latest, const T& next) {
+        T time = Time<T>::from(input, step);
+        if (input < seconds(latest)) refuse_time(input, "before the time that the model's clock has reached");
+        if (time < latest) time = latest;
+        if (!(time < next)) {
+            refuse_time(input, "which the model's clock cannot tell from the time of its next event\n  help: set a `granule`");
+        }
+        input_ = input;
+        rounded_input_ = Time<T>::seconds(time);
+        return time;
+    }
+
+private:
+    // The time of the latest input, as the federation and as the model have it.
+    double input_ = 0, rounded_input_ = 0;
+};
 
 }  // namespace detail
 }  // namespace devsbridge
