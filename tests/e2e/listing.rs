@@ -87,6 +87,21 @@ fn a_long_type_is_spelt_out_once() {
 }
 
 #[test]
+fn a_long_type_with_no_fields_is_spelt_out_too() {
+    if !has_package("xdevs") {
+        return;
+    }
+    let name = "Long".repeat(60);
+    let model = format!(
+        "from xdevs.models import Coupled, Port\nclass {name}(int): pass\n\
+        def clinic():\n    top = Coupled('top')\n    top.add_out_port(Port({name}, 'out'))\n    return top"
+    );
+    let file = "links = ['m.out -> left']\n[federates.m]\nengine = 'xdevs'\nmodel = 'm.py:clinic'";
+    let (text, _) = listed(&Scratch::with(&[("m.py", &*model), ("federation.toml", file)]), "");
+    contains(&text, &[&format!("Types of m\n{name}")]);
+}
+
+#[test]
 fn the_picture_marks_the_links_that_convert() {
     let scratch = boiler();
     let picture = scratch.run("check federation.toml --graph -").succeeds().stdout;

@@ -224,7 +224,7 @@ impl Listing<'_> {
         self.section(format!("Ports of {name}{remark}"), rows);
         self.section(format!("Ports inside {name}, which a link can name too"), inner);
         let types = federate.described.iter().filter_map(|port| port.type_name.as_ref());
-        let long_types = IndexSet::<_>::from_iter(types.filter(|name| shortened(name) != **name));
+        let long_types = IndexSet::<_>::from_iter(types.filter(|name| excerpt(&shortened(name)) != **name));
         self.section(
             format!("Types of {name}"),
             long_types.into_iter().map(|name| vec![name.clone()]).collect(),
