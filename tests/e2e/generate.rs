@@ -213,6 +213,20 @@ fn the_fields_of_a_record_are_matched_by_their_names_and_units() {
 }
 
 #[test]
+fn an_output_of_no_known_type_gives_a_file_that_runs_and_asks_to_be_filled_in() {
+    let model = "from devsbridge import Simulator\nclass Till(Simulator):\n    inputs, outputs, due = (), ('sale',), 1\n    \
+        def next_event(self): return self.due\n    def output(self, time): return [('sale', {'items': 3})]\n    \
+        def transition(self, time, due, bag): self.due = None";
+    let scratch = yard(&[("till.py", model)]);
+    let ran = scratch
+        .run("generate yard.xml --name till --model till.py:Till --publish Done --out made")
+        .succeeds();
+    contains(&ran.stdout, &["to fill in: the `value` for Done"]);
+    scratch.run("run made/federation.toml --out out").succeeds();
+    assert_eq!(scratch.events(), [r#"1/0 till.sale {"items":3}"#]);
+}
+
+#[test]
 fn a_starter_has_types_for_nested_records_and_a_sample_that_shows_them() {
     let scratch = yard(&[]);
     scratch.run("generate yard.xml --name a --publish Move --out made").succeeds();

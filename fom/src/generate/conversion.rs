@@ -46,6 +46,8 @@ pub(super) struct Pair<'a> {
 pub(super) fn pairs<'a>(parts: &'a [Part], fields: &'a [Field<'a>], is_input: bool) -> Vec<Pair<'a>> {
     const WEIGHT_OF_TYPE: f64 = 0.3;
     const COST_OF_A_STEP: f64 = 0.01;
+    // A field in a list is a poor guess: it would make a list of one item that is nearly all zero.
+    const SHARE_IN_A_LIST: f64 = 0.4;
     let mut pairs = Vec::new();
     for field in fields.iter().filter(|field| if is_input { field.is_certain } else { field.is_free }) {
         let names = names_of(&field.path);
@@ -60,7 +62,8 @@ pub(super) fn pairs<'a>(parts: &'a [Part], fields: &'a [Field<'a>], is_input: bo
                 }
                 None => (by_name, fit),
             };
-            pairs.push(Pair { part, field, likeness, fit, expression });
+            let share = if field.is_in_a_list { SHARE_IN_A_LIST } else { 1.0 };
+            pairs.push(Pair { part, field, likeness: share * likeness, fit: share * fit, expression });
         }
     }
     let score = |pair: &Pair| {
@@ -88,6 +91,7 @@ fn passage(part: &Part, field: &Field, change: Option<&UnitChange>, is_input: bo
     let scaled = change.map(|change| scaled(&read, change)).filter(|scaled| *scaled != read);
     let (is_scaled, number) = (scaled.is_some(), scaled.unwrap_or(read.clone()));
     let (expression, fit) = match (from, to) {
+        _ if is_input && !part.enumerators.is_empty() => return None,
         (Text, Text | Any) if is_octets && is_input => (format!("text({read})"), 0.9),
         (Real | Integer | Any, Real) => (number, if from == Real { 1.0 } else { 0.8 }),
         (Integer, Integer) if !is_scaled => (read, 1.0),
@@ -196,8 +200,15 @@ impl Draft {
             }
             return draft;
         }
-        if chosen.is_empty() && (!is_unknown || fields.len() == 1) {
-            chosen.extend(pairs.first());
+        // An output of no known type may be a record, which would stop the run in any field but a text.
+        let is_safe = |pair: &&Pair| {
+            !is_unknown
+                || is_input
+                || is_namesake
+                || matches!(pair.field.layout.shape, Shape::Json | Shape::Text(..))
+        };
+        if chosen.is_empty() {
+            chosen.extend(pairs.iter().find(is_safe));
         }
         let is_certain = is_namesake && fields.len() == 1;
         draft.assignments = chosen.iter().map(|pair| pair.assignment(is_input, is_certain)).collect();
@@ -213,13 +224,23 @@ impl Draft {
         draft
     }
 
+    /// Whether nothing of the sender's value reaches the receiver.
+    pub fn is_constant(&self) -> bool {
+        !self.assignments.is_empty()
+            && self.assignments.iter().all(|given| !given.expression.contains("value"))
+    }
+
     /// A port's record needs all of its fields. A bare port that nothing fits hears a 1 for each message.
     fn fill_port(&mut self, parts: &[Part], is_bare: bool) {
         let given = std::mem::take(&mut self.assignments);
         let assignment = |part: &Part| {
             given.iter().find(|given| given.path == part.path).cloned().unwrap_or_else(|| Assignment {
                 path: part.path.clone(),
-                expression: if is_bare && part.form != Form::Text { "1" } else { zero_of(part.form) }.into(),
+                expression: match part.enumerators.first() {
+                    Some(name) => text_expression(name),
+                    None if is_bare && part.form != Form::Text => "1".into(),
+                    None => zero_of(part.form).into(),
+                },
                 remark: "a constant, since no field fits",
             })
         };

@@ -22,6 +22,7 @@ pub(super) struct Field<'a> {
     pub remarks: Vec<String>,
     /// Whether every value of the member has it.
     pub is_certain: bool,
+    pub is_in_a_list: bool,
     /// Whether a path to it is enough to set it, and changes the shape of nothing else.
     pub is_free: bool,
     /// The places in the path at which it enters an alternative of a variant record.
@@ -39,6 +40,7 @@ pub(super) fn of_members<'a>(model: &'a ObjectModel, members: &'a [Slot]) -> Vec
             unit: None,
             remarks: Vec::new(),
             is_certain: true,
+            is_in_a_list: false,
             is_free: true,
             alternatives: Vec::new(),
         };
@@ -99,7 +101,7 @@ impl<'a> Walk<'a> {
             Length::Fixed(size) => outer.remarks.push(format!("items 0 to {}", size - 1)),
             _ => {
                 outer.remarks.push("in a list".into());
-                outer.is_certain = false;
+                (outer.is_certain, outer.is_in_a_list) = (false, true);
             }
         }
         (0..listed).for_each(|index| self.enter(outer.clone(), Step::Item(index as i128), element));

@@ -161,6 +161,11 @@ impl Mapping {
         })
     }
 
+    /// Whether its `value` is yet to be filled in, since it passes on nothing of what is sent.
+    pub fn is_constant(&self) -> bool {
+        !self.members.is_empty() && self.conversion.as_ref().is_some_and(conversion::Draft::is_constant)
+    }
+
     /// The class's name, and what the FOM says of it.
     fn remark(&self) -> String {
         comment(&self.semantics.as_ref().map_or(self.class.clone(), |text| format!("{}: {text}", self.class)))

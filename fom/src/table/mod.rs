@@ -10,7 +10,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use devsbridge_convert::{Conversion, Expression};
-use devsbridge_text::Place;
+use devsbridge_text::{Place, excerpt};
 pub use sieve::Sieve;
 
 use crate::json::same;
@@ -243,6 +243,18 @@ impl Row {
         parts.extend(self.fixed.iter().map(|(slot, value)| format!("{} = {value}", slot.name)));
         parts.extend(self.patterns.iter().map(|(slot, written, _)| format!("{} has {written}", slot.name)));
         parts.extend(self.instance_from.iter().map(|name| format!("instance from `{}`", name.text())));
+        // A link, whose classes have no types, is listed with its keys elsewhere.
+        let is_a_mapping =
+            self.kind == ClassKind::Object || self.slots().any(|slot| slot.codec.form() != Form::Any);
+        if let Some(Conversion { when, value, unit, .. }) =
+            self.conversion.as_deref().filter(|_| is_a_mapping)
+        {
+            let keys = [("when", when), ("value", value)].into_iter();
+            parts.extend(
+                keys.filter_map(|(key, given)| Some(format!("{key} {}", excerpt(given.as_ref()?.text())))),
+            );
+            parts.extend(unit.iter().map(|unit| format!("unit {unit}")));
+        }
         parts.extend(self.constant.iter().map(|value| format!("as the constant {value}")));
         parts.join(", ")
     }

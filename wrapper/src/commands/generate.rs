@@ -268,10 +268,16 @@ fn summary(mappings: &[Mapping], unmatched: &[String]) -> String {
             Some(format!("  a guess: the port {port} for {}, since {}\n", mapping.class, guess.as_ref()?))
         }
     };
+    let to_fill_in = |mapping: &Mapping| {
+        mapping
+            .is_constant()
+            .then(|| format!("  to fill in: the `value` for {} is only a constant\n", mapping.class))
+    };
     format!(
-        "with {} mapped ports\n{}{}{}",
+        "with {} mapped ports\n{}{}{}{}",
         mappings.iter().filter(|mapping| mapping.port.is_some()).count(),
         String::from_iter(mappings.iter().filter_map(line)),
+        String::from_iter(mappings.iter().filter_map(to_fill_in)),
         String::from_iter(unmatched.iter().map(|line| format!("  not matched: {line}\n"))),
         if mappings.is_empty() {
             format!("  no class has the name of a port: {NAME_CLASSES}\n")
