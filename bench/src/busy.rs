@@ -110,7 +110,7 @@ pub fn parallel(report: &mut Report) -> Outcome<()> {
     for (name, key) in [("lookahead", "lookahead = 'phase'"), ("optimism", "optimistic = true")] {
         let engine = format!("engine = 'bundled'\nmodel = 'm.ma'\n{key}");
         let case = Case::new(&[("m.ma", &busy_model()), ("f.toml", &pair(&engine, &engine))])?;
-        let on = |cores| pin(cores).and_then(|()| case.run("--until 150"));
+        let on = |cores| pin(0..cores).and_then(|()| case.run("--until 150"));
         let [one, two] = medians(|| Ok([on(1)?, on(2)?]))?;
         report.ratio(
             &format!("two busy engines, {name}: one core / two"),

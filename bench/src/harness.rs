@@ -1,3 +1,4 @@
+use std::ops::Range;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -32,22 +33,23 @@ impl Report {
     }
 }
 
-/// Confines this process, and those that it starts from now on, to the first `cores` that it was allowed at first.
+/// Confines this thread, and what it starts from now on, to `cores`, counted among those that were allowed at first.
 #[cfg(target_os = "linux")]
-pub fn pin(cores: usize) -> Outcome<()> {
+pub fn pin(cores: Range<usize>) -> Outcome<()> {
     use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
     static ALLOWED: std::sync::OnceLock<nix::Result<CpuSet>> = std::sync::OnceLock::new();
     let (allowed, mut chosen) =
         ((*ALLOWED.get_or_init(|| sched_getaffinity(nix::unistd::Pid::this())))?, CpuSet::new());
     (0..CpuSet::count())
         .filter(|&core| allowed.is_set(core) == Ok(true))
-        .take(cores)
+        .take(cores.end)
+        .skip(cores.start)
         .try_for_each(|core| chosen.set(core))?;
-    Ok(sched_setaffinity(nix::unistd::Pid::this(), &chosen)?)
+    Ok(sched_setaffinity(nix::unistd::Pid::from_raw(0), &chosen)?)
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn pin(_cores: usize) -> Outcome<()> {
+pub fn pin(_cores: Range<usize>) -> Outcome<()> {
     Err("the benchmarks need Linux, to choose their cores".into())
 }
 

@@ -16,8 +16,9 @@ use harness::{Outcome, Report};
 
 type Benchmark = fn(&mut Report) -> Outcome<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 13] = [
+const BENCHMARKS: [(&str, Benchmark); 14] = [
     ("ring", ring::against_an_echo),
+    ("typed", ring::as_typed),
     ("links", ring::converting),
     ("rtis", rtis::against_plain_federates),
     ("busy", busy::wrapped),
@@ -50,7 +51,7 @@ fn main() -> Outcome<()> {
     for (_, benchmark) in
         BENCHMARKS.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|one| one == name))
     {
-        harness::pin(1)?;
+        harness::pin(0..1)?;
         benchmark(&mut report)?;
     }
     let path = std::env::current_exe()?.with_file_name("performance.svg");

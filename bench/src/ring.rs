@@ -1,9 +1,10 @@
 //! Tokens going round a ring of federates.
 
+use std::ops::Range;
 use std::process::Stdio;
 
 use crate::harness::Target::{AtLeast, AtMost};
-use crate::harness::{Case, Outcome, Report, medians};
+use crate::harness::{Case, Outcome, Report, medians, pin};
 use crate::pipes::{Wait, echo_hop, round_trip};
 
 /// Passes a token on after a millisecond. It promises no lookahead.
@@ -53,6 +54,33 @@ pub fn against_an_echo(report: &mut Report) -> Outcome<()> {
             hop / trip
         );
         report.ratio(&format!("ring of {size}: hop / echo"), hop / echo, AtMost(most), detail);
+    }
+    Ok(())
+}
+
+/// The whole command with all cores, as a user types it, over the same pinned to one. Then two such commands at once.
+pub fn as_typed(report: &mut Report) -> Outcome<()> {
+    const ALL: Range<usize> = 0..usize::MAX;
+    let run = |case: &Case, cores| pin(cores).and_then(|()| case.run("--until 100"));
+    for size in [2, 8] {
+        let (ring, other) = (ring(size)?, ring(size)?);
+        let both = |cores, other_cores| {
+            std::thread::scope(|scope| -> Outcome<f64> {
+                let second = scope.spawn(|| run(&other, other_cores));
+                Ok(run(&ring, cores)?.max(second.join().map_err(|_| "a thread panicked")??))
+            })
+        };
+        let [pinned, typed, both_pinned, both_typed] =
+            medians(|| Ok([run(&ring, 0..1)?, run(&ring, ALL)?, both(0..1, 1..2)?, both(ALL, ALL)?]))?;
+        for (what, typed, pinned) in [("ring", typed, pinned), ("two rings", both_typed, both_pinned)] {
+            let detail = format!("{typed:.2} s against {pinned:.2}");
+            report.ratio(
+                &format!("{what} of {size}: as typed / pinned"),
+                typed / pinned,
+                AtMost(1.15),
+                detail,
+            );
+        }
     }
     Ok(())
 }

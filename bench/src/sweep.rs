@@ -54,8 +54,8 @@ pub fn on_two_cores(report: &mut Report) -> Outcome<()> {
     let case = Case::new(&[("f.toml", FEDERATION), ("source.ma", SOURCE), ("server.ma", SERVER)])?;
     let [swept, serial] = medians(|| {
         // A single run of this model is fastest on one core, so that is what the sweep must beat.
-        let serial = pin(1).and_then(|()| one_after_another(&case, SEEDS))?;
-        pin(2)?;
+        let serial = pin(0..1).and_then(|()| one_after_another(&case, SEEDS))?;
+        pin(0..2)?;
         Ok([sweep(&case, SEEDS, "")?[0], serial])
     })?;
     let detail = format!("{} runs: {swept:.2} s against {serial:.2} s", MEANS.len() * SEEDS);

@@ -17,7 +17,7 @@ pub fn children_of(process: Pid) -> Vec<Pid> {
 /// process, so it is not for a library.
 pub struct Subreaper {
     /// A shell that replaced itself with us may have left children that are not ours to end.
-    earlier: Vec<Pid>,
+    pub earlier: Vec<Pid>,
 }
 
 impl Subreaper {

@@ -84,7 +84,7 @@ impl Host<'_> {
                 &mut self.results,
             );
         }
-        self.placement.update(self.now, &self.engines);
+        self.placement.update(self.now, &self.engines, &self.subreaper);
         if self.now < self.next_tick {
             return Ok(());
         }

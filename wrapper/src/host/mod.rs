@@ -191,6 +191,7 @@ pub fn execute(
         host.coordinator.handle(Incoming::Abort(error));
     }
     let ended = host.now;
+    host.placement.release();
     host.end();
 
     let run = host

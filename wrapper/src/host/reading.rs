@@ -119,8 +119,10 @@ impl Host<'_> {
     #[inline]
     fn read_stream(&mut self, index: usize, stream: Stream) -> usize {
         let (engine, coordinator) = (&mut self.engines[index], &mut self.coordinator);
-        let read = engine
-            .read(stream, &mut self.buffer, self.now, |line| coordinator.handle(Incoming::Line(index, line)));
+        let read = engine.read(stream, &mut self.buffer, self.now, |line| {
+            self.placement.lines += 1;
+            coordinator.handle(Incoming::Line(index, line))
+        });
         let count = read.unwrap_or_else(|cause| {
             coordinator.handle(Incoming::EngineFailed(index, cause));
             0
