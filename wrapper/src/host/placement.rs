@@ -43,8 +43,10 @@ impl Count {
 /// Decides between one core and all, from counts alone.
 struct Trials {
     window: Count,
+    /// The lines a second in the latest window.
+    rate: f64,
     /// When the latest choice was made.
-    chosen: Count,
+    chosen: Instant,
     hold: Duration,
     /// During a trial, the lines a second that passed the other way.
     to_beat: Option<f64>,
@@ -52,7 +54,7 @@ struct Trials {
 
 impl Trials {
     fn new(count: Count) -> Self {
-        Self { window: count, chosen: count, hold: Duration::ZERO, to_beat: None }
+        Self { window: count, rate: 0.0, chosen: count.time, hold: Duration::ZERO, to_beat: None }
     }
 
     /// Whether the run should be on one core from now on.
@@ -65,16 +67,18 @@ impl Trials {
             *self = Self::new(count);
             return false;
         }
+        let earlier = std::mem::replace(&mut self.rate, rate);
         let Some(before) = self.to_beat.take() else {
-            let is_due = count.time >= self.chosen.time + self.hold.max(least_hold);
-            self.to_beat = is_due.then(|| count.rate_since(self.chosen));
+            let is_due = count.time >= self.chosen + self.hold.max(least_hold);
+            // Other work may have spoilt one window, and a longer mean would tell of a phase that is over.
+            self.to_beat = is_due.then(|| rate.max(earlier));
             return has_one_core != is_due;
         };
         let (on_one, on_all) = if has_one_core { (rate, before) } else { (before, rate) };
         let one_core_wins = on_one > MARGIN * on_all;
         let is_a_change = one_core_wins == has_one_core;
         self.hold = if is_a_change { FIRST_HOLD } else { (4 * self.hold).clamp(FIRST_HOLD, LONGEST_HOLD) };
-        self.chosen = count;
+        self.chosen = count.time;
         one_core_wins
     }
 }
